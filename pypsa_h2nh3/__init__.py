@@ -1,0 +1,1 @@
+"""Hydrogen, ammonia and carbon pathways for PyPSA networks, solved fast."""

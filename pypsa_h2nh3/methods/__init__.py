@@ -1,0 +1,1 @@
+"""Solution methods. They see arrays, an executor and a solver, and nothing of PyPSA."""

@@ -1,0 +1,77 @@
+"""A problem and its solution, as arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.integer[Any]]
+Flags = NDArray[np.bool_]
+
+Status = Literal[
+    "optimal",  # a feasible plan, and a valid bound within the gap
+    "feasible",  # a feasible plan; the method ended without closing the gap
+    "time_limit",  # with or without a plan
+    "interrupted",  # by Ctrl-C, with or without a plan
+    "infeasible",
+    "unbounded",
+    "failed",  # no plan, and no proof that there is none
+]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Minimise `offset + cost·x + ½ x'·quadratic·x`.
+
+    Subject to `row_lower <= matrix·x <= row_upper` and `lower <= x <= upper`.
+    """
+
+    cost: Floats
+    matrix: sparse.csr_array
+    row_lower: Floats
+    row_upper: Floats
+    lower: Floats
+    upper: Floats
+    integer: Flags
+    quadratic: sparse.csc_array | None = None  # symmetric, both triangles stored
+    offset: float = 0.0
+
+    def value(self, x: Floats) -> float:
+        """The objective at `x`."""
+        curvature = 0.0 if self.quadratic is None else 0.5 * float(x @ (self.quadratic @ x))
+        return self.offset + float(self.cost @ x) + curvature
+
+
+@dataclass(frozen=True)
+class Solution:
+    """What a solver or a method found. `primal` is set only when it passed the feasibility check."""
+
+    status: Status
+    primal: Floats | None = None
+    dual: Floats | None = None  # for each row: the change of the objective per unit of its binding side
+    objective: float = np.inf
+    bound: float = -np.inf
+    solver: str = ""
+    message: str = ""  # why, when the status is not `optimal`
+
+
+@dataclass(frozen=True)
+class SolverSettings:
+    """Which solver to use (`auto`, `highs` or `piqp`), the gap to prove, and the solver's own options."""
+
+    solver: str = "auto"
+    gap: float = 1e-4
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+
+def relative_gap(upper: float, lower: float) -> float:
+    """The gap between two bounds, relative to the plan's cost or to 1, whichever is larger."""
+    if not (np.isfinite(upper) and np.isfinite(lower)):
+        return np.inf
+    return max(upper - lower, 0.0) / max(abs(upper), 1.0)
