@@ -1,0 +1,105 @@
+"""Check an answer in the original problem, whichever solver gave it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pypsa_h2nh3.solvers.problem import Floats, Problem, Solution, relative_gap
+
+FEASIBILITY = 1e-6
+DUAL_FEASIBILITY = 1e-6
+SMALLEST_GAP = 1e-6  # a plan that is feasible to 1e-6 proves no less
+
+
+def violation(problem: Problem, x: Floats) -> float:
+    """The worst breach of a row, a bound or integrality.
+
+    A row's breach is relative to the sum of its terms' sizes and a bound's to the value, or to 1 if larger.
+    """
+    if x.shape != problem.cost.shape or not np.isfinite(x).all():
+        return np.inf
+    columns = np.maximum(problem.lower - x, x - problem.upper) / np.maximum(np.abs(x), 1.0)
+    fractions = np.abs(x - np.round(x))[problem.integer]
+    return float(np.concatenate([row_violations(problem, x), columns, fractions]).max(initial=0.0))
+
+
+def row_violations(problem: Problem, x: Floats) -> Floats:
+    """Each row's relative breach; negative where it has room."""
+    activity = problem.matrix @ x
+    size = np.maximum(abs(problem.matrix) @ np.abs(x), 1.0)
+    return np.maximum(problem.row_lower - activity, activity - problem.row_upper) / size
+
+
+def is_feasible(problem: Problem, x: Floats, tolerance: float = FEASIBILITY) -> bool:
+    """Whether `x` keeps every row, bound and integrality."""
+    return violation(problem, x) <= tolerance
+
+
+def signed_duals(problem: Problem, dual: Floats) -> Floats:
+    """The duals, with zero for each one that prices a side which its row does not have."""
+    side = np.where(dual > 0, problem.row_lower, problem.row_upper)
+    return np.where(np.isfinite(side), dual, 0.0)
+
+
+def dual_bound(problem: Problem, dual: Floats, primal: Floats) -> float:
+    """The lower bound that the duals prove, ignoring integrality; minus infinity if they prove none.
+
+    It is the least value of the Lagrangian within the columns' bounds, with a (convex) quadratic cost
+    replaced by its tangent at `primal`. Rounding leaves tiny reduced costs that point towards an absent
+    bound. Each is charged as if its column could move by its own size, or by 1; a larger one voids the bound.
+    """
+    if dual.shape != problem.row_lower.shape or not (np.isfinite(dual).all() and np.isfinite(primal).all()):
+        return -np.inf
+    dual = signed_duals(problem, dual)
+    curvature = np.zeros_like(primal) if problem.quadratic is None else problem.quadratic @ primal
+    gradient = problem.cost + curvature
+    reduced = gradient - problem.matrix.T @ dual
+
+    size = np.abs(primal)
+    mean_price = float(np.abs(gradient) @ size) / max(float(size.sum()), 1.0)
+    terms = np.abs(problem.cost) + np.abs(curvature) + abs(problem.matrix).T @ np.abs(dual)
+    tiny = np.abs(reduced) <= DUAL_FEASIBILITY * np.maximum(terms, max(mean_price, 1.0))
+    reach = np.where(tiny, np.maximum(size, 1.0), np.inf)
+    cheapest = np.where(
+        reduced > 0, np.maximum(problem.lower, primal - reach), np.minimum(problem.upper, primal + reach)
+    )
+    if not np.isfinite(cheapest).all():
+        return -np.inf
+    sides = np.where(dual > 0, problem.row_lower, np.where(dual < 0, problem.row_upper, 0.0))
+    return problem.offset + float(dual @ sides + reduced @ cheapest - 0.5 * primal @ curvature)
+
+
+def certify(
+    problem: Problem,
+    primal: Floats | None,
+    dual: Floats | None,
+    gap: float = 1e-4,
+    *,
+    bound: float | None = None,
+    solver: str = "",
+) -> Solution:
+    """Judge an answer: `optimal` if feasible and proved within `gap`, else `feasible` or `failed`.
+
+    `bound` is a lower bound proved in another way, such as by branch and bound.
+    """
+    if primal is None:
+        return Solution("failed", solver=solver, message="The solver gave no plan.")
+    breach = violation(problem, primal)
+    if not breach <= FEASIBILITY:
+        message = f"The solver's plan breaks a constraint by a relative {breach:.1e}."
+        return Solution("failed", solver=solver, message=message)
+
+    objective = problem.value(primal)
+    gap = max(gap, SMALLEST_GAP)
+    proved = -np.inf if bound is None or np.isnan(bound) else bound
+    if dual is not None:
+        proved = max(proved, dual_bound(problem, dual, primal))
+    if proved - objective > gap * max(abs(objective), 1.0):
+        message = "The plan costs less than the lower bound, so it gains from the feasibility tolerance."
+        return Solution("feasible", primal, dual, objective, objective, solver, message)
+    proved = min(proved, objective)
+    reached = relative_gap(objective, proved)
+    if reached <= gap:
+        return Solution("optimal", primal, dual, objective, proved, solver)
+    message = f"The proved gap is {reached:.1e}." if np.isfinite(reached) else "No lower bound was proved."
+    return Solution("feasible", primal, dual, objective, proved, solver, message)
