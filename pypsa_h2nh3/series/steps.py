@@ -35,11 +35,11 @@ def even_step(index: pd.DatetimeIndex, place: Callable[[int], str]) -> float:
 
     lengths, counts = np.unique(gaps, return_counts=True)
     step = lengths[counts.argmax()]
-    for row in np.flatnonzero(gaps != step) + 1:
+    for row in (np.flatnonzero(gaps != step) + 1).tolist():
         before, after, gap = index[row - 1], index[row], gaps[row - 1]
         if not (gap == step + 24 * _HOUR and _spans_leap_day(before, after)):
             raise InputError(
-                f"{place(int(row))}: uneven steps: {after} is {gap / _HOUR:.10g} h after {before}, "
+                f"{place(row)}: uneven steps: {after} is {gap / _HOUR:.10g} h after {before}, "
                 f"but the usual step is {step / _HOUR:.10g} h"
             )
     return float(step / _HOUR)

@@ -13,7 +13,7 @@ from scipy.special import expit, ndtri
 
 from pypsa_h2nh3.errors import InputError
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating]
 
 HOURS = 8760
 _HOUR = np.arange(HOURS) % 24 + 0.5  # the middle of each step, which stands for its mean
@@ -52,7 +52,7 @@ def _wind(fronts: Array, gusts: Array, hours: float) -> Array:
     """Return logistic(level + weather + season + time of day), with the level that gives `hours`."""
     if hours in (0, HOURS):
         return np.full(HOURS, hours / HOURS)
-    weather = 0.88 * _persistent(fronts, 30, 4) + 0.25 * _persistent(gusts, 4, 1)
+    weather = 0.90 * _persistent(fronts, 27, 3) + 0.27 * _persistent(gusts, 4, 1)
     season = 0.28 * _wave(_DAY, 365, peak=40) + 0.28 * _wave(_DAY, 365 / 2, peak=118)
     daily = 0.13 * _wave(_HOUR, 24, peak=0.5) + 0.10 * _wave(_HOUR, 12, peak=3)
     anomaly = weather + season + daily
@@ -63,7 +63,7 @@ def _wind(fronts: Array, gusts: Array, hours: float) -> Array:
 
 def _solar(clouds: Array, hours: float, latitude: float) -> Array:
     """Return min(1, scale × clear-sky output × clearness), with the scale that gives `hours`."""
-    rainy_season = 0.55 * _wave(_DAY, 365, peak=240)
+    rainy_season = 0.65 * _wave(_DAY, 365, peak=220)
     clearness = 0.15 + 0.85 * expit(1.25 + 1.25 * _persistent(clouds, 14, 2) - rainy_season)
     shape = _clear_sky(latitude) * clearness
     daylight = np.count_nonzero(shape)

@@ -1,0 +1,165 @@
+import re
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.series import read_profile, read_profiles, step_hours
+
+TEXT = """time,wind,solar
+2020-01-01 00:00,0.25,0
+2020-01-01 01:00,0.5,0.125
+2020-01-01 02:00,0.75,1
+2020-01-01 03:00,1,0
+"""
+COLUMNS = ["wind", "solar"]
+EXPECTED = pd.DataFrame(
+    {"wind": [0.25, 0.5, 0.75, 1], "solar": [0, 0.125, 1, 0]},
+    index=pd.date_range("2020", periods=4, freq="h", name="time"),
+)
+QUICK = settings(max_examples=150, derandomize=True, deadline=None, database=None)
+
+
+@pytest.fixture(scope="module")
+def write(tmp_path_factory):
+    path = tmp_path_factory.mktemp("profiles") / "site.csv"
+
+    def write(content):
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return write
+
+
+SPELLINGS = {
+    "plain": TEXT,
+    "byte-order mark": "\ufeff" + TEXT,
+    "CRLF": TEXT.replace("\n", "\r\n"),
+    "CR": TEXT.replace("\n", "\r"),
+    "semicolons": TEXT.replace(",", ";"),
+    "tabs": TEXT.replace(",", "\t"),
+    "headers": TEXT.replace("time,wind,solar", " Time , WIND,Solar "),
+    "blank lines": "\n" + TEXT.replace("\n", "\n \n,,\n"),
+    "extra columns": TEXT.replace("\n", ",note,note\n"),
+    "commas in a name": TEXT.replace(",", ";").replace("\n", ";a,b,c,d,e\n"),
+    "trailing separator": TEXT.replace("\n", ",\n"),
+    "row numbers": "," + TEXT.replace("\n2", "\n7,2"),
+    "quotes": re.sub(r"[^,\n]+", r'"\g<0>"', TEXT),
+    "exponent": TEXT.replace("0.25", "+2.5E-1"),
+    "T and Z": TEXT.replace(" ", "T").replace(":00", ":00:00.000Z"),
+    "offset": TEXT.replace(":00", ":00:00+08:00"),
+    "slashes": TEXT.replace("2020-01-01 0", "2020/1/1 "),
+}
+
+
+@pytest.mark.parametrize("name", SPELLINGS)
+def test_every_spelling_gives_the_same_table(name, write):
+    pd.testing.assert_frame_equal(read_profiles(write(SPELLINGS[name]), COLUMNS), EXPECTED, check_freq=False)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("wind", "wnd", "line 1: column 'wind' is missing; the columns are 'time', 'wnd', 'solar'"),
+        ("time", "date", "line 1: column 'time' is missing; the columns are 'date', 'wind', 'solar'"),
+        ("solar", "Wind", "line 1: column 'wind' is duplicated; the columns are 'time', 'wind', 'Wind'"),
+        ("0.5", "", "line 3, column 'wind': the cell is empty"),
+        ("0.5", "NaN", "line 3, column 'wind': the value is NaN"),
+        ("0.5", "-inf", "line 3, column 'wind': '-inf' is infinite"),
+        ("0.5", "1e999", "line 3, column 'wind': '1e999' is infinite"),
+        ("0.5", "50%", "line 3, column 'wind': '50%' is not a number"),
+        ("0.5", "1_0", "line 3, column 'wind': '1_0' is not a number"),
+        ("0.5", '"0,5"', "line 3, column 'wind': '0,5' is not a number; write a decimal point"),
+        ("0.5", "0,5", "line 3: wrong number of fields: 4, but the header has 3"),
+        ("0.5,", "", "line 3: wrong number of fields: 2, but the header has 3"),
+        ("0.5", '"0.5', "line 3: not valid CSV"),
+        ("2020-01-01 01:00", "\n\n", "line 5, column 'time': the cell is empty"),
+        ("2020-01-01", "01/02/2020", "line 2, column 'time': '01/02/2020 00:00' has an ambiguous order"),
+        ("2020-01-01 00:00", "43831", "line 2, column 'time': '43831' is not a time stamp"),
+        ("03:00", "24:00", "line 5, column 'time': '2020-01-01 24:00' is not a time stamp"),
+        ("03:00", "03:00 PM", "line 5, column 'time': '2020-01-01 03:00 PM' is not a time stamp"),
+        ("03:00", "03:00Z", "line 5, column 'time': the UTC offset"),
+        ("02:00", "01:00", "line 4, column 'time': duplicate time"),
+        ("02:00", "00:30", "line 4, column 'time': times are not sorted"),
+        ("03:00", "05:00", "line 5, column 'time': uneven steps: 2020-01-01 05:00:00 is 3 h after"),
+    ],
+)
+def test_an_error_names_the_place_and_the_cause(old, new, message, write):
+    with pytest.raises(InputError, match=re.escape(f"site.csv, {message}")):
+        read_profiles(write(TEXT.replace(old, new)), COLUMNS)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "is empty"),
+        ("\ufeff \n,;\n", "is empty"),
+        ("time,wind\n", "at least two rows"),
+        (TEXT.encode("utf-16"), "line 1: not UTF-8"),
+        (TEXT.encode("utf-16-le"), "line 1: not UTF-8"),
+        (TEXT.replace("0.5", "风").encode("gbk"), "line 3: not UTF-8"),
+        ("time,wind,\n2020-01-01,0,5\n2020-01-02,1,\n", "line 2: wrong number of fields"),
+        ("time;wind\n2020-01-01;950\n2020-01-02;1.050\n", "line 3, column 'wind': '1.050' is ambiguous"),
+        ("time,wind\n2020-03-29 01:00+01,0\n2020-03-29 03:00+02,0\n", "line 3.*UTC offset"),
+    ],
+)
+def test_a_file_that_could_be_misread_is_refused(content, message, write):
+    with pytest.raises(InputError, match=f"site.csv.*{message}"):
+        read_profiles(write(content), ["wind"])
+
+
+def test_another_decimal_shows_that_a_point_does_not_mark_thousands(write):
+    assert read_profile(write("time;wind\n2020-01-01;0.950\n2020-01-02;1.000\n")).tolist() == [0.95, 1]
+
+
+@pytest.mark.parametrize(
+    ("name", "message"), [("absent.csv", "no such file"), (".", "is a directory"), ("a\0", "cannot be read")]
+)
+def test_a_path_that_is_no_file_is_refused(name, message, tmp_path):
+    with pytest.raises(InputError, match=message):
+        read_profile(tmp_path / name)
+
+
+@pytest.mark.parametrize("kind", [str, Path])
+def test_a_url_is_refused_even_if_it_leads_to_a_file(kind, write):
+    with pytest.raises(InputError, match="looks like a URL"):
+        read_profile(kind(write(TEXT).as_uri()), "wind")
+
+
+def test_one_profile_needs_a_name_only_among_several(write):
+    pd.testing.assert_series_equal(read_profile(write(TEXT), "solar"), EXPECTED.solar, check_freq=False)
+    with pytest.raises(InputError, match="choose one of 'wind', 'solar'"):
+        read_profile(write(TEXT))
+    only = read_profile(write("Load,time\n3,2020-01-01\n4,2020-01-02\n"))
+    assert (only.name, only.tolist()) == ("Load", [3, 4])
+
+
+@pytest.mark.parametrize(("dropped", "rows"), [(None, 8784), ("02-29", 8760)])
+def test_a_leap_year_may_lack_its_leap_day(dropped, rows, write):
+    index = pd.date_range("2020", periods=8784, freq="h", name="time")
+    wind = read_profile(write(pd.Series(0.5, index[index.strftime("%m-%d") != dropped], name="w").to_csv()))
+    assert (len(wind), step_hours(wind.index)) == (rows, 1)
+
+
+@QUICK
+@given(st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=2), st.integers(1, 20_000))
+def test_what_pandas_writes_is_read_back_exactly(write, values, minutes):
+    index = pd.date_range("2020-02-28", periods=len(values), freq=f"{minutes}min", name="time")
+    wind = read_profile(write(pd.Series(values, index, name="wind").to_csv()))
+    assert wind.tolist() == values
+    assert wind.index.equals(index)
+
+
+@QUICK
+@given(st.integers(0, len(TEXT)), st.integers(0, 20), st.text(',;\t"\r\n\0 \x1c\xa0-:.09eTé', max_size=4))
+def test_a_damaged_file_gives_finite_numbers_or_an_input_error(write, start, length, insert):
+    try:
+        table = read_profiles(write(TEXT[:start] + insert + TEXT[start + length :]), COLUMNS)
+    except InputError as error:
+        assert "site.csv" in str(error)
+    else:
+        assert (table.abs() < float("inf")).all(axis=None)
+        assert step_hours(table.index) > 0
