@@ -45,7 +45,6 @@ class Highs:
         """Solve within `gap`, stopping at `deadline` (on `time.monotonic`)."""
         problem = replace(self._problem, cost=cost)
         start = time.monotonic()
-        deadline = min(deadline, start + float(self._options.get("time_limit", np.inf)))
         if self._warm is not None and not problem.integer.any():
             self._warm.changeColsCost(cost.size, np.arange(cost.size, dtype=np.int32), cost)
             stalled = start + _STALL_SECONDS + _STALL_FACTOR * self._cold_seconds

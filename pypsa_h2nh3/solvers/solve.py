@@ -2,27 +2,118 @@
 
 from __future__ import annotations
 
+import logging
 import time
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from pypsa_h2nh3.solvers.highs import Highs, check_options
+from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.solvers import highs, interior
+from pypsa_h2nh3.solvers.check import certify
+from pypsa_h2nh3.solvers.fast import FastPath
 from pypsa_h2nh3.solvers.problem import Floats, Integers, Problem, Solution, SolverSettings
+from pypsa_h2nh3.solvers.validation import validate, validate_cost
+
+logger = logging.getLogger(__name__)
+
+SOLVERS = ("auto", "highs", "piqp")
+LARGE = 20_000  # entries of the matrix, from which `auto` takes the fast path
+CONTINUOUS_GAP = 1e-7  # the last digits cost an interior-point method little
+_SETTLED = ("optimal", "infeasible", "unbounded", "time_limit")
 
 
 class Solver:
-    """Solves one problem, for one cost vector after another."""
+    """Solves one problem, for one cost vector after another, and checks every answer.
+
+    `snapshot` is each column's position in time, or -1. It only guides how dense lines are split.
+    """
 
     def __init__(self, problem: Problem, settings: SolverSettings, snapshot: Integers | None = None) -> None:
-        check_options(settings.options)
+        if problem.quadratic is not None and not problem.quadratic.count_nonzero():
+            problem = replace(problem, quadratic=None)
+        highs_options, self._piqp_options = share_options(settings)
+        validate(problem)
         self._problem = problem
-        self._settings = settings
-        self._highs = Highs(problem, settings.options)
+        self._gap = settings.gap
+        self._snapshot = snapshot
+        self._time_limit = float(highs_options.get("time_limit", np.inf))
+        self._order = _solver_order(problem, settings.solver, highs_options)
+        self._highs = highs.Highs(problem, highs_options)
+        self._fast: FastPath | None = None
 
     def solve(
         self, cost: Floats | None = None, time_limit: float | None = None, tolerance: float | None = None
     ) -> Solution:
-        """Solve with `cost`, or with the problem's own, aiming at a relative gap of `tolerance`."""
-        deadline = time.monotonic() + (np.inf if time_limit is None else time_limit)
-        cost = self._problem.cost if cost is None else cost
-        return self._highs.solve(cost, max(self._settings.gap, tolerance or 0.0), deadline)
+        """Solve with `cost`, or with the problem's own, aiming at a relative gap of `tolerance`.
+
+        The status is `optimal` within that tolerance or the settings' gap, whichever is larger.
+        """
+        deadline = time.monotonic() + min(self._time_limit, np.inf if time_limit is None else time_limit)
+        cost = self._problem.cost if cost is None else np.asarray(cost, dtype=float)
+        validate_cost(self._problem, cost)
+        if tolerance is None:
+            tolerance = self._gap if self._problem.integer.any() else min(self._gap, CONTINUOUS_GAP)
+        if (evident := _evident(self._problem)) is not None:
+            return evident
+
+        first = self._solve_by(self._order[0], cost, tolerance, deadline)
+        if first.status in _SETTLED or len(self._order) == 1:
+            return first
+        logger.info("%s proved no answer, so %s takes over. %s", *self._order, first.message)
+        second = self._solve_by(self._order[1], cost, tolerance, deadline)
+        if first.primal is None or second.primal is not None or second.status == "unbounded":
+            return second
+        return replace(first, status="time_limit") if second.status == "time_limit" else first
+
+    def _solve_by(self, solver: str, cost: Floats, tolerance: float, deadline: float) -> Solution:
+        gap = max(tolerance, self._gap)
+        if solver == "highs":
+            return self._highs.solve(cost, tolerance if self._problem.integer.any() else gap, deadline)
+        if self._fast is None:
+            self._fast = FastPath(self._problem, self._snapshot, self._piqp_options)
+        return self._fast.solve(cost, max(tolerance, 1e-10), gap, deadline)
+
+
+def share_options(settings: SolverSettings) -> tuple[Mapping[str, Any], Mapping[str, Any]]:
+    """The options for HiGHS and those for PIQP. Raises `InputError` for any that its solver refuses."""
+    if settings.solver not in SOLVERS:
+        raise InputError(f"solver: {settings.solver!r} is not one of {', '.join(SOLVERS)}.")
+    for_highs, for_piqp = {}, {}
+    for name, value in settings.options.items():
+        if settings.solver == "highs" or highs.knows_option(name):
+            for_highs[name] = value
+        elif interior.knows_option(name):
+            for_piqp[name] = value
+        else:
+            raise InputError(f"solver_options: neither HiGHS nor PIQP has an option {name!r}.")
+    highs.check_options(for_highs)
+    interior.check_options(for_piqp)
+    return for_highs, for_piqp
+
+
+def _solver_order(problem: Problem, solver: str, highs_options: Mapping[str, Any]) -> tuple[str, ...]:
+    if problem.integer.any() and solver == "piqp":
+        raise InputError("solver: 'piqp' cannot solve a model with integers; use 'auto' or 'highs'.")
+    if solver == "piqp":
+        return "piqp", "highs"
+    if problem.integer.any() or solver == "highs" or "solver" in highs_options:
+        return ("highs",)
+    if problem.matrix.nnz >= LARGE or problem.quadratic is not None:
+        return "piqp", "highs"
+    return "highs", "piqp"
+
+
+def _evident(problem: Problem) -> Solution | None:
+    """The answer to a problem that the solvers refuse: one with no columns, or an infinite demand."""
+    lower = np.concatenate([problem.lower, problem.row_lower])
+    upper = np.concatenate([problem.upper, problem.row_upper])
+    if not (np.isposinf(lower).any() or np.isneginf(upper).any()):
+        if problem.cost.size:
+            return None
+        empty = certify(problem, np.zeros(0), np.zeros(lower.size))
+        if empty.primal is not None:
+            return empty
+    return Solution("infeasible", message="No plan meets all the constraints.")

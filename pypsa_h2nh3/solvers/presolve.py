@@ -1,0 +1,117 @@
+"""Shrink a problem without looking at its cost, and carry answers back with valid duals."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from pypsa_h2nh3.solvers.check import FEASIBILITY
+from pypsa_h2nh3.solvers.problem import Floats, Problem
+from pypsa_h2nh3.solvers.reductions import (
+    Draft,
+    Step,
+    activity_range,
+    fix_columns,
+    rows_to_bounds,
+    settle_rows,
+)
+from pypsa_h2nh3.solvers.substitution import substitute
+
+_PASSES = 8
+_WORTHWHILE = 0.01  # the share of the columns that a pass must remove to earn another
+
+
+class Presolved:
+    """A continuous problem's smaller equivalent, `reduced`, whose objective differs by a constant."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._steps: list[Step] = []
+        draft = _draft(problem)
+        self._tidy(draft)
+        for _ in range(_PASSES):
+            before = draft.kept.sum()
+            if not self._record(substitute(draft)):
+                break
+            self._tidy(draft)
+            if before - draft.kept.sum() < _WORTHWHILE * before:
+                break
+
+        self.contradictory = _contradictory(draft)
+        self._rows, self.columns = np.flatnonzero(draft.row_lengths()), np.flatnonzero(draft.kept)
+        rows, columns = self._rows, self.columns
+        self._origin = self.primal(np.zeros(columns.size))
+        self.reduced = Problem(
+            cost=self.cost(problem.cost),
+            matrix=draft.matrix[rows][:, columns],
+            row_lower=draft.row_lower[rows],
+            row_upper=draft.row_upper[rows],
+            lower=draft.lower[columns],
+            upper=draft.upper[columns],
+            integer=problem.integer[columns],
+            quadratic=None if problem.quadratic is None else problem.quadratic[:, columns][columns],
+        )
+
+    def cost(self, cost: Floats) -> Floats:
+        """The reduced problem's cost vector, for one of the original."""
+        return self._reduce(self._gradient(cost, self._origin))
+
+    def primal(self, reduced_x: Floats) -> Floats:
+        """The original problem's plan."""
+        x = np.zeros_like(self._problem.cost, dtype=float)
+        x[self.columns] = reduced_x
+        for step in reversed(self._steps):
+            step.restore_primal(x)
+        return x
+
+    def dual(self, reduced_y: Floats, cost: Floats, x: Floats) -> Floats:
+        """The original problem's duals, given its cost and its plan."""
+        y, reduced_cost = np.zeros(self._problem.row_lower.size), np.zeros(x.size)
+        y[self._rows] = reduced_y
+        gradient = self._reduce(self._gradient(cost, x))
+        reduced_cost[self.columns] = gradient - self.reduced.matrix.T @ reduced_y
+        for step in reversed(self._steps):
+            step.restore_dual(y, reduced_cost)
+        return y
+
+    def _gradient(self, cost: Floats, x: Floats) -> Floats:
+        return cost if self._problem.quadratic is None else cost + self._problem.quadratic @ x
+
+    def _reduce(self, gradient: Floats) -> Floats:
+        gradient = gradient.astype(float)
+        for step in self._steps:
+            step.reduce_cost(gradient)
+        return gradient[self.columns]
+
+    def _tidy(self, draft: Draft) -> None:
+        for _ in range(_PASSES):
+            self._record(rows_to_bounds(draft))
+            fixed = self._record(fix_columns(draft))
+            forced = self._record(settle_rows(draft))
+            if not (fixed or forced):
+                return
+
+    def _record(self, step: Step | None) -> bool:
+        if step is not None:
+            self._steps.append(step)
+        return step is not None
+
+
+def _draft(problem: Problem) -> Draft:
+    matrix = sparse.csr_array(problem.matrix, dtype=float, copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    width = matrix.shape[1]
+    curved = np.zeros(width, dtype=bool)
+    if problem.quadratic is not None:
+        curved[problem.quadratic.nonzero()[1]] = True
+    sides = (problem.row_lower, problem.row_upper, problem.lower, problem.upper)
+    row_lower, row_upper, lower, upper = (side.astype(float) for side in sides)
+    return Draft(matrix, row_lower, row_upper, lower, upper, np.ones(width, dtype=bool), curved)
+
+
+def _contradictory(draft: Draft) -> bool:
+    """Whether the bounds alone show, beyond rounding, that there is no plan."""
+    least, most = activity_range(draft)
+    pairs = ((draft.lower, draft.upper), (least, draft.row_upper), (draft.row_lower, most))
+    return any((low - high > FEASIBILITY * np.maximum(np.abs(low), 1.0)).any() for low, high in pairs)
