@@ -40,7 +40,7 @@ class Recipe:
 
 @dataclass(frozen=True)
 class Iterate:
-    """Where PIQP stopped, unchecked. `verdict` is its own opinion, such as `solved` or `primal_infeasible`."""
+    """Where PIQP stopped, unchecked. `verdict` is its own opinion, such as `solved`."""
 
     verdict: str
     primal: Floats

@@ -80,7 +80,7 @@ def rows_to_bounds(draft: Draft) -> Step | None:
     columns, entries = draft.matrix.indices[at], draft.matrix.data[at]
     ends = draft.row_lower[rows] / entries, draft.row_upper[rows] / entries
     lower, upper = np.where(entries > 0, *ends), np.where(entries < 0, *ends)
-    sources = []
+    sources: list[tuple[Integers, Integers, Floats]] = []
     for bound, implied, tighter in ((draft.lower, lower, np.maximum), (draft.upper, upper, np.minimum)):
         before = bound[columns]
         tighter.at(bound, columns, implied)

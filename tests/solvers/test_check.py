@@ -1,0 +1,80 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from solvers.examples import INF, merit_order, oracle, problem, random_problem
+
+from pypsa_h2nh3.solvers.check import certify, dual_bound, is_feasible, violation
+
+PLAN, PRICES = np.array([6.0, 4.0]), np.array([5.0, -3.0, 0.0, 0.0])
+
+
+def test_the_optimum_and_its_prices_are_certified():
+    solution = certify(merit_order(), PLAN, PRICES)
+    assert (solution.status, solution.objective, solution.bound) == ("optimal", 32, 32)
+
+
+def test_a_dearer_plan_is_only_feasible():
+    solution = certify(merit_order(), np.array([5.0, 5.0]), PRICES)
+    assert (solution.status, solution.objective, solution.bound) == ("feasible", 35, 32)
+    assert certify(merit_order(), np.array([5.0, 5.0]), PRICES, gap=0.1).status == "optimal"
+
+
+@pytest.mark.parametrize("plan", [[7, 3], [6, 3.999], [np.nan, 4], [6]])
+def test_a_broken_plan_is_withheld(plan):
+    solution = certify(merit_order(), np.array(plan, dtype=float), PRICES)
+    assert solution.status == "failed"
+    assert solution.primal is None
+
+
+def test_a_plan_without_duals_needs_another_bound():
+    assert certify(merit_order(), PLAN, None).status == "feasible"
+    assert certify(merit_order(), PLAN, None, bound=31.9999).status == "optimal"
+
+
+def test_a_plan_far_below_its_bound_is_not_optimal():
+    model = problem([1e9], [(1e-7, [1], INF)])
+    assert certify(model, np.zeros(1), np.array([1e9])).status == "feasible"
+
+
+def test_a_breach_is_relative_to_the_size_of_the_row():
+    balance = problem([0, 0], [(0, [1, -1], 0)])
+    assert is_feasible(balance, np.array([1e7, 1e7 + 1]))
+    assert violation(balance, np.array([1.0, 3.0])) == 0.5
+
+
+def test_bounds_and_integrality_count():
+    assert violation(problem([1], upper=1), np.array([2.0])) == 0.5
+    assert violation(problem([1], integer=True), np.array([2.25])) == 0.25
+
+
+def test_a_reduced_cost_towards_an_absent_bound_proves_nothing():
+    assert dual_bound(merit_order(), np.array([5.1, -3.1, 0, 0]), PLAN) == -INF
+
+
+def test_a_rounding_error_towards_an_absent_bound_is_charged():
+    error = 1e-7
+    bound = dual_bound(merit_order(), PRICES + np.array([error, -error, 0, 0]), PLAN)
+    assert bound == pytest.approx(32 - 4 * error, abs=1e-12)
+
+
+def test_a_dual_on_an_absent_side_is_ignored():
+    assert dual_bound(merit_order(), np.array([5.0, -3.0, -1.0, 0.0]), PLAN) == 32
+
+
+def test_a_quadratic_cost_is_bounded_by_its_tangent():
+    parabola = problem([-4], upper=10, quadratic=[[2]])  # least at 2, where it is -4
+    assert dual_bound(parabola, np.zeros(0), np.array([2.0])) == -4
+    assert dual_bound(parabola, np.zeros(0), np.array([3.0])) == -9
+
+
+@settings(derandomize=True, deadline=None, max_examples=100)
+@given(st.integers(0, 10**6))
+def test_any_duals_give_a_bound_below_the_optimum(seed):
+    model = random_problem(seed)
+    model = replace(model, lower=np.maximum(model.lower, -20), upper=np.minimum(model.upper, 20))
+    rng = np.random.default_rng(seed)
+    bound = dual_bound(model, rng.normal(size=model.row_lower.size), rng.normal(size=model.cost.size))
+    assert -INF < bound <= oracle(model)[1] + 1e-9
