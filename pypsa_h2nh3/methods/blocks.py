@@ -26,6 +26,7 @@ class Block:
     rows: Integers  # its rows, by position in the whole problem
     links: Integers  # for each copy, the position of the original among the master's columns
     coupling: sparse.csr_array  # the coupling rows, over the columns of `problem`
+    snapshot: Integers  # for each column of `problem`
 
     @property
     def copies(self) -> slice:
@@ -41,18 +42,17 @@ class BlockProblem:
     else. A coupling row touches the own columns of several blocks, and perhaps linking columns too.
     """
 
+    whole: Problem
     blocks: tuple[Block, ...]
     master: Problem
     master_columns: Integers  # by position in the whole problem, like the next two
     master_rows: Integers
     coupling_rows: Integers
     coupling: sparse.csr_array  # the coupling rows, over the master's columns
-    coupling_lower: Floats
-    coupling_upper: Floats
 
     def join_primal(self, master: Floats, blocks: Sequence[Floats]) -> Floats:
         """The whole problem's columns from the master's and from each block's."""
-        whole = np.empty(len(master) + sum(len(block.columns) for block in self.blocks))
+        whole = np.empty_like(self.whole.cost)
         whole[self.master_columns] = master
         for block, values in zip(self.blocks, blocks, strict=True):
             whole[block.columns] = values[: len(block.columns)]
@@ -60,11 +60,20 @@ class BlockProblem:
 
     def join_dual(self, master: Floats, coupling: Floats, blocks: Sequence[Floats]) -> Floats:
         """The duals of the whole problem's rows from those of its parts."""
-        whole = np.empty(len(master) + len(coupling) + sum(len(block.rows) for block in self.blocks))
+        whole = np.empty_like(self.whole.row_lower)
         whole[self.master_rows] = master
         whole[self.coupling_rows] = coupling
         for block, values in zip(self.blocks, blocks, strict=True):
             whole[block.rows] = values
+
+        # A copy has its original's limits as bounds. What they earn there belongs to the rows that state them.
+        reduced = (self.whole.cost - self.whole.matrix.T @ whole)[self.master_columns]
+        lower, upper = column_limits(self.master)
+        rows, columns, entries, row_lower, row_upper = _single_rows(self.master)
+        binds = np.where(reduced[columns] > 0, row_lower == lower[columns], row_upper == upper[columns])
+        binds &= np.isfinite(np.where(reduced[columns] > 0, row_lower, row_upper))
+        first = np.flatnonzero(binds)[np.unique(columns[binds], return_index=True)[1]]
+        whole[self.master_rows[rows[first]]] += reduced[columns[first]] / entries[first]
         return whole
 
 
@@ -140,29 +149,40 @@ def cut(problem: Problem, tags: Tags, by: Sequence[str]) -> BlockProblem:
         )
         share = coupling[:, own]
         share.resize((len(coupling_rows), len(columns)))
-        return Block(names[index], part, own, rows, links, share)
+        return Block(names[index], part, own, rows, links, share, tags.snapshot[columns])
 
     return BlockProblem(
+        whole=problem,
         blocks=tuple(block(index) for index in range(len(names))),
         master=master,
         master_columns=linking,
         master_rows=master_rows,
         coupling_rows=coupling_rows,
         coupling=coupling[:, linking],
-        coupling_lower=problem.row_lower[coupling_rows],
-        coupling_upper=problem.row_upper[coupling_rows],
     )
 
 
 def column_limits(problem: Problem) -> tuple[Floats, Floats]:
     """The columns' bounds, tightened by the rows with one entry, which is how PyPSA writes limits."""
+    _, columns, _, row_lower, row_upper = _single_rows(problem)
+    lower, upper = problem.lower.copy(), problem.upper.copy()
+    np.maximum.at(lower, columns, row_lower)
+    np.minimum.at(upper, columns, row_upper)
+    return lower, upper
+
+
+def _single_rows(problem: Problem) -> tuple[Integers, Integers, Floats, Floats, Floats]:
+    """The rows with one entry, with its column and value, and the limits that they set on that column."""
     rows = np.flatnonzero(np.diff(problem.matrix.indptr) == 1)
     single = problem.matrix[rows]
     ends = problem.row_lower[rows] / single.data, problem.row_upper[rows] / single.data
-    lower, upper = problem.lower.copy(), problem.upper.copy()
-    np.maximum.at(lower, single.indices, np.where(single.data > 0, *ends))
-    np.minimum.at(upper, single.indices, np.where(single.data < 0, *ends))
-    return lower, upper
+    return (
+        rows,
+        single.indices,
+        single.data,
+        np.where(single.data > 0, *ends),
+        np.where(single.data < 0, *ends),
+    )
 
 
 def _row_owners(matrix: sparse.csr_array, column_owner: Integers, count: int) -> Integers:

@@ -1,0 +1,120 @@
+"""The loop around every iterative method: the best plan and bound, the history, and when to stop."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pypsa_h2nh3.executor import ExecutorError
+from pypsa_h2nh3.methods.progress import Table
+from pypsa_h2nh3.methods.types import Iteration, Options, Outcome
+from pypsa_h2nh3.solvers.check import SMALLEST_GAP, is_feasible
+from pypsa_h2nh3.solvers.problem import Floats, Problem, Solution, Status, relative_gap
+
+# A run has stalled when this many iterations have not cut its gap to `STALL_RATIO` of what it was.
+PATIENCE = 60
+STALL_RATIO = 0.8
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What one iteration found in the whole problem: a valid bound with its duals, and a plan to check."""
+
+    bound: float = -np.inf
+    dual: Floats | None = None
+    primal: Floats | None = None
+
+
+class Verdict(Exception):
+    """Raised by a method that cannot go on, because it has a proof or because it has failed."""
+
+    def __init__(self, status: Status, message: str) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+@dataclass
+class Record:
+    """The best of a run so far. A method may read it; only the driver writes it."""
+
+    target: float
+    lower: float = -np.inf
+    upper: float = np.inf
+    dual: Floats | None = None
+    primal: Floats | None = None
+    history: list[Iteration] = field(default_factory=list)
+
+    @property
+    def gap(self) -> float:
+        """The relative gap between the best bounds."""
+        return relative_gap(self.upper, self.lower)
+
+
+Method = Callable[[Record], Generator[Finding, None, None]]
+
+
+def drive(
+    problem: Problem, method: Method, name: str, title: str, options: Options, patience: int = PATIENCE
+) -> Outcome:
+    """Take one finding after another from `method`, until the gap closes or something ends the run."""
+    record = Record(target=max(options.settings.gap, SMALLEST_GAP))
+    table = Table(f"{name}: {title}", options.progress)
+    started = time.monotonic()
+    status: Status = "optimal"
+    message = ""
+    try:
+        with closing(method(record)) as findings:
+            while record.gap > record.target:
+                _check_deadline(options)
+                _check_progress(record.history, patience)
+                _keep_best(record, next(findings), problem)
+                record.history.append(Iteration(record.lower, record.upper, time.monotonic() - started))
+                table.update(record.history)
+    except Verdict as verdict:
+        status, message = verdict.status, str(verdict)
+    except ExecutorError as error:
+        status, message = "failed", str(error)
+    except TimeoutError:
+        status, message = "time_limit", "The time limit was reached."
+    except KeyboardInterrupt:
+        status, message = "interrupted", "The run was stopped by Ctrl-C."
+    return Outcome(_solution(record, status, message, options), name, tuple(record.history))
+
+
+def _keep_best(record: Record, finding: Finding, problem: Problem) -> None:
+    if finding.primal is not None:
+        cost = problem.value(finding.primal)
+        if cost < record.upper and is_feasible(problem, finding.primal):
+            record.primal, record.upper = finding.primal, cost
+    if finding.bound > record.lower:
+        record.dual, record.lower = finding.dual, finding.bound
+    record.lower = min(record.lower, record.upper)  # they can cross by the feasibility tolerance
+
+
+def _check_deadline(options: Options) -> None:
+    if options.deadline is not None and time.monotonic() >= options.deadline:
+        raise TimeoutError
+
+
+def _check_progress(history: Sequence[Iteration], patience: int) -> None:
+    if len(history) <= patience:
+        return
+    then, now = (row.upper_bound - row.lower_bound for row in (history[-1 - patience], history[-1]))
+    if not now < STALL_RATIO * then:
+        raise Verdict(
+            "failed", f"The gap hardly moved in {patience} iterations; method='direct' may do better."
+        )
+
+
+def _solution(record: Record, status: Status, message: str, options: Options) -> Solution:
+    solver = options.settings.solver
+    if status in ("infeasible", "unbounded"):
+        return Solution(status, solver=solver, message=message)
+    if record.primal is None:
+        return Solution(status, bound=record.lower, solver=solver, message=f"{message} There is no plan.")
+    status = "feasible" if status == "failed" else status
+    return Solution(status, record.primal, record.dual, record.upper, record.lower, solver, message)

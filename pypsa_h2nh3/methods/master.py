@@ -1,0 +1,206 @@
+"""The restricted master problem of column generation.
+
+Its *joint rows* are those that the blocks take part in: first a tie for every copy, which reads
+`original - copy = 0`, then the coupling rows. Their duals are the prices that the blocks answer.
+"""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from pypsa_h2nh3.methods.blocks import BlockProblem
+from pypsa_h2nh3.methods.driver import Verdict
+from pypsa_h2nh3.methods.pricing import Proposal, monotone_copies
+from pypsa_h2nh3.solvers.check import SMALLEST_GAP, dual_bound, signed_duals
+from pypsa_h2nh3.solvers.problem import Floats, Integers, Problem, Solution, SolverSettings
+from pypsa_h2nh3.solvers.solve import Solver
+
+LARGEST_COST = 1e6  # the simplex method loses accuracy on larger ones, and a column costs a whole stage
+IDLE_ITERATIONS = 10  # a large column that no master has used for this long is dropped
+LARGE_VECTOR = 20_000
+
+
+@dataclass(frozen=True)
+class Prices:
+    """Duals of the joint rows and of the master's own rows, with the linking columns that gave them."""
+
+    joint: Floats
+    own: Floats
+    linking: Floats
+    bought: Floats  # what the master took of each joint row from outside the blocks, or sold if negative
+    weight: float = 1.0  # of the true costs: zero while seeking feasibility alone
+
+
+@dataclass
+class _Column:
+    block: int
+    vector: Floats
+    is_point: bool  # otherwise a ray
+    cost: float
+    activity: Floats  # in the block's joint rows
+    last_used: int
+
+
+class Master:
+    """The linking columns, and a mix of the plans that each block has proposed."""
+
+    def __init__(self, parts: BlockProblem, deadline: float | None) -> None:
+        self.parts = parts
+        self._deadline = deadline
+        self._columns: list[_Column] = []
+        self._iteration = 0
+
+        blocks, master = parts.blocks, parts.master
+        self.links = np.concatenate([block.links for block in blocks])  # the original in each tie
+        ties = len(self.links)
+        self.rows: list[Integers] = []  # for each block, its joint rows
+        self.shares: list[sparse.csr_array] = []  # and its entries in them
+        for block, first in zip(blocks, np.cumsum([0] + [len(b.links) for b in blocks]), strict=False):
+            touched = np.flatnonzero(np.diff(block.coupling.indptr))
+            copies = -sparse.eye_array(len(block.links), len(block.problem.cost), k=len(block.columns))
+            self.rows.append(np.concatenate([first + np.arange(len(block.links)), ties + touched]))
+            self.shares.append(sparse.vstack([copies, block.coupling[touched]], format="csr"))
+
+        # A block's plan stays feasible with more of a monotone copy, so that tie need only be `>= 0`.
+        room = np.where(np.concatenate([monotone_copies(block) for block in blocks]), np.inf, 0.0)
+        originals = sparse.eye_array(len(master.cost), format="csr")[self.links]
+        self.size = ties + len(parts.coupling_rows)
+        self.linking = replace(
+            master,
+            matrix=sparse.vstack([originals, parts.coupling, master.matrix], format="csr"),
+            row_lower=np.concatenate(
+                [np.zeros(ties), parts.whole.row_lower[parts.coupling_rows], master.row_lower]
+            ),
+            row_upper=np.concatenate([room, parts.whole.row_upper[parts.coupling_rows], master.row_upper]),
+        )
+
+    def add(self, proposals: Sequence[Proposal]) -> None:
+        """Take in the proposed points and rays, and drop the large columns that have long been idle."""
+        self._iteration += 1
+        self._columns = [
+            column
+            for column in self._columns
+            if len(column.vector) < LARGE_VECTOR or self._iteration - column.last_used <= IDLE_ITERATIONS
+        ]
+        for index, (block, proposal) in enumerate(zip(self.parts.blocks, proposals, strict=True)):
+            if proposal.status == "infeasible":
+                raise Verdict("infeasible", f"No plan meets the constraints of {block.name}.")
+            for vector, is_point in ((proposal.point, True), (proposal.ray, False)):
+                if vector is not None:
+                    cost, activity = float(block.problem.cost @ vector), self.shares[index] @ vector
+                    self._columns.append(_Column(index, vector, is_point, cost, activity, self._iteration))
+            if not any(column.block == index and column.is_point for column in self._columns):
+                raise Verdict("failed", f"The solver failed on {block.name}. {proposal.message}")
+
+    def least_cost(self, prices: Prices) -> float:
+        """The master's part of the Lagrangian bound: the least that the linking columns cost at `prices`."""
+        linking, weight = self.linking, prices.weight
+        weighted = replace(linking, cost=weight * linking.cost, offset=weight * linking.offset)
+        return dual_bound(weighted, np.concatenate([prices.joint, prices.own]), prices.linking)
+
+    def promise(self, prices: Prices) -> float:
+        """The bound that `prices` would give if the blocks had no better plans than those known."""
+        cheapest = np.full(len(self.rows), np.inf)
+        for column in self._columns:
+            if column.is_point:
+                priced = column.cost - prices.joint[self.rows[column.block]] @ column.activity
+                cheapest[column.block] = min(cheapest[column.block], priced)
+        return self.least_cost(prices) + float(cheapest.sum())
+
+    def shortfall(self, prices: Prices, proposals: Sequence[Proposal]) -> Floats:
+        """What each joint row lacks with the proposed points alone: the way in which its price should move."""
+        linking = self.linking
+        activity = linking.matrix[: self.size] @ prices.linking
+        for rows, share, proposal in zip(self.rows, self.shares, proposals, strict=True):
+            if proposal.point is not None:
+                activity[rows] += share @ proposal.point
+        lower, upper = linking.row_lower[: self.size], linking.row_upper[: self.size]
+        return (
+            np.select([prices.joint > 0, prices.joint < 0], [lower, upper], np.clip(activity, lower, upper))
+            - activity
+        )
+
+    def activity(self, proposals: Sequence[Proposal]) -> Floats:
+        """How much the proposed points put into each joint row, whatever the sign."""
+        total = np.zeros(self.size)
+        for rows, share, proposal in zip(self.rows, self.shares, proposals, strict=True):
+            if proposal.point is not None:
+                total[rows] += abs(share) @ np.abs(proposal.point)
+        return total
+
+    def plan(self) -> Floats | None:
+        """The cheapest mix that meets every joint row exactly, as a plan of the whole problem."""
+        solution = self._solve(1.0, np.zeros(0))
+        if solution.status == "unbounded":
+            raise Verdict("unbounded", "The cost can fall without limit.")
+        if solution.primal is None:
+            return None
+        linking, weights = np.split(solution.primal, [len(self.linking.cost)])
+        mixes = [np.zeros_like(block.problem.cost) for block in self.parts.blocks]
+        for column, weight in zip(self._columns, weights, strict=True):
+            if weight > 0:
+                mixes[column.block] += weight * column.vector
+        return self.parts.join_primal(linking, mixes)
+
+    def prices(self, low: Floats, high: Floats, weight: float = 1.0) -> Prices | None:
+        """The master's duals, if it may sell any joint row at `low` and buy it at `high`.
+
+        That keeps the joint duals between the two. None if no duals lie there.
+        """
+        solution = self._solve(weight, np.concatenate([-low, high]))
+        if solution.primal is None or solution.dual is None:
+            return None
+        joint, own, _ = np.split(solution.dual, [self.size, len(self.linking.row_lower)])
+        sold, bought = np.split(solution.primal[len(solution.primal) - 2 * self.size :], 2)
+        linking = solution.primal[: len(self.linking.cost)]
+        return self.signed(Prices(joint, own, linking, bought - sold, weight))
+
+    def signed(self, prices: Prices) -> Prices:
+        """The prices, with zero for each one whose sign its row forbids."""
+        dual = signed_duals(self.linking, np.concatenate([prices.joint, prices.own]))
+        return replace(prices, joint=dual[: self.size], own=dual[self.size :])
+
+    def _solve(self, weight: float, slack_costs: Floats) -> Solution:
+        """Solve with no slack, or with a column that sells each joint row and then one that buys it."""
+        linking, columns, count = self.linking, self._columns, len(self.parts.blocks)
+        height, added = len(linking.row_lower), len(columns) + len(slack_costs)
+        mix = sparse.csc_array(
+            (
+                np.concatenate([np.append(column.activity, column.is_point) for column in columns]),
+                np.concatenate([np.append(self.rows[c.block], height + c.block) for c in columns]),
+                np.cumsum([0] + [len(column.activity) + 1 for column in columns]),
+            ),
+            shape=(height + count, len(columns)),
+        )
+        unit = sparse.eye_array(height + count, len(slack_costs) // 2)
+        padded = sparse.vstack([linking.matrix, sparse.csr_array((count, len(linking.cost)))])
+        column_costs = weight * np.array([column.cost for column in columns])
+        scale = max(float(np.median(np.abs(column_costs))) / LARGEST_COST, 1.0)
+        problem = Problem(
+            cost=np.concatenate([weight * linking.cost, column_costs, slack_costs]) / scale,
+            matrix=sparse.hstack([padded, mix, -unit, unit], format="csr"),
+            row_lower=np.append(linking.row_lower, np.ones(count)),
+            row_upper=np.append(linking.row_upper, np.ones(count)),
+            lower=np.append(linking.lower, np.zeros(added)),
+            upper=np.append(linking.upper, np.full(added, np.inf)),
+            integer=np.zeros(len(linking.cost) + added, dtype=bool),
+        )
+        solution = solve_small(problem, self._deadline)
+        if solution.primal is not None:
+            for used in np.flatnonzero(solution.primal[len(linking.cost) :][: len(columns)] > 0):
+                columns[used].last_used = self._iteration
+        return solution if solution.dual is None else replace(solution, dual=scale * solution.dual)
+
+
+def solve_small(problem: Problem, deadline: float | None) -> Solution:
+    """Solve a master problem in this process, to a vertex. Raises `TimeoutError` at the deadline."""
+    limit = None if deadline is None else max(deadline - time.monotonic(), 0.0)
+    solution = Solver(problem, SolverSettings("highs", SMALLEST_GAP)).solve(time_limit=limit)
+    if solution.status == "time_limit":
+        raise TimeoutError
+    return solution

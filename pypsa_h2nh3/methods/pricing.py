@@ -1,0 +1,124 @@
+"""The pricing problem of column generation: a block's cheapest plan at given prices."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from pypsa_h2nh3.methods.blocks import Block
+from pypsa_h2nh3.solvers.check import dual_bound
+from pypsa_h2nh3.solvers.problem import Flags, Floats, Problem, Solution, SolverSettings, Status
+from pypsa_h2nh3.solvers.solve import Solver
+
+# An unlimited copy is held within this multiple of the block's typical right-hand side, because an
+# interior-point solver cannot prove unboundedness and the simplex method is slow to.
+FENCE = 1e4
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """A block's answer to prices."""
+
+    status: Status
+    point: Floats | None = None  # a feasible plan of the block
+    ray: Floats | None = None  # a direction in which its priced cost falls for ever
+    dual: Floats | None = None
+    bound: float = -np.inf  # on its priced cost
+    message: str = ""
+
+
+def monotone_copies(block: Block) -> Flags:
+    """The copies that only ever make room as they grow, like a capacity with no minimum load."""
+    problem = block.problem
+    entries = problem.matrix[:, block.copies].tocoo()
+    opposed = np.where(entries.data > 0, problem.row_upper[entries.row], problem.row_lower[entries.row])
+    return np.bincount(entries.col[np.isfinite(opposed)], minlength=len(block.links)) == 0
+
+
+class Pricer:
+    """One block, kept warm in a solver process."""
+
+    def __init__(self, block: Block, joint: sparse.csr_array, settings: SolverSettings) -> None:
+        self._block = block
+        self._joint = joint
+        self._settings = settings
+        self._monotone = len(block.columns) + np.flatnonzero(monotone_copies(block))
+        self._solved = _fenced(block)
+        self._solver = Solver(self._solved, settings, block.snapshot)
+        self._recession: Solver | None = None
+
+    def price(self, prices: Floats, weight: float, tolerance: float) -> Proposal:
+        """Minimise `weight` times the block's cost, less what it earns in the joint rows at `prices`."""
+        problem = self._block.problem
+        cost = weight * problem.cost - self._joint.T @ prices
+        solution = self._solver.solve(cost, tolerance=tolerance)
+        fenced = self._solved is not problem
+        bound = solution.bound
+        if fenced and solution.primal is not None and solution.dual is not None:
+            # These duals bound the block itself only if the fence holds nothing back.
+            bound = dual_bound(replace(problem, cost=cost), solution.dual, solution.primal)
+
+        ray = None
+        if solution.status == "unbounded" or (fenced and solution.primal is not None and bound == -np.inf):
+            ray = self._ray(cost)
+        if fenced and bound == -np.inf and ray is None:  # the fence is in the way
+            self._solved = problem
+            self._solver = Solver(problem, self._settings, self._block.snapshot)
+            return self.price(prices, weight, tolerance)
+        if solution.status == "unbounded":  # the master needs a point to start the ray from
+            solution = self._solver.solve(np.zeros_like(cost))
+        return Proposal(solution.status, self._trimmed(solution), ray, solution.dual, bound, solution.message)
+
+    def _ray(self, cost: Floats) -> Floats | None:
+        """The direction of steepest descent among those that the block can follow for ever."""
+        if self._recession is None:
+            self._recession = Solver(_recession(self._block.problem), self._settings, self._block.snapshot)
+        ray = self._recession.solve(cost / np.abs(cost).max(initial=1e-30)).primal
+        # A true ray reaches the unit box; anything shorter is the solver's noise around the origin.
+        if ray is None or np.abs(ray).max() < 0.5 or cost @ ray >= -1e-9 * (np.abs(cost) @ np.abs(ray)):
+            return None
+        return ray
+
+    def _trimmed(self, solution: Solution) -> Floats | None:
+        """The plan with no more of each monotone copy than it uses. At a price of zero it has any amount."""
+        if solution.primal is None:
+            return None
+        problem, point = self._block.problem, solution.primal.copy()
+        activity = problem.matrix @ point
+        strip = problem.matrix[:, self._monotone].tocsc()
+        for column, start, end in zip(self._monotone, strip.indptr, strip.indptr[1:], strict=False):
+            rows, entries = strip.indices[start:end], strip.data[start:end]
+            side = np.where(entries > 0, problem.row_lower[rows], problem.row_upper[rows])
+            spare = ((activity[rows] - side) / entries).min(initial=point[column] - problem.lower[column])
+            if 0 < spare < np.inf:
+                point[column] -= spare
+                activity[rows] -= spare * entries
+        return point
+
+
+def _fenced(block: Block) -> Problem:
+    """The block's problem with a far limit on each copy that has none; the same object if all have."""
+    problem, copies = block.problem, block.copies
+    lower, upper = problem.lower.copy(), problem.upper.copy()
+    if np.isfinite(lower[copies]).all() and np.isfinite(upper[copies]).all():
+        return problem
+    sides = np.abs(np.concatenate([problem.row_lower, problem.row_upper]))
+    sides = sides[np.isfinite(sides) & (sides > 0)]
+    reach = FENCE * (np.median(sides) if sides.size else 1.0)
+    anchor = np.clip(0.0, lower[copies], upper[copies])
+    lower[copies] = np.where(np.isfinite(lower[copies]), lower[copies], anchor - reach)
+    upper[copies] = np.where(np.isfinite(upper[copies]), upper[copies], anchor + reach)
+    return replace(problem, lower=lower, upper=upper)
+
+
+def _recession(problem: Problem) -> Problem:
+    """The directions that never leave the feasible set, within the unit box."""
+    return replace(
+        problem,
+        row_lower=np.where(np.isfinite(problem.row_lower), 0.0, -np.inf),
+        row_upper=np.where(np.isfinite(problem.row_upper), 0.0, np.inf),
+        lower=np.where(np.isfinite(problem.lower), 0.0, -1.0),
+        upper=np.where(np.isfinite(problem.upper), 0.0, 1.0),
+    )

@@ -1,0 +1,151 @@
+"""Dask clusters and solver processes: they start by themselves, stop when told, and leave nothing behind."""
+
+import asyncio
+import os
+import signal
+import subprocess
+import sys
+import time
+from functools import partial
+from pathlib import Path
+
+import psutil
+import pytest
+from distributed import Client, LocalCluster, default_client
+from methods.block_problems import carbon_budget, oracle, pathway
+
+from pypsa_h2nh3.executor import ExecutorError, open_executor
+from pypsa_h2nh3.methods.run import solve
+from pypsa_h2nh3.methods.types import Options
+
+# Solver processes cannot import a test module, so the tasks here are made of the standard library.
+NUMBERS = [partial(int, 1), partial(int, 2), partial(int, 3)]
+
+
+def solver_processes():
+    found = set()
+    for child in psutil.Process().children(recursive=True):
+        if child.status() != psutil.STATUS_ZOMBIE and "solvers.child" in " ".join(child.cmdline()):
+            found.add(child.pid)
+    return found
+
+
+def listening():
+    return {c.laddr for c in psutil.Process().net_connections("inet") if c.status == psutil.CONN_LISTEN}
+
+
+def grow(executor, count):
+    """Add an item to the list that is each block's state, and return the lengths."""
+    return [len(state) for state in executor.map(list.__iadd__, [([0],)] * count)]
+
+
+@pytest.fixture(autouse=True)
+def _nothing_left_behind():
+    processes, ports = solver_processes(), listening()
+    yield
+    assert solver_processes() <= processes
+    assert listening() <= ports
+
+
+@pytest.fixture(scope="module")
+def client():
+    """A user's cluster of worker processes."""
+    addresses = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **addresses) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def test_the_local_cluster_is_private_and_on_loopback():
+    processes, ports = solver_processes(), listening()
+    with open_executor(NUMBERS, 2, None, None) as executor:
+        assert executor.map(pow, [(2,), (3,), (2,)]) == [1, 8, 9]
+        assert len(solver_processes() - processes) == 2
+        assert {address.ip for address in listening() - ports} == {"127.0.0.1"}
+        with pytest.raises(ValueError, match="No clients found"):
+            default_client()
+
+
+def test_blocks_stay_warm_and_are_rebuilt_when_their_process_dies():
+    others = solver_processes()
+    with open_executor([list, list], 1, None, None) as executor:
+        assert grow(executor, 2) == [1, 1]
+        assert grow(executor, 2) == [2, 2]
+        (pid,) = solver_processes() - others
+        psutil.Process(pid).kill()
+        assert grow(executor, 2) == [1, 1]
+
+
+def test_a_block_that_always_kills_its_process_is_given_up():
+    with open_executor(NUMBERS[:1], 1, None, None) as executor, pytest.raises(ExecutorError, match="block 1"):
+        executor.map(os._exit, [()])
+
+
+@pytest.mark.parametrize("local", [True, False])
+def test_the_deadline_ends_a_task_that_would_not(local, client):
+    endless = [partial(int, 10**6)] * 2
+    with (
+        pytest.raises(TimeoutError),
+        open_executor(endless, None, None if local else client, time.monotonic() + 1) as executor,
+    ):
+        executor.map(time.sleep, [(), ()])
+
+
+def test_inside_a_running_event_loop():
+    async def notebook_cell():
+        return solve(*carbon_budget(), Options("dantzig-wolfe", progress=False))
+
+    assert asyncio.run(notebook_cell()).solution.objective == pytest.approx(23_000)
+
+
+def test_the_users_client_does_the_work_and_stays_open(client):
+    problem, tags = pathway(budget=0.02)
+    executed = partial(client.run, lambda dask_worker: dask_worker.state.executed_count)
+    before = sum(executed().values())
+    outcome = solve(problem, tags, Options("dantzig-wolfe", client=client, progress=False))
+    assert outcome.solution.objective == pytest.approx(oracle(problem)[1], rel=1e-4)
+    assert sum(executed().values()) - before == 3 * len(outcome.history)
+    assert client.submit(abs, -1).result() == 1
+
+
+def test_a_lost_worker_changes_nothing(client):
+    with open_executor(NUMBERS, None, client, None) as executor:
+        assert executor.map(pow, [(2,)] * 3) == [1, 4, 9]
+        psutil.Process(next(iter(client.run(os.getpid).values()))).kill()
+        assert executor.map(pow, [(3,)] * 3) == [1, 8, 27]
+    client.wait_for_workers(2)
+
+
+SCRIPT = """
+import os, signal, psutil
+from methods.block_problems import pathway
+from pypsa_h2nh3.executor import Executor
+from pypsa_h2nh3.methods.run import solve
+from pypsa_h2nh3.methods.types import Options
+
+rounds, price = iter(range(99)), Executor.map
+
+def interrupted(self, function, arguments):
+    if next(rounds) == 2:
+        os.kill(os.getpid(), signal.SIGINT)
+    return price(self, function, arguments)
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+Executor.map = interrupted
+outcome = solve(*pathway(budget=0.5), Options("dantzig-wolfe", progress=False))
+solution = outcome.solution
+print(solution.status, len(outcome.history), solution.bound < solution.objective < 1e9, psutil.Process().children())
+"""
+
+
+@pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="needs POSIX signals")
+def test_ctrl_c_in_a_script_without_a_main_guard_keeps_the_best_plan(tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text(SCRIPT)
+    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])}
+    done = subprocess.run(
+        [sys.executable, script], env=environment, capture_output=True, text=True, timeout=120
+    )
+    assert (done.stdout, done.stderr) == ("interrupted 2 True []\n", "")
