@@ -1,0 +1,1 @@
+"""Case files, turned into calls of the public functions."""

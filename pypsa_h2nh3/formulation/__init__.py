@@ -1,0 +1,1 @@
+"""The linopy model: one file for each family of rows, and the way to arrays and back."""

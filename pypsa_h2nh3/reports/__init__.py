@@ -1,0 +1,1 @@
+"""Figures and files from a solved network."""

@@ -1,0 +1,63 @@
+"""A hydrogen plant: electrolyser, tank and fuel cell around a hydrogen bus."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from pypsa import Network
+
+from pypsa_h2nh3.assets import fields, investment, parts, units
+from pypsa_h2nh3.assets.draft import Draft
+from pypsa_h2nh3.assets.fields import Fields
+from pypsa_h2nh3.assets.units import Rating
+
+_OPTIONS = (*parts.CONVERTER, "efficiency")
+
+
+def add_hydrogen(
+    n: Network,
+    name: str,
+    bus: str,
+    *,
+    electrolyser: bool | Mapping[str, Any] = True,
+    tank: bool | Mapping[str, Any] = True,
+    fuel_cell: bool | Mapping[str, Any] = True,
+) -> None:
+    """Add a hydrogen bus `name`, and a plant that joins it to the electricity bus `bus`.
+
+    Each part is `True` for its defaults, `False` to leave it out, or a dictionary of options: the
+    investment options of `add_pathway`, and those below. Sizes are optimised, stage by stage.
+
+    Parameters
+    ----------
+    electrolyser
+        `efficiency`, `min_load`, `max_load`, `marginal_cost`. Rated on the electricity that it takes.
+    tank
+        `min_level`, `max_level`. Rated on the hydrogen that it holds.
+    fuel_cell
+        As the electrolyser. Rated on the electricity that it gives.
+    """
+    draft = Draft(n, name)
+    with fields.naming(f"add_hydrogen({name!r})"):
+        draft.use_bus("bus", bus, "electricity")
+        draft.add_bus(name, "hydrogen", beside=bus)
+        if read := Fields.of_part(n, electrolyser, _OPTIONS, "electrolyser", "electrolysis"):
+            _add_converter(draft, name, "electrolyser", read, (bus, "electricity"), (name, "hydrogen"))
+        parts.add_tank(draft, name, "hydrogen", tank, "hydrogen storage tank type 1 including compressor")
+        if read := Fields.of_part(n, fuel_cell, _OPTIONS, "fuel_cell", "fuel cell"):
+            _add_converter(draft, name, "fuel cell", read, (name, "hydrogen"), (bus, "electricity"))
+    draft.commit()
+
+
+def _add_converter(
+    draft: Draft, plant: str, role: str, read: Fields, source: tuple[str, str], product: tuple[str, str]
+) -> None:
+    (bus0, taken), (bus1, given) = source, product
+    efficiency = read.one(
+        "efficiency", partial(units.efficiency, source=taken, product=given), high=1.0, above=True
+    )
+    rating = Rating(taken, given, "in" if taken == "electricity" else "out", efficiency)
+    attrs = parts.converter(read, rating, role, bus0, bus1)
+    investment.add_asset(draft, "Link", f"{plant} {role}", read, rating, attrs)

@@ -1,0 +1,253 @@
+"""Investment by stage. An asset becomes one ordinary component for each stage in which it can be built."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pypsa import Network
+
+from pypsa_h2nh3.assets import economics, fields, units
+from pypsa_h2nh3.assets.draft import Draft, substance_at
+from pypsa_h2nh3.assets.fields import Fields
+from pypsa_h2nh3.assets.units import Rating, Unit
+from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.network import record, tables
+from pypsa_h2nh3.network.scaling import obstacle
+from pypsa_h2nh3.network.vintages import hide_idle_weather
+
+OPTIONS = (
+    "cost",
+    "fixed_om",
+    "lifetime",
+    "lead_time",
+    "capacity",
+    "min_capacity",
+    "max_capacity",
+    "retirement_cost",
+    "unit",
+)
+
+
+def add_asset(
+    draft: Draft,
+    component: str,
+    name: str,
+    read: Fields,
+    rating: Rating,
+    attrs: Mapping[str, Any],
+    *,
+    entry: Mapping[str, Any] | None = None,
+    unit: str = "",
+    companion: NDArray[np.float64] | float = 0.0,
+) -> None:
+    """Add a part of one of our plants. `companion` is the cost of equipment that the default cost lacks."""
+    draft.add(component, name, **attrs)
+    rows = _vintages(read, rating, name, component, existing=False, companion=companion)
+    described = {"role": attrs["carrier"], **(entry or {}), **_describe(read, rating, unit)}
+    _invest(draft, component, name, rows, _retirement(read, rating), described, existing=False)
+
+
+def add_pathway(
+    n: Network,
+    name: str,
+    *,
+    cost: Any = None,
+    lifetime: float | None = None,
+    fixed_om: Any = None,
+    lead_time: float | None = None,
+    capacity: Any = None,
+    min_capacity: Any = None,
+    max_capacity: Any = None,
+    retirement_cost: float | str | None = None,
+    unit: str | None = None,
+    component: str | None = None,
+) -> None:
+    """Let one of the network's own generators, links, processes or stores be built by stage, or retired.
+
+    With a `cost`, the component is the pattern for one vintage in each period, named `"<name> <period>"`.
+    Its own size, if it has one, remains as existing capacity. A value may carry a unit, as in
+    `"3500 EUR/kW"`, and may change over time, as in `{2030: 900e3, 2040: 700e3}`.
+
+    Parameters
+    ----------
+    cost
+        The overnight cost of a unit of size. Without it nothing new is built.
+    lifetime, lead_time
+        In years. The lifetime defaults to the component's own. An asset is ordered and paid `lead_time`
+        before it serves, and nothing is ordered before the first period.
+    fixed_om
+        Yearly, as a share of the overnight cost. Existing capacity pays it too, unless it has a `fom_cost`.
+    capacity, min_capacity, max_capacity
+        The exact, least or greatest size in service, over all vintages.
+    retirement_cost
+        For a unit of size. Where it is given, capacity may retire at the start of any period.
+    unit
+        The unit in which `capacities` reports it.
+    component
+        The component type, where several types have this name.
+    """
+    given = {key: value for key, value in locals().items() if key in OPTIONS}
+    draft = Draft(n, name)
+    component = tables.locate(n, name, tables.PLANTS, component)
+    with fields.naming(f"add_pathway({name!r})"):
+        if tables.text(tables.static(n, component), tables.ASSET).eq(name).any():
+            raise InputError("name: this asset has its investment options already.")
+        row, nominal = tables.static(n, component).loc[name], tables.NOMINAL[component]
+        if (cost is not None or retirement_cost is not None) and (reason := obstacle(n, component, name)):
+            raise InputError(f"name: it cannot be built by stage or retired, since it {reason}.")
+        if cost is None and (
+            key := next((k for k in ("lifetime", "fixed_om", "lead_time") if given[k]), None)
+        ):
+            raise InputError(f"{key}: applies to new capacity, so it needs a `cost`.")
+        if cost is not None:
+            given = _inherit(given, row, nominal)
+        read, rating = Fields(n, given, OPTIONS), _rating(n, component, row)
+        existing = cost is None or bool(tables.values(n, component, nominal, [name]).any())
+        rows = {} if cost is None else _vintages(read, rating, name, component, existing=existing)
+        if rows and existing:
+            upkeep = row["fom_cost"] or next(iter(rows.values()))["fom_cost"]
+            draft.then(
+                tables.assign, n, component, [name], {f"{nominal}_extendable": False, "fom_cost": upkeep}
+            )
+        _invest(
+            draft,
+            component,
+            name,
+            rows,
+            _retirement(read, rating),
+            _describe(read, rating, ""),
+            existing=existing,
+        )
+    draft.commit()
+
+
+def _inherit(given: dict[str, Any], row: Any, nominal: str) -> dict[str, Any]:
+    """Carry the pattern's own lifetime and limits over, so that none of them is lost."""
+    own: dict[str, Any] = {"lifetime": row["lifetime"] if math.isfinite(row["lifetime"]) else None}
+    if row[f"{nominal}_extendable"] and given["capacity"] is None:
+        unit = "MW" if nominal == "p_nom" else "MWh"
+        for key, attr in (("min_capacity", f"{nominal}_min"), ("max_capacity", f"{nominal}_max")):
+            own[key] = f"{float(row[attr])!r} {unit}" if 0 < row[attr] < math.inf else None
+        if row[f"{nominal}_max"] == 0:
+            own["max_capacity"] = 0.0
+    return {key: own.get(key) if value is None else value for key, value in given.items()}
+
+
+def _rating(n: Network, component: str, row: Any) -> Rating:
+    def held(port: str) -> str:
+        return substance_at(n, row[port]) or "electricity"
+
+    if component == "Link":
+        return Rating(held("bus0"), held("bus1"), efficiency=float(row["efficiency"]))
+    if component == "Process":
+        return Rating.of("electricity")
+    hours = float(row["max_hours"]) if component == "StorageUnit" else None
+    return Rating.of(held("bus"), stored=component == "Store", max_hours=hours)
+
+
+def _vintages(
+    read: Fields, rating: Rating, name: str, component: str, *, existing: bool, companion: Any = 0.0
+) -> dict[str, dict[str, Any]]:
+    """The columns in which each vintage differs from its pattern."""
+    n, horizon, nominal = read.n, read.horizon, tables.NOMINAL[component]
+    lead = read.one("lead_time", fields.years, 0.0)
+    overnight = read.staged("cost", fields.price(n, rating.size), lead=lead)
+    overnight = overnight + (0.0 if "cost" in read.given else companion)
+    upkeep = read.staged("fixed_om", units.share, 0.0, high=1.0) * overnight
+    lifetime = read.staged("lifetime", fields.years, above=True, high=math.inf)
+    interest = (1 + economics.discount_rate(n)) ** lead
+    rows = {}
+    for stage, period in enumerate(horizon.periods):
+        if horizon.staged and period < horizon.periods[0] + lead:
+            continue
+        charge = economics.charge(n, horizon, stage, float(lifetime[stage]))
+        rows[f"{name} {period}" if horizon.staged else f"{name} new" if existing else name] = {
+            nominal: 0.0,
+            f"{nominal}_extendable": True,
+            f"{nominal}_min": 0.0,
+            f"{nominal}_max": math.inf,
+            "build_year": int(period),
+            # Without periods the life is in the annuity alone, and periods set later must not end it.
+            "lifetime": float(lifetime[stage]) if horizon.staged else math.inf,
+            "capital_cost": overnight[stage] * interest * charge.yearly,
+            "overnight_cost": math.nan,
+            "fom_cost": upkeep[stage],
+            tables.SALVAGE: charge.salvage,
+            tables.OVERRUN: charge.overrun,
+        }
+    if not rows:
+        raise InputError(f"{read.name('lead_time')}: after {lead:g} years no period is left to build in.")
+    return rows
+
+
+def _retirement(read: Fields, rating: Rating) -> float:
+    if "retirement_cost" not in read.given:
+        return math.nan
+    return read.one("retirement_cost", fields.price(read.n, rating.size))
+
+
+def _describe(read: Fields, rating: Rating, unit: str) -> dict[str, Any]:
+    """The asset's entry in `n.meta`: its limits, and the unit to report it in."""
+    size, horizon = fields.scaled(rating.size), read.horizon
+    least, most = (
+        read.staged("min_capacity", size, 0.0),
+        read.staged("max_capacity", size, math.inf, high=math.inf),
+    )
+    read.ordered("min_capacity", least, "max_capacity", most)
+    if "capacity" in read.given:
+        exact = read.staged("capacity", size)
+        read.ordered("min_capacity", least, "capacity", exact)
+        read.ordered("capacity", exact, "max_capacity", most)
+        least = most = exact
+    own = read.unit("capacity", "max_capacity", "min_capacity") or unit or read.unit("cost")
+    unit = read.given.get("unit") or ("MW" if own in ("kW", "") and not rating.stored else own or "MWh")
+    with fields.naming(read.name("unit")):
+        per_unit, side = rating.size(str(unit)), rating.side_of(Unit.parse(unit))
+    on_output = side == "out" and (rating.input, rating.efficiency) != (rating.output, 1.0)
+    return {
+        "cost": "staged" if horizon.staged else "single",
+        "unit": unit,
+        "unit_size": per_unit * (rating.efficiency if on_output else 1.0),
+        "rated_on": "output" if on_output else "input",
+        "min_capacity": horizon.pack(np.where(least > 0, least, np.nan)),
+        "max_capacity": horizon.pack(most),
+    }
+
+
+def _invest(
+    draft: Draft,
+    component: str,
+    name: str,
+    rows: dict[str, dict[str, Any]],
+    retirement_cost: float,
+    entry: dict[str, Any],
+    *,
+    existing: bool,
+) -> None:
+    n, copies = draft.n, [row for row in rows if row != name]
+    for row in copies:
+        draft.claim(component, row)
+
+    def write() -> None:
+        marks = {tables.ASSET: name} | (
+            {} if math.isnan(retirement_cost) else {tables.RETIREMENT_COST: retirement_cost}
+        )
+        tables.assign(n, component, [name], marks)
+        if copies:
+            tables.duplicate(n, component, name, copies)
+        if rows:
+            columns = next(iter(rows.values()))
+            tables.assign(
+                n, component, list(rows), {key: [row[key] for row in rows.values()] for key in columns}
+            )
+        if copies and not existing:
+            n.remove(component, name)
+        hide_idle_weather(n, component, copies)
+        record.put_asset(n, component, name, {**record.asset(n, component, name), **entry})
+        economics.remember_rate(n)
+
+    draft.then(write)

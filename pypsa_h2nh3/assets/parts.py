@@ -1,0 +1,69 @@
+"""What converters and tanks have in common."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pypsa_h2nh3.assets import defaults, economics, fields, investment, units
+from pypsa_h2nh3.assets.draft import Draft
+from pypsa_h2nh3.assets.fields import Fields
+from pypsa_h2nh3.assets.units import Rating
+
+CONVERTER = (*investment.OPTIONS, "marginal_cost", "min_load", "max_load")
+TANK = (*investment.OPTIONS, "min_level", "max_level")
+OVERLOAD = 2.0  # a load above this is a percentage that lost its sign
+
+
+def over_time(read: Fields, by_stage: NDArray[np.float64]) -> float | pd.Series:
+    """A value for `n.add`: one number, or a series where it changes between stages."""
+    if (by_stage == by_stage[0]).all():
+        return float(by_stage[0])
+    return pd.Series(by_stage[read.horizon.stage], index=read.n.snapshots)
+
+
+def converter(read: Fields, rating: Rating, carrier: str, bus0: str, bus1: str) -> dict[str, Any]:
+    """The attributes of a link with a load range."""
+    least, most = read.span("min_load", "max_load", OVERLOAD)
+    running = read.staged("marginal_cost", fields.price(read.n, rating.amount), 0.0)
+    return {
+        "carrier": carrier,
+        "bus0": bus0,
+        "bus1": bus1,
+        "efficiency": rating.efficiency,
+        "p_min_pu": least,
+        "p_max_pu": most,
+        "marginal_cost": over_time(read, running),
+    }
+
+
+def add_tank(draft: Draft, bus: str, substance: str, options: Any, technology: str) -> None:
+    """A store whose level ends each period where it began, so that one year's filling never serves ten."""
+    if read := Fields.of_part(draft.n, options, TANK, "tank", technology):
+        least, most = read.span("min_level", "max_level", 1.0)
+        attrs = {"bus": bus, "carrier": f"{substance} tank", "e_min_pu": least, "e_max_pu": most}
+        rating = Rating.of(substance, stored=True)
+        investment.add_asset(draft, "Store", f"{bus} tank", read, rating, attrs | cycling(read, "e_cyclic"))
+
+
+def cycling(read: Fields, flag: str) -> dict[str, bool]:
+    """PyPSA reads one flag without periods and the other with them, and warns if both are set."""
+    return {flag: not read.horizon.staged, f"{flag}_per_period": True}
+
+
+def companion_cost(read: Fields, technology: str, measure: Any) -> NDArray[np.float64] | float:
+    """The default cost of equipment that comes with an asset, with its replacements over the asset's life."""
+    if "cost" in read.given:
+        return 0.0
+    other = Fields(read.n, {}, (), read.label, technology)
+    rate, lead = economics.discount_rate(read.n), read.one("lead_time", fields.years, 0.0)
+    own, its = (f.staged("lifetime", fields.years, above=True, high=np.inf) for f in (read, other))
+    replacements = economics.annuity(rate, pd.Series(its)) / economics.annuity(rate, pd.Series(own))
+    return other.staged("cost", fields.price(read.n, measure), lead=lead) * np.asarray(replacements)
+
+
+def default_number(read: Fields, parameter: str) -> float:
+    return units.split(defaults.constant(read.n, read.technology, parameter))[0]

@@ -1,0 +1,185 @@
+"""The Longdong-Shandong export base. It holds data and calls the public functions; see docs/longdong.md."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+from pypsa import Network
+
+from pypsa_h2nh3.assets import fields, units
+from pypsa_h2nh3.assets.ammonia import add_ammonia
+from pypsa_h2nh3.assets.battery import add_battery
+from pypsa_h2nh3.assets.cofiring import add_cofiring
+from pypsa_h2nh3.assets.economics import set_economics, set_stages
+from pypsa_h2nh3.assets.hydrogen import add_hydrogen
+from pypsa_h2nh3.assets.investment import add_pathway
+from pypsa_h2nh3.assets.trade import add_trade
+from pypsa_h2nh3.cases import sections
+from pypsa_h2nh3.cases.sections import Section, call
+from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.policies.carbon import add_carbon_path
+from pypsa_h2nh3.series import read_profiles, step_hours, synthetic_weather
+
+BUS = "Longdong"
+Options = dict[str, Any]
+
+
+class Weather(Section):
+    seed: int = Field(ge=0)
+    wind_hours: float = Field(gt=0)
+    solar_hours: float = Field(gt=0)
+
+
+class Line(Section):
+    rating: Any
+    full_load_hours: float = Field(gt=0, le=8760)
+
+
+class Carbon(Section):
+    base_share: Any
+    reduction: Any
+
+
+class CoalOperation(Section):
+    min_load: Any
+    fuel_use: float = Field(gt=0)
+    fuel_heat: float = Field(gt=0)
+    fuel_price: float = Field(ge=0)
+    emissions: float = Field(ge=0)
+
+
+class Case(Section):
+    format: int
+    study: str
+    stages: int = Field(ge=1, le=100)
+    years_per_stage: int = Field(ge=1, le=100)
+    case: int = Field(ge=1, le=4)
+    first_year: int = Field(ge=1900, le=2200)
+    hours: int = Field(ge=24, le=8760, multiple_of=24)
+    profiles: str | None
+    weather: Weather
+    line: Line
+    carbon: Carbon
+    coal_operation: CoalOperation
+    economics: Options
+    wind: Options
+    solar: Options
+    coal: Options
+    battery: Options
+    hydrogen: Options
+    ammonia: Options
+    cofiring: Options
+    hydrogen_trade: Options
+    ammonia_trade: Options
+
+
+def build(content: Mapping[str, Any]) -> Network:
+    case = sections.validate(Case, content)
+    periods = [case.first_year + stage * case.years_per_stage for stage in range(case.stages)]
+    case = sections.validate(Case, sections.by_year(dict(content), periods[0], periods[-1]))
+    if case.case < 4:
+        # A fault in a section that this case leaves out is still a fault in the file.
+        _network(case.model_copy(update={"case": 4, "hours": 24}), periods)
+    return _network(case, periods)
+
+
+def _network(case: Case, periods: list[int]) -> Network:
+    profiles, step = _profiles(case)
+    n = Network(name=f"Longdong-Shandong, case {case.case}")
+    n.set_snapshots(profiles.index)
+    weight = units.HOURS_A_YEAR / len(profiles)
+    n.snapshot_weightings = n.snapshot_weightings.assign(objective=weight, generators=weight, stores=step)
+    _add_base(n, case, profiles)
+    delivery = float(n.c.loads.dynamic["p_set"].sum().sum() * weight)
+
+    call(set_economics, "economics", case.economics, n)
+    # The paper discounts the first year once.
+    set_stages(n, periods, end=periods[-1] + case.years_per_stage, base_year=periods[0] - 1)
+    for name in ("wind", "solar", "coal"):
+        call(add_pathway, name, getattr(case, name), n, name, component="Generator")
+    call(add_battery, "battery", case.battery, n, "battery", BUS)
+    if case.case >= 2:
+        call(add_hydrogen, "hydrogen", case.hydrogen, n, "H2", BUS)
+    if case.case >= 3:
+        call(add_ammonia, "ammonia", case.ammonia, n, "NH3", BUS, "H2")
+        call(add_cofiring, "cofiring", case.cofiring, n, "coal", "NH3", component="Generator")
+    if case.case >= 4:
+        call(add_trade, "hydrogen_trade", case.hydrogen_trade, n, "H2", "H2")
+        call(add_trade, "ammonia_trade", case.ammonia_trade, n, "NH3", "NH3")
+    with fields.naming("carbon.base_share"):
+        base = fields.checked(case.carbon.base_share, units.share) * case.coal_operation.emissions * delivery
+    call(add_carbon_path, "carbon", {}, n, base, case.carbon.reduction)
+    return n
+
+
+def _add_base(n: Network, case: Case, profiles: pd.DataFrame) -> None:
+    """The ordinary PyPSA network that a user would start from."""
+    coal = case.coal_operation
+    with fields.naming("line.rating"):
+        rating = fields.checked(
+            case.line.rating, fields.scaled(units.Rating.of("electricity").size), above=True
+        )
+    with fields.naming("coal_operation.min_load"):
+        min_load = fields.checked(coal.min_load, units.share, high=1.0)
+    efficiency = 3.6 / (coal.fuel_use * coal.fuel_heat)
+    n.add(
+        "Carrier",
+        ["AC", "wind", "solar", "coal", "export"],
+        co2_emissions=[0, 0, 0, coal.emissions * efficiency, 0],
+        color=["#70af1d", "#235ebc", "#f9d002", "#545454", "#dd2e23"],
+    )
+    n.add("Bus", BUS, carrier="AC", x=107.6, y=35.7)
+    n.add("Load", "Shandong", bus=BUS, carrier="export", p_set=rating * profiles["load"])
+    for name in ("wind", "solar"):
+        n.add("Generator", name, bus=BUS, carrier=name, p_max_pu=profiles[name])
+    fuel = coal.fuel_use * coal.fuel_price
+    n.add(
+        "Generator",
+        "coal",
+        bus=BUS,
+        carrier="coal",
+        efficiency=efficiency,
+        p_min_pu=min_load,
+        marginal_cost=fuel,
+    )
+
+
+def _profiles(case: Case) -> tuple[pd.DataFrame, float]:
+    """The series, cut to `hours`, and the length of their steps."""
+    if case.profiles is None:
+        with fields.naming("weather"):
+            table = synthetic_weather(**case.weather.model_dump())
+        table["load"] = _delivery_curve(case.line.full_load_hours)
+        table, step = table.set_axis(pd.date_range("2021-01-01", periods=len(table), freq="h")), 1.0
+    else:
+        table = read_profiles(case.profiles, ["wind", "solar", "load"])
+        step = step_hours(table.index)
+        for column, series in table.items():
+            if (outside := (series < 0) | (series > 1)).any():
+                at = outside.idxmax()
+                raise InputError(
+                    f"{case.profiles}: {column} is {series[at]:g} at {at}, but must be from 0 to 1."
+                )
+        if not table["load"].any():
+            raise InputError(f"{case.profiles}: load is 0 throughout.")
+    day = (table.index.normalize().factorize()[0]).astype(int)
+    days, wanted = day[-1] + 1, case.hours // 24
+    if case.hours < units.HOURS_A_YEAR and wanted < days:
+        table = table[np.isin(day, ((np.arange(wanted) + 0.5) * days / wanted).astype(int))]
+    return table.rename_axis("snapshot"), step
+
+
+def _delivery_curve(full_load_hours: float) -> np.ndarray[Any, Any]:
+    """A synthetic schedule: high from 8 to 22 h, and higher in summer and winter."""
+    time = pd.date_range("2021-01-01", periods=8760, freq="h")
+    season = np.where(time.month.isin([12, 1, 2, 6, 7, 8]), 1.0, 0.85)
+    shape = season * np.where((time.hour >= 8) & (time.hour < 22), 1.0, 0.6)
+    if full_load_hours > shape.sum():
+        raise InputError(
+            f"line.full_load_hours: the synthetic curve reaches the rating at {shape.sum():.0f} h."
+        )
+    return shape * full_load_hours / shape.sum()

@@ -1,0 +1,118 @@
+"""A linopy model as arrays, and a solution back into it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import linopy.constants as linopy_types
+import numpy as np
+from linopy import Model, Variable
+from scipy import sparse
+
+from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.formulation.rows import PREFIX, Labels, Rows
+from pypsa_h2nh3.methods.types import Tags
+from pypsa_h2nh3.solvers.problem import Floats, Problem, Solution
+
+_CONSTANT = "objective_constant"
+
+
+@dataclass(frozen=True)
+class Arrays:
+    """The problem minimises the total cost: PyPSA's objective before it subtracts `constant`."""
+
+    problem: Problem
+    tags: Tags
+    columns: Labels  # linopy's label of each column
+    rows: Labels
+    constant: float
+
+
+def is_plain(m: Model) -> bool:
+    """Whether the matrix says all: no special ordered sets, indicators or semi-continuous variables."""
+    special = len(m.variables.sos) or len(m.semi_continuous)
+    return not special and not any(constraint.is_indicator for _, constraint in m.constraints.items())
+
+
+def to_arrays(rows: Rows) -> Arrays:
+    m = rows.m
+    if m.objective.sense != "min":
+        raise InputError(
+            "extra_functionality: the objective must be minimised. Minimise its negative instead."
+        )
+    m.constraints.sanitize_infinities()
+    found = m.matrices
+    cost, constant = found.c / m.objective.scaling, 0.0
+    if _CONSTANT in m.variables:
+        fixed = np.isin(found.vlabels, m.variables[_CONSTANT].labels)
+        constant, cost[fixed] = -float(cost[fixed] @ found.lb[fixed]), 0.0
+    matrix = sparse.csr_array((0, len(cost))) if found.A is None else sparse.csr_array(found.A)
+    if not (np.isfinite(cost).all() and np.isfinite(matrix.data).all()):
+        raise InputError(
+            f"The model has a NaN or infinite coefficient on {_culprit(m, found.vlabels, cost, matrix)}."
+        )
+    problem = Problem(
+        cost=cost,
+        matrix=matrix,
+        row_lower=np.where(found.sense == "<", -np.inf, found.b),
+        row_upper=np.where(found.sense == ">", np.inf, found.b),
+        lower=found.lb,
+        upper=found.ub,
+        integer=np.isin(found.vtypes, ("B", "I")),
+        quadratic=None if found.Q is None else sparse.csc_array(found.Q / m.objective.scaling),
+    )
+    return Arrays(problem, _tags(rows, found.vlabels), found.vlabels, found.clabels, constant)
+
+
+def _culprit(m: Model, columns: Labels, cost: Floats, matrix: sparse.csr_array) -> str:
+    bad = np.concatenate([np.flatnonzero(~np.isfinite(cost)), matrix.indices[~np.isfinite(matrix.data)]])
+    name, where = m.variables.get_label_position(int(columns[bad[0]]))
+    return f"{name} at {where}"
+
+
+def _tags(rows: Rows, columns: Labels) -> Tags:
+    period, scenario, snapshot = (rows.lookup(columns[:0], 0, np.int32(-1)) for _ in range(3))
+    operational = np.zeros(len(period), bool)
+    for name, variable in rows.m.variables.items():
+        span = slice(*variable.range)
+        if "snapshot" in variable.dims:
+            index = variable.indexes["snapshot"]
+            at = np.arange(len(index)) if index.equals(rows.snapshots) else rows.snapshots.get_indexer(index)
+            snapshot[span] = _along(variable, "snapshot", at)
+            period[span] = _along(variable, "snapshot", np.where(at < 0, -1, rows.horizon.stage[at]))
+        elif "stage" in variable.dims:
+            period[span] = _along(
+                variable, "stage", rows.horizon.index.get_indexer(variable.indexes["stage"])
+            )
+        if "scenario" in variable.dims:
+            scenario[span] = _along(
+                variable, "scenario", rows.n.scenarios.get_indexer(variable.indexes["scenario"])
+            )
+        # A contract is settled within its stage, unless scenarios share it.
+        settled = name == f"{PREFIX}contract" and not rows.n.has_scenarios
+        operational[span] = "snapshot" in variable.dims or name.startswith(f"{PREFIX}emissions") or settled
+    return Tags(period[columns], scenario[columns], snapshot[columns], operational[columns])
+
+
+def _along(variable: Variable, dim: str, values: Labels) -> Labels:
+    shape = [-1 if own == dim else 1 for own in variable.labels.dims]
+    return np.broadcast_to(values.reshape(shape), variable.labels.shape).ravel()
+
+
+def assign(m: Model, arrays: Arrays, solution: Solution) -> None:
+    """Leave the model as linopy would after solving it."""
+
+    def by_label(labels: Labels, values: Floats | None, container: object) -> Floats:
+        if values is None:
+            return np.array([])
+        spread = np.full(max((item.range[1] for _, item in container.items()), default=0), np.nan)  # type: ignore[attr-defined]
+        spread[labels] = values
+        return spread
+
+    scale = m.objective.scaling
+    primal, dual = (
+        by_label(arrays.columns, solution.primal, m.variables),
+        by_label(arrays.rows, solution.dual, m.constraints),
+    )
+    found = linopy_types.Solution(primal, dual * scale, (solution.objective - arrays.constant) * scale)
+    m.assign_result(linopy_types.Result(linopy_types.Status.from_termination_condition("optimal"), found))

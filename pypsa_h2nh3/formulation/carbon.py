@@ -1,0 +1,86 @@
+"""Yearly emissions, and the caps, budgets and prices on them."""
+
+from __future__ import annotations
+
+import warnings
+
+import numpy as np
+
+from pypsa_h2nh3.errors import ModelWarning
+from pypsa_h2nh3.formulation.rows import ABSENT, Labels, Rows
+from pypsa_h2nh3.network import carbon_rules, emissions, tables
+from pypsa_h2nh3.network.carbon_rules import Rule
+
+_YEARLY = ("scenario", "stage")
+
+
+def define_carbon(rows: Rows) -> None:
+    """With E[stage] in tonnes a year, in each scenario:
+
+    cap: E[stage] ≤ cap;  budget: Σ years[stage] · E[stage] ≤ budget;  price: cost += weight · price · E.
+    """
+    if not (rules := carbon_rules.rules(rows.n, rows.horizon)):
+        return
+    emitters = [emissions.emitters(rows.n, scenario) for scenario in tables.scenarios(rows.n)]
+    for scope in dict.fromkeys(rule.scope for rule in rules):
+        sharing = [rule for rule in rules if rule.scope == scope]
+        covered = [[emitter for emitter in found if emitter.within(*scope)] for found in emitters]
+        if not any(covered):
+            message = f"The carbon rule {sharing[0].name!r} covers nothing that emits. Set co2_emissions on a carrier."
+            warnings.warn(message, ModelWarning, stacklevel=2)
+        tonnes = _define_emissions(rows, sharing, covered)
+        _define_prices(rows, [rule for rule in sharing if rule.kind == "carbon_price"], tonnes)
+        for rule in sharing:
+            if rule.kind != "carbon_price":
+                terms = [(rule.years(rows.horizon), tonnes)]
+                rows.add(
+                    rule.row,
+                    terms,
+                    "<=",
+                    rule.constant,
+                    ("scenario",),
+                    summed=True,
+                    prefix="GlobalConstraint-",
+                )
+
+
+def _define_emissions(rows: Rows, rules: list[Rule], covered: list[list[emissions.Emitter]]) -> Labels:
+    """E[stage] = Σ hours[t] · rate[t] · dispatch[t], over the emitters and the stage's snapshots."""
+    horizon, shape = rows.horizon, (len(covered), len(rows.snapshots), max(1, *map(len, covered)))
+    labels, rates, fixed = np.full(shape, ABSENT), np.zeros(shape), np.zeros((*shape[:2], 1))
+    for s, found in enumerate(covered):
+        for i, emitter in enumerate(found):
+            rate = emitter.rate[horizon.rows]
+            if emitter.component == "Load":
+                fixed[s, :, 0] += rate * rows.series("Load", "p_set", [emitter.name])[s, :, 0]
+            else:
+                labels[s, :, i] = rows.labels(f"{emitter.component}-{emitter.attr}", [emitter.name])[s, :, 0]
+                rates[s, :, i] = rate * horizon.hours
+    name, needed = f"emissions of {rules[0].name}", np.any([rule.stages for rule in rules], axis=0)
+    tonnes = rows.add_variables(name, _YEARLY, mask=needed)
+    flat = (*tonnes.shape, -1)
+    burnt = (-rows.by_stage(rates, 0.0).reshape(flat), rows.by_stage(labels, ABSENT).reshape(flat))
+    rows.add(
+        name,
+        [(1, tonnes[..., None]), burnt],
+        "=",
+        horizon.yearly(fixed)[..., 0],
+        _YEARLY,
+        mask=needed,
+        summed=True,
+    )
+    return tonnes
+
+
+def _define_prices(rows: Rows, rules: list[Rule], tonnes: Labels) -> None:
+    """A carbon price is an operating cost, so it enters PyPSA's CVaR as the others do."""
+    if not rules:
+        return
+    n = rows.n
+    cost = np.sum([rule.constant[:, None] * rule.stages for rule in rules], axis=0) * rows.horizon.weight
+    expected = 1 - n.risk_preference["omega"] if n.has_risk_preference else 1.0
+    rows.add_cost(expected * tables.probabilities(n)[:, None] * cost, tonnes)
+    if n.has_risk_preference:
+        for s, scenario in enumerate(n.scenarios):
+            excess = rows.m.constraints[f"CVaR-excess-{scenario}"]
+            excess.update(lhs=excess.lhs - rows.expression(cost[s], tonnes[s]))

@@ -1,0 +1,115 @@
+"""Checks on a network before its model is built."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+from pypsa import Network
+
+from pypsa_h2nh3.errors import InputError, ModelWarning
+from pypsa_h2nh3.network import record, tables
+from pypsa_h2nh3.network.horizon import Horizon
+
+_YEAR = 8760.0
+_RANGES = ((tables.MIN_LEVEL, tables.MAX_LEVEL), ("p_min_pu", "p_max_pu"), ("e_min_pu", "e_max_pu"))
+
+
+def check(n: Network, horizon: Horizon) -> None:
+    """Raise one error that lists every fault found, then warn of what is merely doubtful."""
+    if faults := [*_gaps(n, horizon), *_lost_rules(n), *_crossed_ranges(n)]:
+        more = f"\n… and {len(faults) - 10} more." if len(faults) > 10 else ""
+        raise InputError("\n".join(faults[:10]) + more)
+    for doubt in _doubts(n, horizon):
+        warnings.warn(doubt, ModelWarning, stacklevel=4)
+
+
+def _gaps(n: Network, horizon: Horizon) -> Iterator[str]:
+    """PyPSA drops a row whose data is NaN, so a gap in a wind profile would mean unlimited wind."""
+    if n.snapshot_weightings.isna().any(axis=None) or np.isnan([horizon.weight, horizon.years]).any():
+        yield "snapshot_weightings or investment_period_weightings: has NaN."
+    for component in (*tables.NOMINAL, "Load"):
+        c, table = n.c[component], tables.static(n, component)
+        serving = horizon.in_service(
+            table.assign(build_year=0, lifetime=np.inf) if component == "Load" else table
+        )
+        for attr in tables.input_series(n, component):
+            unused = (
+                attr == "q_set"
+                or attr not in c.defaults.index
+                or np.isnan(float(c.defaults.at[attr, "default"]))
+            )
+            if unused and (component, attr) != ("Load", "p_set"):
+                continue
+            gaps = (
+                c.dynamic[attr].isna().to_numpy()[horizon.rows]
+                if len(c.dynamic[attr].columns)
+                else np.zeros((0, 0))
+            )
+            for i in np.flatnonzero(gaps.any(axis=0)):
+                name = c.dynamic[attr].columns.get_level_values(-1)[i]
+                if (
+                    name in table.index
+                    and (gap := gaps[:, i] & serving[horizon.stage, table.index.get_loc(name)]).any()
+                ):
+                    at = n.snapshots[horizon.rows[gap.argmax()]]
+                    yield f"{component} {name!r}: {attr} is NaN in {gap.sum()} snapshots, first at {at}."
+
+
+def _lost_rules(n: Network) -> Iterator[str]:
+    for component in tables.PLANTS:
+        for asset in tables.text(tables.static(n, component), tables.ASSET).unique():
+            if asset and not record.asset(n, component, asset):
+                yield f"{component} {asset!r}: its entry in n.meta is gone. Keep n.meta['h2nh3'] with the network."
+
+
+def _crossed_ranges(n: Network) -> Iterator[str]:
+    """Edits that leave one of our assets with a minimum above its maximum."""
+    for component in tables.PLANTS:
+        table = tables.static(n, component)
+        table = table[tables.text(table, tables.ASSET) != ""]
+        for low, high in _RANGES:
+            if low in table and high in table:
+                fixed = (
+                    table.index.difference(tables.varying(n, component, high))
+                    if high in n.c[component].dynamic
+                    else table.index
+                )
+                for name in fixed[table.loc[fixed, low] > table.loc[fixed, high]]:
+                    yield f"{component} {name!r}: the minimum {low} is above {high}."
+
+
+def _doubts(n: Network, horizon: Horizon) -> Iterator[str]:
+    entries = [entry for _, _, entry in record.assets(n)]
+    if not entries and not record.read(n, "carbon"):
+        return
+    for key in ("objective", "generators"):
+        hours = np.bincount(horizon.stage, n.snapshot_weightings[key].to_numpy()[horizon.rows])
+        if (off := np.abs(hours / _YEAR - 1) > 0.01).any():
+            where = f" in {horizon.periods[off.argmax()]}" if horizon.staged else ""
+            yield (
+                f"The snapshots add up to {hours[off.argmax()]:g} h{where}, not to a year, but costs and limits are "
+                "yearly. Scale the 'objective' and 'generators' columns of n.snapshot_weightings to 8760 h."
+            )
+            break
+    if not horizon.staged:
+        return
+    if (horizon.years[:-1] != np.diff(horizon.periods)).any() and len(horizon.periods) == len(n.periods):
+        yield (
+            f"The periods {horizon.periods.tolist()} are weighted as {horizon.years.tolist()} years, which is not "
+            "how far apart they are. Set n.investment_period_weightings, or call set_stages."
+        )
+    for component, asset, entry in record.assets(n, "cost"):
+        if entry["cost"] == "single":
+            yield f"{asset!r} was added before the investment periods were set, so it has one size in all of them."
+        if component == "Generator":
+            names = tables.vintages(n, component, asset).intersection(
+                tables.varying(n, component, "p_max_pu")
+            )
+            for name, serving in zip(
+                names, horizon.in_service(tables.static(n, component).loc[names]).T, strict=True
+            ):
+                available = tables.series(n, component, "p_max_pu", [name])[:, horizon.rows]
+                if (idle := serving & ~horizon.yearly(available).any(axis=(0, 2))).any():
+                    yield f"Generator {name!r} is in service in {horizon.periods[idle.argmax()]}, where its p_max_pu is 0."

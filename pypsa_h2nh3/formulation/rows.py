@@ -1,0 +1,193 @@
+"""Write rows from arrays of variable labels, whatever index PyPSA gave the model's snapshots.
+
+Operational arrays are `[scenario, snapshot, name]`. A network without scenarios has one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from linopy import LinearExpression
+from numpy.typing import NDArray
+from pypsa import Network
+
+from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.network import tables
+from pypsa_h2nh3.network.horizon import Horizon
+
+PREFIX = "h2nh3-"
+ABSENT = -1  # linopy's label for no variable
+OPERATION = ("scenario", "snapshot", "name")
+Labels = NDArray[np.integer[Any]]
+
+
+@dataclass(frozen=True)
+class Size:
+    """Capacities: a variable where the asset is extendable, and a number where it is not."""
+
+    labels: Labels
+    fixed: NDArray[np.float64]
+
+
+Term = tuple[Any, Labels | Size]
+
+
+class Rows:
+    """A network, its model, and the snapshots that the model covers."""
+
+    def __init__(self, n: Network, snapshots: pd.Index) -> None:
+        self.n, self.m, self.snapshots = n, n.model, snapshots
+        self.horizon = Horizon.of(n, snapshots)
+
+    def series(self, component: str, attr: str, names: Sequence[str]) -> NDArray[np.float64]:
+        return tables.series(self.n, component, attr, names)[:, self.horizon.rows]
+
+    def column(self, component: str, attr: str, names: Sequence[str]) -> NDArray[np.float64]:
+        return tables.values(self.n, component, attr, names)[:, None, :]
+
+    def labels(self, variable: str, names: Sequence[str]) -> Labels:
+        """An operational variable's labels, `ABSENT` where the asset is not in service."""
+        labels = self.m.variables[variable].labels
+        if "scenario" not in labels.dims:
+            labels = labels.expand_dims("scenario")
+        return labels.sel(name=list(names)).transpose(*OPERATION).to_numpy()
+
+    def size(self, component: str, names: Sequence[str]) -> Size:
+        nominal = tables.NOMINAL[component]
+        free = tables.static(self.n, component).loc[names, f"{nominal}_extendable"].to_numpy(bool)
+        labels = np.full(len(free), ABSENT)
+        if free.any():
+            labels[free] = self.m.variables[f"{component}-{nominal}"].labels.sel(name=np.array(names)[free])
+        return Size(labels, np.where(free, 0.0, self.column(component, nominal, names)))
+
+    def _frame(
+        self, array: Any, dims: Sequence[str], names: Sequence[str], extra: Sequence[str] = ()
+    ) -> xr.DataArray:
+        """Label an array, dropping the scenario axis where the network has none."""
+        frame = xr.DataArray(array, dims=(*dims, *extra))
+        if "scenario" in dims:
+            frame = (
+                frame.assign_coords(scenario=self.n.scenarios)
+                if self.n.has_scenarios
+                else frame.squeeze("scenario")
+            )
+        if "snapshot" in dims:
+            known = next(v for _, v in self.m.variables.items() if "snapshot" in v.dims)
+            frame = frame.assign_coords(known.labels["snapshot"].coords)
+        if "stage" in dims:
+            frame = frame.assign_coords(stage=self.horizon.periods)
+        return frame.assign_coords(name=pd.Index(names, dtype=object)) if "name" in dims else frame
+
+    def _shape(self, dims: Sequence[str], names: Sequence[str]) -> tuple[int, ...]:
+        sizes = {
+            "scenario": tables.scenarios(self.n),
+            "snapshot": self.snapshots,
+            "stage": self.horizon.periods,
+        }
+        return tuple(len(sizes.get(dim, names)) for dim in dims)
+
+    def add_variables(
+        self,
+        name: str,
+        dims: Sequence[str] = OPERATION,
+        names: Sequence[str] = (),
+        *,
+        lower: Any = -np.inf,
+        upper: Any = np.inf,
+        mask: Any = True,
+    ) -> Labels:
+        shape = self._shape(dims, names)
+        low, high, used = (
+            self._frame(np.broadcast_to(a, shape).copy(), dims, names) for a in (lower, upper, mask)
+        )
+        variable = self.m.add_variables(low, high, name=PREFIX + name, mask=used)
+        return variable.labels.transpose(*low.dims).to_numpy().reshape(shape)
+
+    def add(
+        self,
+        name: str,
+        terms: Sequence[Term],
+        sense: str,
+        rhs: Any = 0.0,
+        dims: Sequence[str] = OPERATION,
+        names: Sequence[str] = (),
+        *,
+        mask: Any = True,
+        summed: bool = False,
+        prefix: str = PREFIX,
+    ) -> None:
+        """Add `Σ coefficient · variable  sense  rhs`. With `summed`, each term has a last axis to sum over."""
+        shape = self._shape(dims, names)
+        rhs, mask = np.broadcast_to(rhs, shape).astype(float), np.broadcast_to(mask, shape)
+        coefficients, labels = [], []
+        for coefficient, variable in terms:
+            if isinstance(variable, Size):
+                with np.errstate(invalid="ignore"):
+                    constant = np.where(np.equal(coefficient, 0), 0.0, coefficient * variable.fixed)
+                rhs, variable = rhs - (constant.sum(axis=-1) if summed else constant), variable.labels
+            pair = np.broadcast_arrays(coefficient, variable)
+            for found, array in zip((coefficients, labels), pair, strict=True):
+                array = array if summed else array[..., None]
+                found.append(np.broadcast_to(array, (*shape, array.shape[-1])))
+        weights, variables = (
+            np.concatenate(coefficients, axis=-1, dtype=float),
+            np.concatenate(labels, axis=-1),
+        )
+        variables[(weights == 0) | ~mask[..., None]] = ABSENT
+        weights[variables == ABSENT] = 0.0
+        empty = (variables == ABSENT).all(axis=-1)
+        # linopy drops a row without variables, even one that cannot hold.
+        if (
+            broken := mask & empty & (((rhs < -1e-6) & (sense != ">=")) | ((rhs > 1e-6) & (sense != "<=")))
+        ).any():
+            where = self._frame(broken, dims, names).to_series().idxmax() if dims else ""
+            raise InputError(f"{name}: cannot hold for {where}, whatever is built or run.")
+        if (mask := mask & ~empty & np.isfinite(rhs)).any():
+            data = {"coeffs": weights, "vars": variables}
+            lhs = xr.Dataset({key: self._frame(a, dims, names, ["_term"]) for key, a in data.items()})
+            bound, used = self._frame(np.where(mask, rhs, 0.0), dims, names), self._frame(mask, dims, names)
+            self.m.add_constraints(LinearExpression(lhs, self.m), sense, bound, name=prefix + name, mask=used)
+
+    def expression(self, coefficients: Any, labels: Labels) -> LinearExpression:
+        """The sum of all these terms."""
+        weights, variables = (a.ravel() for a in np.broadcast_arrays(coefficients, labels))
+        used = (variables != ABSENT) & (weights != 0)
+        data = {"coeffs": ("_term", weights[used].astype(float)), "vars": ("_term", variables[used])}
+        return LinearExpression(xr.Dataset(data), self.m)
+
+    def add_cost(self, coefficients: Any, labels: Labels) -> None:
+        if (cost := self.expression(coefficients, labels)).nterm:
+            self.m.objective = self.m.objective.expression + cost
+
+    def by_stage(self, array: NDArray[Any], fill: Any) -> NDArray[Any]:
+        """`[scenario, snapshot, name]` as `[scenario, stage, name, snapshot of the stage]`, padded."""
+        stage = self.horizon.stage
+        within = np.arange(len(stage)) - np.flatnonzero(self.horizon.first)[stage]
+        spread = np.full((len(array), stage[-1] + 1, within.max() + 1, array.shape[2]), fill, array.dtype)
+        spread[:, stage, within] = array
+        return spread.swapaxes(2, 3)
+
+    def replace_terms(self, name: str, coefficients: NDArray[np.float64], labels: Labels) -> None:
+        """Give a constraint that is already in the model a new left-hand side."""
+        constraint = self.m.constraints[name]
+        dims, coords = constraint.vars.dims, constraint.labels.coords
+        data = xr.Dataset({"coeffs": (dims, coefficients), "vars": (dims, labels)}, coords=coords)
+        constraint.update(lhs=LinearExpression(data, self.m))
+
+    def lookup(self, labels: Labels, values: Any, fill: Any) -> NDArray[Any]:
+        """An array that maps these labels to values, and every other label to `fill`."""
+        count = max(variable.range[1] for _, variable in self.m.variables.items())
+        table = np.full(count + 1, fill)
+        table[labels] = values
+        table[ABSENT] = fill
+        return table
+
+
+def previous(labels: Labels) -> Labels:
+    """Each snapshot's predecessor. Mask the first snapshot of each period, where this wraps around."""
+    return np.roll(labels, 1, axis=1)

@@ -1,0 +1,207 @@
+"""Move a solution from the working copy into the user's network, sharing each pool among its vintages."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pypsa import Network
+
+from pypsa_h2nh3.formulation import results
+from pypsa_h2nh3.formulation.build import Built
+from pypsa_h2nh3.formulation.in_service import Decisions
+from pypsa_h2nh3.formulation.pools import Pool
+from pypsa_h2nh3.formulation.rows import Rows
+from pypsa_h2nh3.network import burners, private, tables, vintages
+from pypsa_h2nh3.network.horizon import Horizon
+
+_NOISE = 1e-6  # a retired part below this share of its pool is a solver's rounding
+
+
+@dataclass(frozen=True)
+class _Share:
+    """One of the user's rows, and how much of a pool it is in each stage."""
+
+    pool: str
+    share: NDArray[np.float64]
+    serving: NDArray[np.bool_]
+
+
+def write_back(n: Network, built: Built, *, assign_all_duals: bool) -> dict[str, list[str]]:
+    """Returns the names of the results that the user's own variables added, by component."""
+    rows, work = built.rows, built.rows.n
+    before = {c: {*work.c[c].static, *work.c[c].dynamic} for c in work.all_components}
+    _solve_tables(built, assign_all_duals)
+
+    results.clear(n, series=len(rows.horizon.rows) == len(n.snapshots))
+    burners.refresh(n)
+    sizes: dict[str, dict[str, float]] = {component: {} for component in n.all_components}
+    shares: dict[str, dict[str, _Share]] = {component: {} for component in n.all_components}
+    for pool, decisions in zip(built.pools, built.decisions, strict=True):
+        for name, size, share in _split(n, rows, pool, decisions):
+            sizes[pool.component][name], shares[pool.component][name] = size, share
+    added = {}
+    for component in sorted(n.all_components - {"SubNetwork"}):
+        source, target = work.c[component], n.c[component]
+        new = sorted(
+            key
+            for key in {*source.static, *source.dynamic} - before[component]
+            if key not in source.defaults.index
+        )
+        for key in [
+            *results.result_columns(work, component),
+            *(key for key in new if key.endswith("_opt") and key in source.static),
+        ]:
+            target.static[key] = source.static[key].reindex(target.static.index, fill_value=0.0)
+        if sizes[component]:
+            tables.assign(
+                n,
+                component,
+                list(sizes[component]),
+                {f"{tables.NOMINAL[component]}_opt": list(sizes[component].values())},
+            )
+        for attr in {*results.result_series(work, component), *(key for key in new if key in source.dynamic)}:
+            if len(source.dynamic[attr].columns):
+                target.dynamic[attr] = _spread(n, component, attr, source.dynamic[attr], shares[component])
+        if new := [key for key in new if key in source.dynamic or key.endswith("_opt")]:
+            added[component] = new
+    private.set_objective(n, work.objective - built.constant, work.objective_constant + built.constant)
+    if all(len(pool.members) == 1 for pool in built.pools):
+        private.adopt_model(n, work)
+    return added
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """PyPSA and linopy log each variable and row of ours that has no place in their tables."""
+    loggers = [logging.getLogger(name) for name in ("pypsa.optimization.optimize", "linopy.constants")]
+    levels = [logger.level for logger in loggers]
+    try:
+        for logger in loggers:
+            logger.setLevel(max(logger.getEffectiveLevel(), logging.WARNING))
+        yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)
+
+
+def _solve_tables(built: Built, assign_all_duals: bool) -> None:
+    """Fill the working copy's tables."""
+    work, m, rows = built.rows.n, built.rows.m, built.rows.horizon.rows
+    work.optimize.assign_solution()
+    work.optimize.assign_duals(assign_all_duals)
+    work.optimize.post_processing()
+    for component, names in built.unsized.items():
+        peak = np.abs(tables.series(work, component, "p", names)).max(axis=(0, 1))
+        tables.assign(work, component, names, {"p_nom_opt": peak})
+    if not work.has_scenarios:
+        return
+    # PyPSA leaves prices weighted by their scenario's probability, and global constraints without any.
+    prices = work.c.buses.dynamic["marginal_price"]
+    if len(prices.columns):
+        weight = work.scenario_weightings["weight"].reindex(prices.columns.get_level_values("scenario"))
+        prices.iloc[rows] = prices.iloc[rows] / weight.where(weight > 0).to_numpy()
+    for name in tables.static(work, "GlobalConstraint").index:
+        if (key := f"GlobalConstraint-{name}") in m.constraints and "dual" in m.constraints[key].data:
+            dual = m.constraints[key].dual
+            if dual.dims == ("scenario",):
+                work.c.global_constraints.static.loc[tables.keys(work, [name]), "mu"] = dual.reindex(
+                    scenario=work.scenarios
+                )
+
+
+def _split(n: Network, rows: Rows, pool: Pool, decisions: Decisions) -> list[tuple[str, float, _Share]]:
+    """The size and share of each member. A part that retires early becomes a row with a shorter life."""
+    built, retired = (
+        _solved(rows, variable, labels)
+        for variable, labels in (("built", decisions.built), ("retired", decisions.retired))
+    )
+    built = np.clip(built, pool.least, pool.most)
+    retired[retired <= _NOISE * max(built.sum(), 1.0)] = 0.0
+    kept = built - retired.sum(axis=0)
+    kept[retired.any(axis=0) & (kept <= _NOISE * max(built.sum(), 1.0))] = 0.0
+    parts = [(name, kept[i], pool.serving[:, i]) for i, name in enumerate(pool.members)]
+    for stage, i in zip(*np.nonzero(retired), strict=True):
+        serving = pool.serving[:, i] & (np.arange(len(retired)) < stage)
+        parts.append((_add_retired(n, rows.horizon, pool, i, stage, serving), retired[stage, i], serving))
+    whole = np.sum([size * serving for _, size, serving in parts], axis=0)
+    every = Horizon.of(n).index.get_indexer(rows.horizon.periods)
+    found = []
+    for name, size, serving in parts:
+        share, alive = np.zeros((2, max(len(n.periods), 1)))
+        share[every], alive[every] = (
+            np.divide(size * serving, whole, out=np.zeros(len(whole)), where=whole > 0),
+            serving,
+        )
+        found.append((name, float(size), _Share(pool.name, share, alive > 0)))
+    return found
+
+
+def _solved(rows: Rows, variable: str, labels: NDArray[np.integer]) -> NDArray[np.float64]:
+    found = rows.m.variables[f"h2nh3-{variable}"]
+    return rows.lookup(found.labels.to_numpy(), found.solution.to_numpy(), 0.0)[labels]
+
+
+def _add_retired(
+    n: Network, horizon: Horizon, pool: Pool, member: int, stage: int, serving: NDArray[np.bool_]
+) -> str:
+    """Its `capital_cost` spreads all that it costs over its shorter life, so that `n.statistics` adds up."""
+    component, source, period = pool.component, pool.members[member], int(horizon.periods[stage])
+    name = f"{source} retired {period}" if horizon.staged else f"{source} retired"
+    while name in tables.static(n, component).index:
+        name += "'"
+    row, nominal = tables.static(n, component).loc[source], tables.NOMINAL[component]
+    columns = {
+        nominal: 0.0,
+        f"{nominal}_extendable": False,
+        f"{nominal}_min": 0.0,
+        "active": bool(serving.any()),
+    }
+    columns |= {tables.RETIRED_FROM: source, tables.RETIRED_IN: float(period), tables.RETIREMENT_COST: np.nan}
+    if serving.any():
+        capital = sum(cost[member] for part, cost in pool.costs.build.items() if part != "fixed O&M")
+        capital += sum(cost[stage, member] for part, cost in pool.costs.retire.items() if part != "fixed O&M")
+        sunk = (
+            0.0
+            if row[f"{nominal}_extendable"]
+            else n.c[component].capital_cost.loc[tables.keys(n, [source])].mean()
+        )
+        yearly = sunk + capital / (horizon.weight @ serving or 1.0)
+        columns |= {
+            "lifetime": float(period - row["build_year"]),
+            "capital_cost": yearly,
+            "overnight_cost": np.nan,
+        }
+    tables.duplicate(n, component, source, [name])
+    tables.assign(n, component, [name], columns)
+    vintages.hide_idle_weather(n, component, [name])
+    return name
+
+
+def _spread(
+    n: Network, component: str, attr: str, solved: pd.DataFrame, shares: dict[str, _Share]
+) -> pd.DataFrame:
+    """Flows and levels are shared in proportion; a shadow price is the same for every member in service."""
+    if not shares:
+        return solved.set_axis(n.snapshots)
+    stage, index = Horizon.of(n).stage, n.c[component].static.index
+    # Column by column into untouched zeros, so that vintages that are not built take no memory.
+    spread = np.zeros((len(index), len(stage)))
+    for i, key in enumerate(index):
+        scenario, name = (key[:1], key[1]) if n.has_scenarios else ((), key)
+        member = shares.get(name)
+        source = member.pool if member else name
+        source = (*scenario, source) if scenario else source
+        if source in solved.columns:
+            factor = (
+                np.ones(1)
+                if member is None
+                else (member.serving if attr.startswith("mu_") else member.share)[stage]
+            )
+            np.multiply(solved[source].to_numpy(), factor, out=spread[i], where=factor != 0)
+    return pd.DataFrame(spread.T, index=n.snapshots, columns=index, copy=False)

@@ -1,0 +1,1 @@
+"""What every layer above needs to know of a PyPSA network: its tables, periods and stored rules."""

@@ -1,0 +1,60 @@
+"""The carbon caps, budgets and prices that a network holds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from pypsa import Network
+
+from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.network import record, tables
+from pypsa_h2nh3.network.horizon import Horizon
+
+KINDS = ("carbon_cap", "carbon_budget", "carbon_price")
+Scope = tuple[tuple[str, ...] | None, tuple[str, ...] | None]  # buses, carriers
+
+
+@dataclass(frozen=True)
+class Rule:
+    """One global constraint, for the stages that it covers."""
+
+    row: str
+    name: str
+    kind: str
+    stages: NDArray[np.bool_]
+    constant: NDArray[np.float64]  # by scenario
+    scope: Scope
+
+    def years(self, horizon: Horizon) -> NDArray[np.float64]:
+        """How many times a limit counts each stage's yearly emissions."""
+        return self.stages * (horizon.years if self.kind == "carbon_budget" else 1.0)
+
+
+def rules(n: Network, horizon: Horizon) -> list[Rule]:
+    table, scopes, found = tables.static(n, "GlobalConstraint"), record.read(n, "carbon"), []
+    table = table[table["type"].isin(KINDS)]
+    for row, name in tables.text(table, tables.LIMIT).items():
+        if name not in scopes:
+            raise InputError(f"GlobalConstraint {row!r}: its entry in n.meta is gone. Keep n.meta['h2nh3'].")
+        kind, period = table.loc[row, ["type", "investment_period"]]
+        constant = tables.values(n, "GlobalConstraint", "constant", [row])[:, 0]
+        if np.isnan(constant).any() or table.at[row, "sense"] != "<=":
+            raise InputError(f"GlobalConstraint {row!r}: needs a number as its constant, and the sense '<='.")
+        stages = (horizon.periods == period) | np.isnan(period)
+        if not np.isnan(period) and period not in n.periods:
+            raise InputError(f"GlobalConstraint {row!r}: the network has no period {period:g}.")
+        if kind == "carbon_cap" and stages.sum() > 1:
+            raise InputError(
+                f"GlobalConstraint {row!r}: a cap needs a period. Add it after the periods are set."
+            )
+        scope = []
+        for key, component in (("buses", "Bus"), ("carriers", "Carrier")):
+            names = scopes[name][key]
+            if gone := set(names or ()) - set(tables.static(n, component).index):
+                raise InputError(f"carbon rule {name!r}: {key}: the network no longer has {min(gone)!r}.")
+            scope.append(None if names is None else tuple(names))
+        if stages.any():
+            found.append(Rule(row, name, kind, stages, constant, (scope[0], scope[1])))
+    return found

@@ -1,0 +1,170 @@
+"""Who emits how much for each MWh of dispatch. Shared by the model and reports; see docs/carbon.md.
+
+Carbon is followed through *fuel buses*. Taking fuel from one counts, and putting it there counts
+negatively, so that a fuel's supply cancels its own emission factor and the plant that burns it remains.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pypsa import Network
+
+from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.network import tables
+
+ELECTRIC = ("AC", "DC")
+
+
+@dataclass(frozen=True)
+class Emitter:
+    """One component in one scenario: it emits `rate` tonnes for each MWh of `attr`."""
+
+    component: str
+    name: str
+    attr: str
+    rate: NDArray[np.float64]  # by snapshot
+    buses: frozenset[str]
+    carriers: frozenset[str]
+
+    def within(self, buses: Collection[str] | None, carriers: Collection[str] | None) -> bool:
+        at_bus = buses is None or not self.buses.isdisjoint(buses)
+        return at_bus and (carriers is None or not self.carriers.isdisjoint(carriers))
+
+
+def emitters(n: Network, scenario: Any = None) -> list[Emitter]:
+    ledger = _Ledger(n, scenario)
+    found = [*ledger.sources(), *ledger.converters("Link"), *ledger.converters("Process"), *ledger.loads()]
+    return [emitter for emitter in found if np.abs(emitter.rate).max() > 1e-12]
+
+
+class _Ledger:
+    def __init__(self, n: Network, scenario: Any) -> None:
+        self.n = n
+        self.position = tables.scenarios(n).index(scenario)
+        self.table = {c: tables.static(n, c, scenario) for c in (*tables.PLANTS, "Load", "Line")}
+        self.table = {c: table[table["active"]] for c, table in self.table.items()}
+        self.bus_carrier = tables.static(n, "Bus", scenario)["carrier"].to_dict()
+        factors = tables.static(n, "Carrier", scenario)["co2_emissions"].fillna(0.0)
+        self.factor: dict[str, float] = factors[factors != 0].to_dict()
+        self.fuel = {bus: carrier for bus, carrier in self.bus_carrier.items() if carrier in self.factor}
+        self._find_unmarked_fuel_buses()
+        # Where no supply states a factor, supplies are fossil. Otherwise one without a factor is clean.
+        self.declared = {
+            self.bus_carrier[bus] for _, _, bus, carrier in self._supplies() if carrier in self.factor
+        }
+
+    def _series(self, component: str, attr: str, name: str) -> NDArray[np.float64]:
+        return tables.series(self.n, component, attr, [name])[self.position, :, 0]
+
+    def _supplies(self) -> Iterator[tuple[str, str, str, str]]:
+        """Generators, and stores that can be drawn down: component, name, bus and carrier."""
+        cycles = {"Generator": None, "Store": "e_cyclic", "StorageUnit": "cyclic_state_of_charge"}
+        for component, flag in cycles.items():
+            table = self.table[component]
+            if flag is not None:
+                table = table[~(table[flag] | (table[f"{flag}_per_period"] & self.n.has_periods))]
+            for name, bus, carrier in zip(table.index, table["bus"], table["carrier"], strict=True):
+                yield component, name, bus, carrier or self.bus_carrier[bus]
+
+    def _find_unmarked_fuel_buses(self) -> None:
+        """Find fuel buses whose own carrier has no factor, from what feeds them and what they feed."""
+        grid = {*self.table["Line"]["bus0"], *self.table["Line"]["bus1"]}
+        demand = {*self.table["Load"]["bus"]}
+        links = pd.concat([self.table[c][["bus0", "bus1", "carrier"]] for c in ("Link", "Process")])
+        supplied: dict[str, set[str]] = {}
+        for _, _, bus, carrier in self._supplies():
+            supplied.setdefault(bus, set()).add(carrier)
+        pending = [(bus, carrier) for bus, _, carrier in links.to_numpy() if self.factor.get(carrier, 0) > 0]
+        for bus, carriers in supplied.items():
+            if len(carriers) == 1 and self.bus_carrier[bus] not in ELECTRIC and bus not in demand:
+                pending += [(bus, carrier) for carrier in carriers if carrier in self.factor]
+        while pending:
+            bus, carrier = pending.pop()
+            if bus in self.fuel or bus in grid or (bus in demand and self.bus_carrier[bus] in ELECTRIC):
+                continue
+            own = sorted(supplied.get(bus, set()) & self.factor.keys())
+            self.fuel[bus] = own[0] if own and carrier not in own else carrier
+            for near, far in (("bus1", "bus0"), ("bus0", "bus1")):  # along pipelines
+                for other in links.loc[links[near] == bus, far]:
+                    alike = self.bus_carrier.get(other) == self.bus_carrier[bus]
+                    if alike and (far == "bus0" or self.bus_carrier[bus] not in ELECTRIC):
+                        pending.append((other, self.fuel[bus]))
+
+    def _content(self, bus: str) -> float:
+        return self.factor[self.fuel[bus]] if bus in self.fuel else 0.0
+
+    def _emitter(
+        self, component: str, name: str, attr: str, rate: Any, buses: list[str], carrier: str
+    ) -> Emitter:
+        if component in tables.CONVERTERS and any(
+            name in curve.columns.unique(level=0)
+            for key, curve in self.n.c[component].piecewise.items()
+            if "cost" not in key
+        ):
+            raise InputError(
+                f"{component} {name!r}: emissions with a piecewise efficiency cannot be counted."
+            )
+        carriers = {carrier, *(self.fuel[bus] for bus in buses if bus in self.fuel)}
+        rate = np.broadcast_to(rate, len(self.n.snapshots))
+        return Emitter(component, name, attr, rate, frozenset(buses), frozenset(carriers))
+
+    def sources(self) -> Iterator[Emitter]:
+        for component, name, bus, carrier in self._supplies():
+            credit = self._content(bus) if self.bus_carrier[bus] in self.declared else 0.0
+            rate: Any = self.factor.get(carrier, 0.0)
+            if rate == 0 and credit == 0:
+                continue
+            if component == "Generator":
+                rate = rate / self._series(component, "efficiency", name)
+            if component != "StorageUnit":
+                yield self._emitter(component, name, "p", rate - credit, [bus], carrier)
+                continue
+            out, into = (self._series(component, f"efficiency_{way}", name) for way in ("dispatch", "store"))
+            yield self._emitter(component, name, "p_dispatch", rate / out - credit, [bus], carrier)
+            yield self._emitter(component, name, "p_store", credit - rate * into, [bus], carrier)
+
+    def _deliveries(self, component: str, name: str) -> list[tuple[str, NDArray[np.float64]]]:
+        """For each port, its bus and what it puts there for each unit of dispatch."""
+        found = []
+        for port in tables.ports(self.n, component):
+            if bus := self.table[component].at[name, f"bus{port}"]:
+                if component == "Link" and port == "0":
+                    found.append((bus, -np.ones(len(self.n.snapshots))))
+                    continue
+                attr = f"rate{port}" if component == "Process" else f"efficiency{port if port != '1' else ''}"
+                found.append((bus, self._series(component, attr, name)))
+        return found
+
+    def converters(self, component: str) -> Iterator[Emitter]:
+        table = self.table[component]
+        at_fuel = table[[f"bus{port}" for port in tables.ports(self.n, component)]].isin(list(self.fuel))
+        for name in table.index[at_fuel.any(axis=1) | table["carrier"].isin(list(self.factor))]:
+            carrier, deliveries = table.at[name, "carrier"], self._deliveries(component, name)
+            buses = [bus for bus, _ in deliveries]
+            vented = [-self._content(bus) * flow for bus, flow in deliveries if self._content(bus) < 0]
+            rate = sum(vented) if vented else self._burnt(carrier, deliveries)
+            yield self._emitter(component, name, "p", rate, buses, carrier)
+
+    def _burnt(self, carrier: str, deliveries: list[tuple[str, NDArray[np.float64]]]) -> Any:
+        inputs = [(bus, flow) for bus, flow in deliveries if flow.sum() < 0]
+        burnt = next((bus for bus, _ in inputs if bus in self.fuel), deliveries[0][0])
+        piped = {self.bus_carrier[bus] for bus, _ in inputs if bus in self.fuel}
+        rate: Any = 0.0
+        for bus, flow in deliveries:
+            if bus == burnt and carrier in self.factor:  # the plant's own factor is the more exact
+                rate = rate - self.factor[carrier] * flow
+            elif flow.sum() < 0 or self.bus_carrier[bus] in self.declared | piped:
+                rate = rate - self._content(bus) * flow
+        return rate
+
+    def loads(self) -> Iterator[Emitter]:
+        table = self.table["Load"]
+        for name in table.index[table["bus"].isin(list(self.fuel))]:
+            bus, carrier, sign = table.loc[name, ["bus", "carrier", "sign"]]
+            yield self._emitter("Load", name, "p_set", -sign * self._content(bus), [bus], carrier)

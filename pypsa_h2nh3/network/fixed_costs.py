@@ -1,0 +1,62 @@
+"""The present value of building and of retiring one unit of each row. Shared by the model and reports."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from pypsa import Network
+
+from pypsa_h2nh3.network import record, tables
+from pypsa_h2nh3.network.horizon import Horizon
+
+Parts = dict[str, NDArray[np.float64]]
+
+
+@dataclass(frozen=True)
+class FixedCosts:
+    """Expected present values, split into the parts that reports show."""
+
+    build: Parts  # [row]
+    retire: Parts  # [stage, row]: what changes if it retires at the start of that stage
+
+
+def fixed_costs(n: Network, horizon: Horizon, component: str, names: Sequence[str]) -> FixedCosts:
+    """Investment is sunk: retiring stops O&M, forfeits salvage, and spares the years past its life.
+
+    As in PyPSA, a row of fixed size has no investment cost. Its O&M counts only if it may retire.
+    """
+    table, probability = tables.static(n, component).loc[names], tables.probabilities(n)
+
+    def expected(attr: str) -> NDArray[np.float64]:
+        return probability @ np.nan_to_num(tables.values(n, component, attr, names))
+
+    extendable = table[f"{tables.NOMINAL[component]}_extendable"].to_numpy(bool)
+    may_retire = table.index.isin(tables.having(n, component, tables.RETIREMENT_COST))
+    weight = horizon.in_service(table) * horizon.weight[:, None]
+    yearly = n.c[component].capital_cost.reindex(tables.keys(n, names)).to_numpy(float)
+    capital = probability @ yearly.reshape(len(probability), -1) * extendable * weight.sum(axis=0)
+    upkeep = expected("fom_cost") * (extendable | may_retire)
+    salvage = capital * expected(tables.SALVAGE)
+    remaining = weight[::-1].cumsum(axis=0)[::-1]
+    discount = horizon.opening_discount(record.read(n, "economics").get("discount_rate", 0.0))
+    every_stage = np.ones((len(horizon.periods), 1))
+    return FixedCosts(
+        build={
+            "investment": capital + salvage,
+            "fixed O&M": upkeep * weight.sum(axis=0),
+            "salvage": -salvage,
+        },
+        retire={
+            "investment": -capital * expected(tables.OVERRUN) * every_stage,
+            "fixed O&M": -upkeep * remaining,
+            "salvage": salvage * every_stage,
+            "retirement": discount[:, None] * expected(tables.RETIREMENT_COST),
+        },
+    )
+
+
+def total(parts: Parts) -> NDArray[np.float64]:
+    return np.sum(list(parts.values()), axis=0)

@@ -1,0 +1,38 @@
+"""Every use of PyPSA's private attributes. tests/network/test_private.py notices when they change."""
+
+from __future__ import annotations
+
+import copy
+
+from linopy import Model
+from pypsa import Network
+
+
+def model(n: Network) -> Model | None:
+    """`n.model`, without the warning where there is none."""
+    return n._model
+
+
+def set_model(n: Network, m: Model | None) -> None:
+    n._model = m
+
+
+def copy_without_model(n: Network) -> Network:
+    """`n.copy()` copies the last model too, and refuses while a solver is attached to it."""
+    return copy.deepcopy(n, {} if n._model is None else {id(n._model): None})
+
+
+def set_objective(n: Network, objective: float | None, constant: float | None) -> None:
+    """`n.objective` and `n.objective_constant` have no setters."""
+    n._objective, n._objective_constant = objective, constant
+
+
+def adopt_model(n: Network, source: Network) -> None:
+    """Leave `n` as `n.optimize()` would, had it built the model that `source` holds."""
+    for attr in ("_model", "_multi_invest", "_linearized_uc", "_optimize_window"):
+        setattr(n, attr, getattr(source, attr))
+
+
+def built_with_periods(n: Network) -> bool:
+    """Whether the current model was built with `multi_investment_periods=True`."""
+    return bool(n._multi_invest)

@@ -1,0 +1,196 @@
+"""`optimize`: build the model, solve it by the chosen method, and write the plan back."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from numbers import Real
+from typing import Any
+
+import pandas as pd
+import pypsa
+
+from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.formulation import arrays, build, other_solvers, results, write_back
+from pypsa_h2nh3.methods import run
+from pypsa_h2nh3.methods.types import Options, Outcome
+from pypsa_h2nh3.network import record, tables
+from pypsa_h2nh3.solvers.problem import SolverSettings, Status, relative_gap
+
+_MODELLING = (
+    "snapshots",
+    "multi_investment_periods",
+    "transmission_losses",
+    "linearized_unit_commitment",
+    "model_kwargs",
+    "assign_all_duals",
+    "include_objective_constant",
+    "committable_big_m",
+    "meshed_thresholds",
+    "piecewise_options",
+    "cycle_basis_method",
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """What a solve proved. A figure that does not exist is `None`."""
+
+    status: Status
+    """`optimal` only for a checked plan with a valid bound within the gap. See docs/solving.md for the rest."""
+    has_plan: bool
+    objective: float | None
+    """`n.objective`."""
+    lower_bound: float | None
+    """A bound on `objective`."""
+    total_cost: float | None
+    """`objective` plus `n.objective_constant`, the cost of extendable capacity that already exists."""
+    gap: float | None
+    """Between `objective` and `lower_bound`, relative to `total_cost`."""
+    method: str
+    solver: str
+    iterations: int
+    seconds: float
+    message: str
+    history: pd.DataFrame = field(repr=False, compare=False)
+    """`lower_bound`, `upper_bound`, `gap` and `seconds` after each iteration."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The scalar fields, as JSON takes them."""
+        return {item.name: getattr(self, item.name) for item in fields(self) if item.name != "history"}
+
+
+def optimize(
+    n: pypsa.Network,
+    *,
+    method: str = "auto",
+    by: str | Sequence[str] | None = None,
+    gap: float = 1e-4,
+    time_limit: float | None = None,
+    workers: int | None = None,
+    client: Any = None,
+    solver: str = "auto",
+    solver_options: Mapping[str, Any] | None = None,
+    progress: bool = True,
+    extra_functionality: Callable[[pypsa.Network, pd.Index], Any] | None = None,
+    **modelling: Any,
+) -> Result:
+    """Optimise a network with all its rules, and write the plan into its ordinary tables.
+
+    A solve that finds no plan takes the old results off the network. A call that raises changes nothing.
+
+    Parameters
+    ----------
+    method
+        `"auto"`, `"direct"` for the whole model, or `"dantzig-wolfe"` for column generation.
+    by
+        What a decomposition cuts the model by.
+    gap
+        The relative gap to prove.
+    time_limit
+        In seconds, from this call.
+    workers, client
+        The size of the local Dask cluster, or your own `distributed.Client` in its place.
+    solver, solver_options
+        `"auto"`, `"highs"`, `"piqp"`, or for the whole model any other solver that linopy supports.
+    progress
+        Whether long solves report on standard error.
+    extra_functionality, modelling
+        As for `n.optimize()`. Investment periods are used whenever the network has them.
+    """
+    start = time.monotonic()
+    deadline = None if time_limit is None else start + _number("time_limit", time_limit)
+    if solver_options is not None and not isinstance(solver_options, Mapping):
+        raise InputError(f"solver_options: must be a dictionary, not {solver_options!r}.")
+    settings = SolverSettings(solver, _number("gap", gap), dict(solver_options or {}))
+    cuts = (by,) if isinstance(by, str) else None if by is None else tuple(by)
+    options = Options(method, cuts, settings, deadline, workers, client, progress)
+    other_solvers.validate(options)
+    run.validate(options)
+    snapshots, assign_all_duals, model_options = _modelling(n, modelling)
+    extra = None if extra_functionality is build.extra_functionality else extra_functionality
+
+    built = build.build(n, snapshots, extra, model_options)
+    m, model = built.rows.m, arrays.to_arrays(built.rows)
+    with write_back.quiet():
+        if solver in other_solvers.OWN_SOLVERS and arrays.is_plain(m):
+            outcome = run.solve(model.problem, model.tags, options)
+        elif method in ("auto", "direct"):
+            outcome = Outcome(other_solvers.solve(m, model, options), "direct")
+        else:
+            raise InputError(
+                f"method: {method!r} cannot take special ordered sets or indicators. Use 'direct'."
+            )
+        added = {}
+        if outcome.solution.primal is None:
+            results.clear(n)
+        else:
+            arrays.assign(m, model, outcome.solution)
+            added = write_back.write_back(n, built, assign_all_duals=assign_all_duals)
+    result = _result(outcome, model.constant + built.constant, time.monotonic() - start)
+    if result.has_plan:
+        history = {key: [_finite(value) for value in column] for key, column in result.history.items()}
+        record.write(n, "result", {**result.to_dict(), "history": history, "user_results": added})
+    return result
+
+
+def _number(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < math.inf:
+        raise InputError(f"{name}: must be a number of zero or more, not {value!r}.")
+    return float(value)
+
+
+def _modelling(n: pypsa.Network, given: dict[str, Any]) -> tuple[pd.Index | None, bool, dict[str, Any]]:
+    """The snapshots, whether to keep all duals, and the arguments for PyPSA's `create_model`."""
+    for key in given:
+        if key not in _MODELLING:
+            known = [*_MODELLING, "solver", "solver_options", "method", "gap", "time_limit", "workers"]
+            raise InputError(f"{key}: is not an option of optimize. {tables.suggest(key, known)}")
+    if bool(given.pop("multi_investment_periods", n.has_periods)) != n.has_periods:
+        has = "has" if n.has_periods else "has no"
+        raise InputError(f"multi_investment_periods: the network {has} investment periods. Leave this out.")
+    usual = pypsa.options.params.optimize
+    if given.get("include_objective_constant") is None:
+        given["include_objective_constant"] = usual.include_objective_constant is not False
+    snapshots, assign_all_duals = given.pop("snapshots", None), given.pop("assign_all_duals", False)
+    keywords = given.pop("model_kwargs", None) or usual.model_kwargs
+    return snapshots, assign_all_duals, {**given, **keywords}
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def _result(outcome: Outcome, constant: float, seconds: float) -> Result:
+    solution = outcome.solution
+    cost = math.inf if solution.primal is None else solution.objective
+    history = pd.DataFrame(
+        [
+            (
+                step.lower_bound - constant,
+                step.upper_bound - constant,
+                relative_gap(step.upper_bound, step.lower_bound),
+                step.seconds,
+            )
+            for step in outcome.history
+        ],
+        index=pd.RangeIndex(1, len(outcome.history) + 1, name="iteration"),
+        columns=["lower_bound", "upper_bound", "gap", "seconds"],
+        dtype=float,
+    )
+    return Result(
+        status=solution.status,
+        has_plan=solution.primal is not None,
+        objective=_finite(cost - constant),
+        lower_bound=_finite(solution.bound - constant),
+        total_cost=_finite(cost),
+        gap=_finite(relative_gap(cost, solution.bound)),
+        method=outcome.method,
+        solver=solution.solver,
+        iterations=len(history),
+        seconds=seconds,
+        message=solution.message,
+        history=history,
+    )

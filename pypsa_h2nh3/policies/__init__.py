@@ -1,0 +1,1 @@
+"""Limits and prices that apply to a whole system."""

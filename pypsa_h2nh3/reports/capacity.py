@@ -1,0 +1,90 @@
+"""Capacities by period, retirements and curtailment."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pypsa import Network
+
+from pypsa_h2nh3.network import emissions, record, tables
+from pypsa_h2nh3.network.horizon import Horizon
+from pypsa_h2nh3.reports import plan
+
+Counted = Callable[[Horizon, pd.DataFrame], NDArray[np.bool_]]
+
+
+def capacities(n: Network) -> pd.DataFrame:
+    """The size of each asset in service in each period, over all its vintages, with its `unit`.
+
+    The unit is the asset's `unit` option, or else the one that its sizes or its cost were given in.
+    A fuel cell, synthesis, a cracker and co-firing are measured by their output.
+    """
+    return _table(n, Horizon.in_service)
+
+
+def retirements(n: Network) -> pd.DataFrame:
+    """The size that retires early at the start of each period, for the assets that may. As `capacities`."""
+
+    def retiring(horizon: Horizon, table: pd.DataFrame) -> NDArray[np.bool_]:
+        period = table.get(tables.RETIRED_IN, pd.Series(np.nan, table.index))
+        return horizon.periods[:, None] == period.to_numpy(float)
+
+    table = _table(n, retiring)
+    able = {
+        (c, name)
+        for c in tables.PLANTS
+        for name in plan.assets(n, c)[tables.having(n, c, tables.RETIREMENT_COST)]
+    }
+    return table[[key in able for key in table.index]]
+
+
+def _table(n: Network, counted: Counted) -> pd.DataFrame:
+    horizon, found = plan.horizon_of(n), {}
+    for component, nominal in tables.NOMINAL.items():
+        table = tables.static(n, component)
+        sizes = tables.probabilities(n) @ tables.values(n, component, f"{nominal}_opt", table.index)
+        by_stage = np.where(counted(horizon, table), sizes, 0.0)
+        for asset, rows in table.groupby(plan.assets(n, component), sort=False).indices.items():
+            entry = record.asset(n, component, asset)
+            unit = entry.get(
+                "unit", {"Store": "MWh", "Line": "MVA", "Transformer": "MVA"}.get(component, "MW")
+            )
+            found[component, asset] = [*by_stage[:, rows] @ _units_per_size(table.iloc[rows], entry), unit]
+    index = pd.MultiIndex.from_tuples(found, names=["component", "name"])
+    return pd.DataFrame(list(found.values()), index=index, columns=[*horizon.periods.tolist(), "unit"])
+
+
+def _units_per_size(rows: pd.DataFrame, entry: Mapping[str, object]) -> NDArray[np.float64]:
+    rated = rows["efficiency"].to_numpy() if entry.get("rated_on") == "output" else np.ones(len(rows))
+    return rated / entry.get("unit_size", 1.0)  # type: ignore[operator]
+
+
+def curtailment(n: Network) -> float | None:
+    """The share of wind and solar energy that goes unused, discounted over the periods.
+
+    It counts every generator that has a `p_max_pu` series and emits nothing; `None` if there is none.
+    """
+    horizon, table = plan.horizon_of(n), tables.static(n, "Generator")
+    emitting = {e.name for e in emissions.emitters(n, tables.scenarios(n)[0]) if e.component == "Generator"}
+    available = used = 0.0
+    for name in tables.varying(n, "Generator", "p_max_pu").difference(list(emitting)):
+        size = tables.values(n, "Generator", "p_nom_opt", [name]) * horizon.in_service(table.loc[[name]]).T
+        available += plan.present_value(
+            n, horizon, np.nan_to_num(plan.yearly(n, horizon, "Generator", "p_max_pu", name)) * size
+        )
+        used += plan.present_value(n, horizon, plan.yearly(n, horizon, "Generator", "p", name))
+    return max(1 - used / available, 0.0) if available > 0 else None
+
+
+def retired_share(n: Network) -> dict[str, float]:
+    """For each asset that may retire early, the share of all that it ever had which does."""
+    shares = {}
+    for component, name in retirements(n).index:
+        table = tables.static(n, component)[plan.assets(n, component) == name]
+        size = table[f"{tables.NOMINAL[component]}_opt"]
+        gone = size[tables.text(table, tables.RETIRED_FROM) != ""].sum()
+        shares[name] = float(gone / size.sum()) if gone else 0.0
+    return shares

@@ -1,0 +1,74 @@
+"""Emissions and the prices of carbon."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pypsa import Network
+
+from pypsa_h2nh3.network import carbon_rules, private, tables
+from pypsa_h2nh3.network.carbon_rules import Rule
+from pypsa_h2nh3.network.emissions import emitters
+from pypsa_h2nh3.policies.carbon import scope_of
+from pypsa_h2nh3.reports import plan
+
+
+def emissions(
+    n: Network, *, buses: str | Sequence[str] | None = None, carriers: str | Sequence[str] | None = None
+) -> pd.Series:
+    """Tonnes of carbon dioxide a year in each period (and scenario), counted as the carbon rules count them."""
+    horizon, scope = plan.horizon_of(n), scope_of(n, buses, carriers)
+    tonnes = np.zeros((len(tables.scenarios(n)), len(horizon.periods), 1))
+    for _, _, own in by_emitter(n, (scope["buses"], scope["carriers"])):
+        tonnes[..., 0] += own
+    return plan.by_period(n, horizon, tonnes, ["emissions"])["emissions"]
+
+
+def by_emitter(
+    n: Network, scope: tuple[Sequence[str] | None, ...]
+) -> list[tuple[str, str, NDArray[np.float64]]]:
+    """The component, name and `[scenario, stage]` yearly tonnes of each emitter within a scope."""
+    horizon, found = plan.horizon_of(n), []
+    for s, scenario in enumerate(tables.scenarios(n)):
+        only = np.eye(len(tables.scenarios(n)))[s][:, None]
+        for emitter in emitters(n, scenario):
+            if emitter.within(*scope):
+                rate = np.nan_to_num(emitter.rate)[:, None]
+                tonnes = plan.yearly(n, horizon, emitter.component, emitter.attr, emitter.name, rate)
+                found.append((emitter.component, emitter.name, tonnes * only))
+    return found
+
+
+def carbon_prices(n: Network) -> pd.DataFrame:
+    """The price of a tonne in each period's own money: a row for each period (and scenario), a column for each rule.
+
+    For a cap or a budget it is the shadow price, and 0 where the limit is slack or does not apply.
+    """
+    horizon = plan.horizon_of(n)
+    rules = carbon_rules.rules(n, horizon)
+    names = list(dict.fromkeys(rule.name for rule in rules))
+    weight = tables.probabilities(n)[:, None] * horizon.weight
+    prices = np.zeros((*weight.shape, len(names)))
+    for rule in rules:
+        if rule.kind == "carbon_price":
+            price = rule.constant[:, None] * rule.stages
+        else:
+            price = -_dual(n, rule)[:, None] * rule.years(horizon) / np.where(weight > 0, weight, np.nan)
+        prices[..., names.index(rule.name)] += np.where(rule.stages, price, 0.0)
+    return plan.by_period(n, horizon, prices, names)
+
+
+def _dual(n: Network, rule: Rule) -> NDArray[np.float64]:
+    """After `n.optimize`, the model has the duals that PyPSA does not write with scenarios."""
+    m, key = private.model(n), f"GlobalConstraint-{rule.row}"
+    if m is not None and key in m.constraints:
+        found = m.constraints[key].data
+        return (
+            np.atleast_1d(found["dual"].to_numpy())
+            if "dual" in found
+            else np.full(len(rule.constant), np.nan)
+        )
+    return tables.values(n, "GlobalConstraint", "mu", [rule.row])[:, 0]

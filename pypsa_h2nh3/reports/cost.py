@@ -1,0 +1,108 @@
+"""The total cost, split by asset and by kind."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from pypsa import Network
+
+from pypsa_h2nh3.network import carbon_rules, tables, vintages
+from pypsa_h2nh3.network.fixed_costs import fixed_costs
+from pypsa_h2nh3.network.horizon import Horizon
+from pypsa_h2nh3.reports import carbon, plan
+
+PARTS = (
+    "investment",
+    "fixed O&M",
+    "retirement",
+    "salvage",
+    "operation",
+    "degradation",
+    "purchases",
+    "sales",
+    "carbon price",
+    "other",
+)
+_RUNNING = {"battery": "degradation", "purchase": "purchases", "sale": "sales"}
+# Each running cost, and the result that it is paid on.
+_PAID_ON = {
+    **{component: {"marginal_cost": "p"} for component in tables.CONVERTERS},
+    "Store": {"marginal_cost": "p", "marginal_cost_storage": "e"},
+    "StorageUnit": {
+        "marginal_cost": "p_dispatch",
+        "marginal_cost_storage": "state_of_charge",
+        "spill_cost": "spill",
+    },
+}
+Item = tuple[str, str, str, float]  # component, row, part, present value
+
+
+def costs(n: Network) -> pd.DataFrame:
+    """The net present cost: a row for each asset, a column for each kind of cost. Income is negative.
+
+    With scenarios the costs are expected ones. The table adds up to the result's `total_cost`: `other`
+    holds what no column explains, such as start-ups, curves, a risk premium or a user's own terms.
+    """
+    horizon = plan.horizon_of(n)
+    assets = {component: plan.assets(n, component) for component in tables.NOMINAL}
+    table: dict[tuple[str, str], dict[str, float]] = defaultdict(dict)
+    for component, row, part, value in (*_fixed(n, horizon), *_running(n, horizon), *_carbon(n, horizon)):
+        if value:
+            entry = table[component, assets[component][row] if component in assets else row]
+            entry[part] = entry.get(part, 0.0) + value
+    explained = [value for entry in table.values() for value in entry.values()]
+    rest = n.objective + (n.objective_constant or 0.0) - sum(explained)
+    if abs(rest) > 1e-6 * sum(map(abs, explained)):
+        table["System", "unassigned"]["other"] = rest
+    index = pd.MultiIndex.from_tuples(table, names=["component", "name"])
+    return pd.DataFrame(list(table.values()), index=index, columns=list(PARTS), dtype=float).fillna(0.0)
+
+
+def _fixed(n: Network, horizon: Horizon) -> Iterator[Item]:
+    for component, nominal in tables.NOMINAL.items():
+        table, parts = tables.static(n, component), vintages.retired(n, component)
+        names, size = table.index.difference(parts.index, sort=False), table[f"{nominal}_opt"]
+        if names.empty:
+            continue
+        each = fixed_costs(n, horizon, component, list(names))
+        for part, cost in each.build.items():
+            yield from (
+                (component, name, part, c * size[name]) for name, c in zip(names, cost, strict=True) if c
+            )
+        for name, row in parts.iterrows():
+            i, stage = (
+                names.get_loc(row[tables.RETIRED_FROM]),
+                horizon.index.get_loc(int(row[tables.RETIRED_IN])),
+            )
+            yield from ((component, name, part, cost[i] * size[name]) for part, cost in each.build.items())
+            yield from (
+                (component, name, part, cost[stage, i] * size[name]) for part, cost in each.retire.items()
+            )
+
+
+def _running(n: Network, horizon: Horizon) -> Iterator[Item]:
+    weight = n.snapshot_weightings["objective"].to_numpy() * horizon.weight[horizon.stage]
+    for component, paid_on in _PAID_ON.items():
+        table, assets = n.c[component].static, plan.assets(n, component)
+        for attr, result in paid_on.items():
+            priced = table.index[table[attr] != 0].unique(level=-1).union(tables.varying(n, component, attr))
+            for name in priced:
+                price, amount = (tables.series(n, component, key, [name])[..., 0] for key in (attr, result))
+                part = _RUNNING.get(plan.role(n, component, assets[name]), "operation")
+                yield (
+                    component,
+                    name,
+                    part,
+                    float(tables.probabilities(n) @ np.nan_to_num(price * amount) @ weight),
+                )
+
+
+def _carbon(n: Network, horizon: Horizon) -> Iterator[Item]:
+    rules = [rule for rule in carbon_rules.rules(n, horizon) if rule.kind == "carbon_price"]
+    for scope in dict.fromkeys(rule.scope for rule in rules):
+        price = sum(rule.constant[:, None] * rule.stages for rule in rules if rule.scope == scope)
+        for component, name, tonnes in carbon.by_emitter(n, scope):
+            yield component, name, "carbon price", plan.present_value(n, horizon, price * tonnes)

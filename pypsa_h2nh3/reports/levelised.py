@@ -1,0 +1,158 @@
+"""Levelised costs by internal trade: each part of the system sells at the price that makes it break even.
+
+The method is Appendix A of Yu et al., widened to any network; see docs/results.md.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from pypsa import Network
+
+from pypsa_h2nh3.assets.draft import substance_at
+from pypsa_h2nh3.assets.units import convert
+from pypsa_h2nh3.network import tables
+from pypsa_h2nh3.network.emissions import ELECTRIC
+from pypsa_h2nh3.reports import plan
+from pypsa_h2nh3.reports.cost import costs
+
+STORES = ("battery", "hydrogen", "ammonia")
+_PART_OF_ROLE = {
+    "battery": "battery",
+    **dict.fromkeys(("electrolyser", "fuel cell", "ammonia cracker"), "hydrogen"),
+    **dict.fromkeys(("ammonia synthesis", "ammonia co-firing"), "ammonia"),
+}
+_GENERATORS = ("fuel cell", "ammonia co-firing")
+_NEGLIGIBLE = 1e-6  # of all the energy delivered: below this, output is a solver's rounding
+
+
+@dataclass
+class Account:
+    """A part's present values, in money and MWh."""
+
+    cost: float = 0.0
+    discharge: float = 0.0  # electricity that it gives
+    fired: float = 0.0  # its own product, used for that electricity
+    takes: dict[str, float] = field(
+        default_factory=lambda: defaultdict(float)
+    )  # by commodity, from other parts
+
+
+def accounts(n: Network) -> dict[str, Account]:
+    """The accounts of `generation`, of the three stores, and of `demand`."""
+    horizon, book = plan.horizon_of(n), {part: Account() for part in ("generation", *STORES, "demand")}
+    carriers = tables.static(n, "Bus")["carrier"]
+    commodity = {
+        bus: substance_at(n, bus) or ("electricity" if carriers[bus] in ELECTRIC else "")
+        for bus in carriers.index
+    }
+    rows = [
+        (
+            component,
+            name,
+            asset,
+            plan.role(n, component, asset),
+            [row[f"bus{port}"] for port in tables.ports(n, component)],
+        )
+        for component in (*tables.NOMINAL, "Load")
+        for (name, row), asset in zip(
+            tables.static(n, component).iterrows(), plan.assets(n, component), strict=True
+        )
+    ]
+    for *_, role, buses in rows:  # where our plants take or give power, whatever that bus's carrier is called
+        if role in _PART_OF_ROLE and not any(commodity.get(bus) == "electricity" for bus in buses):
+            known = carriers[[bus for bus in buses if bus and not commodity[bus]]]
+            commodity |= dict.fromkeys(carriers.index[carriers.isin(known)], "electricity")
+
+    def energy(component: str, attr: str, name: str) -> float:
+        return plan.present_value(n, horizon, plan.yearly(n, horizon, component, attr, name))
+
+    part_of = {}
+    for component, name, asset, role, buses in rows:
+        held = {commodity[bus] for bus in buses if bus}
+        inside = next(iter(held)) if len(held) == 1 and held <= set(STORES) else "generation"
+        part = "demand" if component == "Load" or role == "offtake" else _PART_OF_ROLE.get(role, inside)
+        part_of[component, asset], account = part, book[part]
+        if part == "demand":
+            active = tables.static(n, component).at[name, "active"]
+            sign = -tables.static(n, component).at[name, "sign"] * active
+            account.takes[commodity[buses[0]]] += sign * energy(component, "p", name)
+        elif role == "battery":
+            account.takes["electricity"] += energy(component, "p_store", name)
+            account.discharge += (out := energy(component, "p_dispatch", name))
+            account.fired += out
+        elif role in _GENERATORS:
+            account.fired += energy(component, "p0", name)
+            account.discharge -= energy(component, "p1", name)
+        elif len(held) > 1:
+            own = "electricity" if part == "generation" else part
+            for port, bus in zip(tables.ports(n, component), buses, strict=True):
+                if bus and commodity[bus] not in (own, ""):
+                    account.takes[commodity[bus]] += energy(component, f"p{port}", name)
+    for key, value in costs(n).sum(axis=1).items():
+        part = part_of.get(key, "generation")
+        book["generation" if part == "demand" else part].cost += value
+    return book
+
+
+def _prices(book: dict[str, Account]) -> dict[str, float]:
+    """Solve cost + Σ price · bought = price · sold for each part that sells anything.
+
+    A part that sells nothing has no price, so its cost and its purchases stay with the generation.
+    """
+    sold = {part: book[part].fired + sum(account.takes[part] for account in book.values()) for part in STORES}
+    floor = _NEGLIGIBLE * sum(abs(value) for value in book["demand"].takes.values())
+    selling = [part for part in STORES if sold[part] > floor]
+    pooled = [book[part] for part in ("generation", *STORES) if part not in selling]
+    members = {"electricity": pooled} | {part: [book[part]] for part in selling}
+    sold["electricity"] = book["demand"].takes["electricity"]
+    sold["electricity"] += sum(book[part].takes["electricity"] - book[part].discharge for part in selling)
+    if sold["electricity"] <= floor:
+        del members["electricity"]
+    matrix = np.diag([sold[product] for product in members]) - np.array(
+        [
+            [sum(a.takes[bought] for a in own) * (bought != product) for bought in members]
+            for product, own in members.items()
+        ]
+    ).reshape(len(members), len(members))
+    if not members or np.linalg.matrix_rank(matrix) < len(members):
+        return {}
+    spent = [sum(account.cost for account in own) for own in members.values()]
+    return dict(zip(members, np.linalg.solve(matrix, spent).tolist(), strict=True))
+
+
+def levelised_costs(
+    n: Network, *, electricity: str = "MWh", hydrogen: str = "MWh", ammonia: str = "MWh"
+) -> pd.Series:
+    """Present costs divided by present energy, for one of the given units of each product.
+
+    - `lcoe`: the electricity that loads take. It leaves out what hydrogen and ammonia demand pays.
+    - `lcoe_generation`: the electricity that everything but the three stores supplies.
+    - `lcos_battery`, `lcos_hydrogen`, `lcos_ammonia`: the electricity that each store gives back.
+    - `lcoh`, `lcoa`: the hydrogen and the ammonia used or delivered, net of sales.
+
+    A figure is NaN where there is no such energy, as for a part that never discharges.
+    """
+    book = accounts(n)
+    price, demand = _prices(book), book["demand"].takes
+    floor = _NEGLIGIBLE * sum(abs(value) for value in demand.values())
+
+    def ratio(cost: float, energy: float) -> float:
+        return convert(cost / energy, "/MWh", f"/{electricity}") if energy > floor else np.nan
+
+    total = sum(account.cost for account in book.values())
+    total -= sum(price.get(product, 0.0) * demand[product] for product in ("hydrogen", "ammonia"))
+    found = {
+        "lcoe": ratio(total, demand["electricity"]),
+        "lcoe_generation": convert(price.get("electricity", np.nan), "/MWh", f"/{electricity}"),
+        **{
+            f"lcos_{part}": ratio(price.get(part, np.nan) * book[part].fired, book[part].discharge)
+            for part in STORES
+        },
+        "lcoh": convert(price.get("hydrogen", np.nan), "/MWh", f"/{hydrogen}", of="hydrogen"),
+        "lcoa": convert(price.get("ammonia", np.nan), "/MWh", f"/{ammonia}", of="ammonia"),
+    }
+    return pd.Series(found, name="levelised cost")

@@ -1,0 +1,56 @@
+"""What all reports share: a solved network's periods, weights and flows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pypsa import Network
+
+from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.network import record, tables, vintages
+from pypsa_h2nh3.network.horizon import Horizon
+
+
+def horizon_of(n: Network) -> Horizon:
+    if not n.is_solved:
+        raise InputError("The network holds no plan. Solve it first.")
+    return Horizon.of(n)
+
+
+def yearly(
+    n: Network, horizon: Horizon, component: str, attr: str, name: str, rate: Any = 1.0
+) -> NDArray[np.float64]:
+    """`[scenario, stage]`: the yearly sum of a result series times `rate`."""
+    return horizon.yearly(tables.series(n, component, attr, [name]) * rate)[..., 0]
+
+
+def present_value(n: Network, horizon: Horizon, by_year: NDArray[np.float64]) -> float:
+    """The expected, discounted sum of `[scenario, stage]`."""
+    return float(tables.probabilities(n) @ by_year @ horizon.weight)
+
+
+def assets(n: Network, component: str) -> pd.Series:
+    """The asset of each row. A retired part belongs to the asset that it was split from."""
+    asset = tables.asset_of(n, component)
+    parts = vintages.retired(n, component)
+    if len(parts):
+        asset[parts.index] = asset[parts[tables.RETIRED_FROM]].to_numpy()
+    return asset
+
+
+def role(n: Network, component: str, asset: str) -> str:
+    return record.asset(n, component, asset).get("role", "")
+
+
+def by_period(
+    n: Network, horizon: Horizon, values: NDArray[np.float64], columns: Sequence[str]
+) -> pd.DataFrame:
+    """`[scenario, stage, column]` as a table. A network without periods has the one period 0."""
+    index = horizon.index
+    if n.has_scenarios:
+        index = pd.MultiIndex.from_product([n.scenarios, index], names=["scenario", "period"])
+    return pd.DataFrame(values.reshape(len(index), len(columns)), index=index, columns=list(columns))
