@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +16,11 @@ from pypsa_h2nh3.solvers.solve import Solver
 # An unlimited copy is held within this multiple of the block's typical right-hand side, because an
 # interior-point solver cannot prove unboundedness and the simplex method is slow to.
 FENCE = 1e4
+# A warm solver holds a factorisation of about 400 bytes for each entry of its matrix. Beyond this many
+# entries in one process, further blocks set theirs up for each solve, so that memory stops growing.
+WARM_ENTRIES = 2_000_000
+
+_warm: WeakKeyDictionary[Pricer, int] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -46,14 +52,14 @@ class Pricer:
         self._settings = settings
         self._monotone = len(block.columns) + np.flatnonzero(monotone_copies(block))
         self._solved = _fenced(block)
-        self._solver = Solver(self._solved, settings, block.snapshot)
-        self._recession: Solver | None = None
+        self._solver: Solver | None = None
 
     def price(self, prices: Floats, weight: float, tolerance: float) -> Proposal:
         """Minimise `weight` times the block's cost, less what it earns in the joint rows at `prices`."""
         problem = self._block.problem
         cost = weight * problem.cost - self._joint.T @ prices
-        solution = self._solver.solve(cost, tolerance=tolerance)
+        solver = self._solver or self._new_solver()
+        solution = solver.solve(cost, tolerance=tolerance)
         fenced = self._solved is not problem
         bound = solution.bound
         if fenced and solution.primal is not None and solution.dual is not None:
@@ -64,18 +70,22 @@ class Pricer:
         if solution.status == "unbounded" or (fenced and solution.primal is not None and bound == -np.inf):
             ray = self._ray(cost)
         if fenced and bound == -np.inf and ray is None:  # the fence is in the way
-            self._solved = problem
-            self._solver = Solver(problem, self._settings, self._block.snapshot)
+            self._solved, self._solver = problem, None
             return self.price(prices, weight, tolerance)
         if solution.status == "unbounded":  # the master needs a point to start the ray from
-            solution = self._solver.solve(np.zeros_like(cost))
+            solution = solver.solve(np.zeros_like(cost))
         return Proposal(solution.status, self._trimmed(solution), ray, solution.dual, bound, solution.message)
+
+    def _new_solver(self) -> Solver:
+        solver = Solver(self._solved, self._settings, self._block.snapshot)
+        if self in _warm or sum(_warm.values()) + self._solved.matrix.nnz <= WARM_ENTRIES:
+            self._solver, _warm[self] = solver, self._solved.matrix.nnz
+        return solver
 
     def _ray(self, cost: Floats) -> Floats | None:
         """The direction of steepest descent among those that the block can follow for ever."""
-        if self._recession is None:
-            self._recession = Solver(_recession(self._block.problem), self._settings, self._block.snapshot)
-        ray = self._recession.solve(cost / np.abs(cost).max(initial=1e-30)).primal
+        recession = Solver(_recession(self._block.problem), self._settings, self._block.snapshot)
+        ray = recession.solve(cost / np.abs(cost).max(initial=1e-30)).primal
         # A true ray reaches the unit box; anything shorter is the solver's noise around the origin.
         if ray is None or np.abs(ray).max() < 0.5 or cost @ ray >= -1e-9 * (np.abs(cost) @ np.abs(ray)):
             return None
