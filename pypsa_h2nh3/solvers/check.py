@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pypsa_h2nh3.solvers.problem import Floats, Problem, Solution, relative_gap
+from pypsa_h2nh3.solvers.scaling import typical
 
 FEASIBILITY = 1e-6
 DUAL_FEASIBILITY = 1e-6
@@ -14,7 +15,8 @@ SMALLEST_GAP = 1e-6  # a plan that is feasible to 1e-6 proves no less
 def violation(problem: Problem, x: Floats) -> float:
     """The worst breach of a row, a bound or integrality.
 
-    A row's breach is relative to the sum of its terms' sizes and a bound's to the value, or to 1 if larger.
+    A bound's breach is relative to the value, or to 1 if that is larger. A row's is relative to the sum of
+    its terms' sizes, or, if that is larger, to 1 % of the typical right-hand side, held between 1 and 100.
     """
     if x.shape != problem.cost.shape or not np.isfinite(x).all():
         return np.inf
@@ -26,7 +28,8 @@ def violation(problem: Problem, x: Floats) -> float:
 def row_violations(problem: Problem, x: Floats) -> Floats:
     """Each row's relative breach; negative where it has room."""
     activity = problem.matrix @ x
-    size = np.maximum(abs(problem.matrix) @ np.abs(x), 1.0)
+    smallest = np.clip(typical(problem.row_lower, problem.row_upper) / 100, 1.0, 100.0)
+    size = np.maximum(abs(problem.matrix) @ np.abs(x), smallest)
     return np.maximum(problem.row_lower - activity, activity - problem.row_upper) / size
 
 

@@ -18,7 +18,7 @@ def clean(problem: Problem, x: Floats) -> Floats:
     x = _trimmed(problem, x)
     allowed = np.maximum(row_violations(problem, x), _ALLOWED)
     may_vanish = (problem.lower <= 0) & (problem.upper >= 0)
-    unit = typical(problem.row_lower, problem.row_upper, problem.lower, problem.upper)
+    unit = typical(problem.row_lower, problem.row_upper)
     for tiny in _TINY:
         zero = may_vanish & (np.abs(x) <= tiny * unit)
         for _ in range(_ROUNDS):
@@ -26,7 +26,10 @@ def clean(problem: Problem, x: Floats) -> Floats:
             broken = np.flatnonzero(row_violations(problem, cleaned) > allowed)
             if not broken.size:
                 return cleaned
-            zero[problem.matrix[broken].indices] = False
+            # Each broken row gets its larger terms back.
+            terms = abs(problem.matrix[broken].multiply(x * zero)).tocoo()
+            largest = terms.max(axis=1).toarray().ravel()
+            zero[terms.col[(terms.data > 0) & (terms.data >= 0.1 * largest[terms.row])]] = False
     return x
 
 

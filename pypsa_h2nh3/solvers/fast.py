@@ -1,4 +1,4 @@
-"""The fast path: presolve, split, scale, PIQP, postsolve, check, and try again in another way."""
+"""The fast path: presolve, scale, PIQP, postsolve, check, and try again in another way."""
 
 from __future__ import annotations
 
@@ -12,32 +12,31 @@ import numpy as np
 
 from pypsa_h2nh3.solvers.check import SMALLEST_GAP, certify, signed_duals
 from pypsa_h2nh3.solvers.cleaning import clean
-from pypsa_h2nh3.solvers.infeasibility import proves_infeasible
+from pypsa_h2nh3.solvers.infeasibility import is_contradiction, suspects_conflict
 from pypsa_h2nh3.solvers.interior import Interior, Iterate, Recipe
 from pypsa_h2nh3.solvers.presolve import Presolved
-from pypsa_h2nh3.solvers.problem import Floats, Integers, Problem, Solution, relative_gap
-from pypsa_h2nh3.solvers.splitting import split_dense
+from pypsa_h2nh3.solvers.problem import Floats, Problem, Solution, relative_gap
 
 logger = logging.getLogger(__name__)
 
 RECIPES = (
     Recipe(),
-    Recipe(cost_size=10.0, regularisation=1e-10, refine=True, residual=1e-9, iterations=200),
-    Recipe(geometric=False, cost_size=1e3, regularisation=1e-8, residual=1e-10, iterations=250),
-    Recipe(geometric=False, cost_size=1.0, regularisation=1e-11, refine=True, residual=1e-11, iterations=250),
+    Recipe(cost_size=0.3, regularisation=3e-9, residual=1e-9),
+    Recipe(geometric=False, cost_size=100.0, regularisation=1e-9, refine=True, residual=1e-9, iterations=250),
+    Recipe(geometric=False, cost_size=0.1, regularisation=1e-11, refine=True, residual=1e-11, iterations=250),
 )
+_REMOTE = 1e3  # a limit this many times its row's activity does not bind
+_SEARCH = 60  # iterations spent looking for a proof of infeasibility
 _MARGIN = 0.3  # PIQP measures the gap more leniently than the check does
 
 
 class FastPath:
     """Solves one continuous problem, for one cost vector after another."""
 
-    def __init__(self, problem: Problem, snapshot: Integers | None, options: Mapping[str, Any]) -> None:
+    def __init__(self, problem: Problem, options: Mapping[str, Any]) -> None:
         self._problem = problem
         self._options = options
         self._presolved = Presolved(problem)
-        snapshot = np.full(problem.cost.size, -1) if snapshot is None else snapshot
-        self._split = split_dense(self._presolved.reduced, snapshot[self._presolved.columns])
         self._interior: Interior | None = None
 
     def solve(self, cost: Floats, aim: float, gap: float, deadline: float) -> Solution:
@@ -56,7 +55,7 @@ class FastPath:
                 return _out_of_time(best)
             iterate = self._iterate(cost, recipe, _MARGIN * aim, deadline, objective)
             primal, dual = self._postsolve(iterate, cost)
-            found = certify(problem, primal, dual, gap, solver="piqp")
+            found = _checked(problem, primal, dual, aim, gap)
             logger.debug(
                 "PIQP: %s after %d iterations and %.2f s; checked: %s, gap %.1e. %s",
                 *(iterate.verdict, iterate.iterations, time.monotonic() - start),
@@ -67,40 +66,55 @@ class FastPath:
                 break
             if iterate.verdict == "time_limit":
                 return _out_of_time(_cleaned(problem, best, aim, gap))
-            if best.primal is None and iterate.verdict != "solved":
-                ray = self._postsolve(iterate, np.zeros_like(cost))[1]
-                if proves_infeasible(problem, ray, deadline):
-                    return Solution(
-                        "infeasible", solver="highs", message="No plan meets all the constraints."
-                    )
+            suspect = best.primal is None and iterate.verdict != "solved"
+            if suspect and self._proves_infeasible(iterate, recipe, deadline):
+                return Solution("infeasible", solver="piqp", message="No plan meets all the constraints.")
             if iterate.verdict == "solved":
                 objective = problem.value(primal)
         return _cleaned(problem, best, aim, gap)
 
+    def _proves_infeasible(self, iterate: Iterate, recipe: Recipe, deadline: float) -> bool:
+        costless = np.zeros_like(self._problem.cost)
+        if is_contradiction(self._problem, self._postsolve(iterate, costless)[1]):
+            return True
+        # Without a cost the prices that run away are all there is, and a feasible problem is done quickly.
+        iterate = self._iterate(costless, replace(recipe, iterations=_SEARCH), 1.0, deadline, None)
+        prices = self._postsolve(iterate, costless)[1]
+        return iterate.verdict != "solved" and (
+            is_contradiction(self._problem, prices) or suspects_conflict(self._problem, prices, deadline)
+        )
+
     def _iterate(
         self, cost: Floats, recipe: Recipe, gap: float, deadline: float, objective: float | None
     ) -> Iterate:
-        width = self._split.cost.size
-        if not width:
+        reduced = self._presolved.reduced
+        if not reduced.cost.size:
             return Iterate("solved", np.zeros(0), np.zeros(0), 0)
         if self._interior is None or self._interior.geometric != recipe.geometric:
             self._interior = None  # free its factorisation first
-            self._interior = Interior(self._split, recipe.geometric, self._options)
-        reduced_cost = self._presolved.cost(cost)
-        padded = np.pad(reduced_cost, (0, width - reduced_cost.size))
-        return self._interior.solve(padded, recipe, gap, deadline, objective)
+            self._interior = Interior(reduced, recipe.geometric, self._options)
+        return self._interior.solve(self._presolved.cost(cost), recipe, gap, deadline, objective)
 
     def _postsolve(self, iterate: Iterate, cost: Floats) -> tuple[Floats, Floats]:
         reduced = self._presolved.reduced
-        height, width = reduced.matrix.shape
         with np.errstate(all="ignore"):  # a run that diverged fails the check instead
-            primal = self._presolved.primal(np.clip(iterate.primal[:width], reduced.lower, reduced.upper))
-            dual = self._presolved.dual(signed_duals(reduced, iterate.dual[:height]), cost, primal)
+            primal = self._presolved.primal(np.clip(iterate.primal, reduced.lower, reduced.upper))
+            dual = self._presolved.dual(signed_duals(reduced, iterate.dual), cost, primal)
         return primal, signed_duals(self._problem, dual)
 
 
 def _rank(solution: Solution) -> tuple[bool, float, float]:
     return solution.status != "optimal", relative_gap(solution.objective, solution.bound), solution.objective
+
+
+def _checked(problem: Problem, primal: Floats, dual: Floats, aim: float, gap: float) -> Solution:
+    found = certify(problem, primal, dual, gap, solver="piqp")
+    if found.primal is None or _rank(found)[1] <= aim:
+        return found
+    # A rounding error in the price of a limit such as 1e10 MW is enough to ruin the bound.
+    side = np.where(dual > 0, problem.row_lower, problem.row_upper)
+    remote = np.abs(side) > _REMOTE * np.maximum(abs(problem.matrix) @ np.abs(primal), 1.0)
+    return min(found, certify(problem, primal, np.where(remote, 0.0, dual), gap, solver="piqp"), key=_rank)
 
 
 def _cleaned(problem: Problem, solution: Solution, aim: float, gap: float) -> Solution:

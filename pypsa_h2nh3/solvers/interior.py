@@ -12,14 +12,15 @@ import piqp
 from scipy import sparse
 
 from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.solvers.dense import mark_dense
 from pypsa_h2nh3.solvers.problem import Floats, Problem
-from pypsa_h2nh3.solvers.scaling import equilibrate
+from pypsa_h2nh3.solvers.scaling import equilibrate, far_bounds_as_rows
 
 _SETTINGS = {
     "preconditioner_iter": 0,  # the problem arrives scaled
-    "eps_rel": 1e-12,
+    "eps_rel": 1e-13,
     # At its defaults PIQP calls sound models unbounded.
-    "eps_primal_inf": 1e-7,
+    "eps_primal_inf": 1e-6,
     "eps_dual_inf": 1e-7,
 }
 _SLOWEST = 1e-6  # seconds an iteration for each entry of the matrix: a pessimist's guess
@@ -31,11 +32,11 @@ class Recipe:
     """One way to run PIQP, which is sensitive to all of these."""
 
     geometric: bool = True  # see `equilibrate`
-    cost_size: float = 100.0  # the mean scaled cost, where the typical scaled quantity is 1
-    regularisation: float = 1e-9  # less is quicker, until the factorisation loses its accuracy
+    cost_size: float = 3.0  # the mean scaled cost, where the typical scaled quantity is 1
+    regularisation: float = 1e-9  # with less the factorisation is inaccurate, with more the residuals stall
     refine: bool = False  # iterative refinement of each linear solve
     residual: float = 1e-8
-    iterations: int = 150
+    iterations: int = 200
 
 
 @dataclass(frozen=True)
@@ -79,18 +80,18 @@ class Interior:
         self.geometric = geometric
         self._options = options
         self._scaling = equilibrate(problem, geometric)
-        scaled = self._scaling.apply(problem)
+        scaled = far_bounds_as_rows(self._scaling.apply(problem))
         self._equal = equal = scaled.row_lower == scaled.row_upper
         width = scaled.cost.size
-        self._hessian = sparse.csc_matrix(
-            (width, width) if scaled.quadratic is None else sparse.triu(scaled.quadratic)
-        )
+        upper_triangle = (width, width) if scaled.quadratic is None else sparse.triu(scaled.quadratic)
+        matrix, hessian = mark_dense(scaled.matrix, sparse.csc_array(upper_triangle))
+        self._hessian = sparse.csc_matrix(hessian)
         self._solver = piqp.SparseSolver()
         _configure(self._solver, {**_SETTINGS, **options})
         self._solver.setup(
             *(self._hessian, scaled.cost),
-            *(sparse.csc_matrix(scaled.matrix[equal]), scaled.row_lower[equal]),
-            *(sparse.csc_matrix(scaled.matrix[~equal]), scaled.row_lower[~equal], scaled.row_upper[~equal]),
+            *(sparse.csc_matrix(matrix[equal]), scaled.row_lower[equal]),
+            *(sparse.csc_matrix(matrix[~equal]), scaled.row_lower[~equal], scaled.row_upper[~equal]),
             *(scaled.lower, scaled.upper),
         )
         self._pace = _SLOWEST * scaled.matrix.nnz  # seconds an iteration
@@ -100,12 +101,15 @@ class Interior:
         self, cost: Floats, recipe: Recipe, gap: float, deadline: float, objective: float | None = None
     ) -> Iterate:
         """Run to a duality gap of `gap`, relative to `objective` if that is known."""
-        cost = cost * self._scaling.columns
+        rows, columns = self._scaling.rows, self._scaling.columns
+        cost = cost * columns
         size = (np.abs(cost).sum() + abs(self._hessian).sum()) / cost.size
         factor = recipe.cost_size / size if size > 0 else 1.0
-        self._solver.update(P=self._hessian * factor if self._hessian.nnz else None, c=cost * factor)
+        self._solver.update(P=self._hessian * factor if self._hessian.data.any() else None, c=cost * factor)
         settings = {
             "reg_lower_limit": recipe.regularisation,
+            # Left to itself PIQP answers slow progress with less regularisation, and then diverges.
+            "reg_finetune_lower_limit": recipe.regularisation,
             "iterative_refinement_always_enabled": recipe.refine,
             "eps_abs": recipe.residual,
             "max_iter": recipe.iterations,
@@ -125,8 +129,7 @@ class Interior:
             verdict = "time_limit"
         dual = np.empty(self._equal.size)
         dual[self._equal], dual[~self._equal] = -result.y, result.z_l - result.z_u
-        primal = result.x * self._scaling.columns
-        return Iterate(verdict, primal, dual * self._scaling.rows / factor, result.info.iter)
+        return Iterate(verdict, result.x * columns, dual[: rows.size] * rows / factor, result.info.iter)
 
     def _run(self, iterations: int) -> str:
         self._solver.settings.max_iter = iterations

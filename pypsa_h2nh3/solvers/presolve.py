@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
+from pypsa_h2nh3.solvers.anchoring import anchor, drop_looser_shares
 from pypsa_h2nh3.solvers.check import FEASIBILITY
 from pypsa_h2nh3.solvers.problem import Floats, Problem
 from pypsa_h2nh3.solvers.reductions import (
@@ -36,10 +37,13 @@ class Presolved:
             self._tidy(draft)
             if before - draft.kept.sum() < _WORTHWHILE * before:
                 break
+        drop_looser_shares(draft)
+        if self._record(anchor(draft)):
+            self._tidy(draft)
 
         self.contradictory = _contradictory(draft)
-        self._rows, self.columns = np.flatnonzero(draft.row_lengths()), np.flatnonzero(draft.kept)
-        rows, columns = self._rows, self.columns
+        self._rows, self._columns = np.flatnonzero(draft.row_lengths()), np.flatnonzero(draft.kept)
+        rows, columns = self._rows, self._columns
         self._origin = self.primal(np.zeros(columns.size))
         self.reduced = Problem(
             cost=self.cost(problem.cost),
@@ -59,7 +63,7 @@ class Presolved:
     def primal(self, reduced_x: Floats) -> Floats:
         """The original problem's plan."""
         x = np.zeros_like(self._problem.cost, dtype=float)
-        x[self.columns] = reduced_x
+        x[self._columns] = reduced_x
         for step in reversed(self._steps):
             step.restore_primal(x)
         return x
@@ -69,7 +73,7 @@ class Presolved:
         y, reduced_cost = np.zeros(self._problem.row_lower.size), np.zeros(x.size)
         y[self._rows] = reduced_y
         gradient = self._reduce(self._gradient(cost, x))
-        reduced_cost[self.columns] = gradient - self.reduced.matrix.T @ reduced_y
+        reduced_cost[self._columns] = gradient - self.reduced.matrix.T @ reduced_y
         for step in reversed(self._steps):
             step.restore_dual(y, reduced_cost)
         return y
@@ -81,7 +85,7 @@ class Presolved:
         gradient = gradient.astype(float)
         for step in self._steps:
             step.reduce_cost(gradient)
-        return gradient[self.columns]
+        return gradient[self._columns]
 
     def _tidy(self, draft: Draft) -> None:
         for _ in range(_PASSES):

@@ -45,6 +45,12 @@ class Draft:
             side[np.abs(side) < 1e-14 * np.abs(activity)] = 0.0
 
 
+def without_rounding(matrix: sparse.csr_array, change: sparse.csr_array) -> sparse.csr_array:
+    """The sum, without the rounding errors of terms that cancel, which would pass for coefficients."""
+    total = matrix + change
+    return total.multiply(abs(total) > 1e-13 * abs(matrix)).tocsr()
+
+
 class Step:
     """How to carry a cost forward over a reduction, and an answer back."""
 

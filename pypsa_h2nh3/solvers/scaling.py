@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +11,8 @@ from pypsa_h2nh3.solvers.problem import Floats, Problem
 
 _GEOMETRIC_PASSES = 4
 _RUIZ_PASSES = 6
+_FAR = 10.0  # a scaled limit beyond this is taken to be far from the answer
+_IMPLAUSIBLE = 1e3
 _NARROWEST = 0.1  # the least scaled distance between a column's bounds
 
 
@@ -56,19 +58,60 @@ def equilibrate(problem: Problem, geometric: bool) -> Scaling:
 
     rows, columns = np.exp(rows), np.exp(columns)
     unit = typical(
-        problem.row_lower * rows, problem.row_upper * rows, problem.lower / columns, problem.upper / columns
+        np.concatenate([problem.row_lower * rows, problem.lower / columns]),
+        np.concatenate([problem.row_upper * rows, problem.upper / columns]),
     )
     # An interior-point method stalls on a column that has next to no interior.
     ranges = problem.upper - problem.lower
     widest = np.where(ranges > 0, ranges / _NARROWEST, np.inf)
-    return Scaling(rows / unit, np.minimum(columns * unit, widest))
+    rows /= unit
+    return Scaling(
+        rows / _distance(problem.row_lower * rows, problem.row_upper * rows),
+        np.minimum(columns * unit, widest),
+    )
 
 
-def typical(*arrays: Floats) -> float:
-    """The median size of the finite values that are not zero, or 1 if there are none."""
-    sizes = np.abs(np.concatenate(arrays))
+def far_bounds_as_rows(problem: Problem) -> Problem:
+    """The same scaled problem, with each far bound as an extra row that is scaled to look near.
+
+    PIQP starts from the point that is closest to all limits at once, so one far limit spoils its start.
+    """
+    low = np.flatnonzero(np.isfinite(problem.lower) & (problem.lower < -_FAR))
+    high = np.flatnonzero(np.isfinite(problem.upper) & (problem.upper > _FAR))
+    count = low.size + high.size
+    entries = _FAR / np.concatenate([problem.lower[low], problem.upper[high]])
+    places = np.arange(count), np.concatenate([low, high])
+    rows = sparse.csr_array((entries, places), shape=(count, problem.cost.size))
+    lower, upper = problem.lower.copy(), problem.upper.copy()
+    lower[low], upper[high] = -np.inf, np.inf
+    return replace(
+        problem,
+        matrix=sparse.vstack([problem.matrix, rows], format="csr"),
+        row_lower=np.pad(problem.row_lower, (0, count), constant_values=-np.inf),
+        row_upper=np.pad(problem.row_upper, (0, count), constant_values=_FAR),
+        lower=lower,
+        upper=upper,
+    )
+
+
+def typical(lower: Floats, upper: Floats) -> float:
+    """The median size of the limits that are not zero, or 1 if there are none.
+
+    Limits far above the typical demand, such as 1e9 MW of load shedding, are left out.
+    """
+    sizes = np.abs(np.concatenate([lower, upper]))
     sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+    demands = np.maximum(lower, -upper)
+    demands = demands[np.isfinite(demands) & (demands > 0)]
+    if demands.size:
+        sizes = sizes[sizes <= _IMPLAUSIBLE * np.median(demands)]
     return float(np.median(sizes)) if sizes.size else 1.0
+
+
+def _distance(lower: Floats, upper: Floats) -> Floats:
+    """By what factor each range's nearer end is beyond `_FAR` from zero; 1 if it is not, or excludes zero."""
+    nearer = np.minimum(-lower, upper)
+    return np.where(np.isfinite(nearer), np.maximum(nearer / _FAR, 1.0), 1.0)
 
 
 def _mean(line: np.ndarray, values: Floats, count: int) -> Floats:

@@ -28,7 +28,7 @@ _SETTLED = ("optimal", "infeasible", "unbounded", "time_limit")
 class Solver:
     """Solves one problem, for one cost vector after another, and checks every answer.
 
-    `snapshot` is each column's position in time, or -1. It only guides how dense lines are split.
+    `snapshot` is each column's position in time, or -1. It is a hint that no solver needs at present.
     """
 
     def __init__(self, problem: Problem, settings: SolverSettings, snapshot: Integers | None = None) -> None:
@@ -38,7 +38,6 @@ class Solver:
         validate(problem)
         self._problem = problem
         self._gap = settings.gap
-        self._snapshot = snapshot
         self._time_limit = float(highs_options.get("time_limit", np.inf))
         self._order = _solver_order(problem, settings.solver, highs_options)
         self._highs = highs.Highs(problem, highs_options)
@@ -73,7 +72,7 @@ class Solver:
         if solver == "highs":
             return self._highs.solve(cost, tolerance if self._problem.integer.any() else gap, deadline)
         if self._fast is None:
-            self._fast = FastPath(self._problem, self._snapshot, self._piqp_options)
+            self._fast = FastPath(self._problem, self._piqp_options)
         return self._fast.solve(cost, max(tolerance, 1e-10), gap, deadline)
 
 

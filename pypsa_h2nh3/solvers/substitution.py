@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_h2nh3.solvers.problem import Floats, Integers
-from pypsa_h2nh3.solvers.reductions import Draft, Step
+from pypsa_h2nh3.solvers.reductions import Draft, Step, without_rounding
 
 _SMALLEST_PIVOT = 1e-3  # relative to its row's largest entry; smaller ones magnify the solver's errors
 _LONGEST_COLUMN = 12
@@ -60,9 +60,7 @@ def substitute(draft: Draft) -> Step | None:
     own_rows = sparse.csr_array((np.ones(bounded.size), (rows[bounded], bounded)), shape=entries.shape)
     draft.row_lower[rows], draft.row_upper[rows] = draft.lower[columns], draft.upper[columns]
     everywhere = entries + own_rows
-    total = draft.matrix + everywhere @ terms
-    # Terms that cancel can leave a rounding error, which would pass for a coefficient.
-    draft.matrix = total.multiply(abs(total) > 1e-13 * abs(draft.matrix)).tocsr()
+    draft.matrix = without_rounding(draft.matrix, everywhere @ terms)
     draft.shift_rows(everywhere @ constants)
     draft.kept[columns] = False
     return Substitution(rows, columns, pivots, constants, terms, entries)
@@ -89,7 +87,7 @@ def _choose_pivots(draft: Draft) -> tuple[Integers, Integers, Floats]:
         (growth <= 0)
         & (vanishes | slack)
         & (in_column <= _LONGEST_COLUMN)
-        & (in_row <= _LONGEST_ROW)
+        & ((in_row <= _LONGEST_ROW) | (in_column == 1))
         & (size >= _SMALLEST_PIVOT * np.maximum.reduceat(size, block.indptr[:-1])[row])
         & ~draft.curved[column]
     )

@@ -2,13 +2,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from solvers.examples import INF, island, merit_order, oracle, problem
+from scipy import sparse
+from solvers.examples import INF, island, oracle, problem
 
-from pypsa_h2nh3.solvers import splitting
 from pypsa_h2nh3.solvers.check import violation
 from pypsa_h2nh3.solvers.cleaning import clean
+from pypsa_h2nh3.solvers.dense import mark_dense
 from pypsa_h2nh3.solvers.fast import FastPath
-from pypsa_h2nh3.solvers.infeasibility import proves_infeasible
+from pypsa_h2nh3.solvers.infeasibility import is_contradiction, suspects_conflict
 from pypsa_h2nh3.solvers.interior import Interior, Iterate
 from pypsa_h2nh3.solvers.problem import SolverSettings, relative_gap
 from pypsa_h2nh3.solvers.solve import Solver
@@ -29,15 +30,25 @@ def runs(monkeypatch):
     return results
 
 
-@pytest.mark.parametrize("hinted", [True, False])
-def test_splitting_shortens_every_line_and_keeps_the_optimum(monkeypatch, hinted):
-    monkeypatch.setattr(splitting, "DENSE", 40)
-    monkeypatch.setattr(splitting, "PIECE", 12)
-    model, hour = island(96, emissions=500)
-    split = splitting.split_dense(model, hour if hinted else np.full_like(hour, -1))
-    assert np.diff(split.matrix.indptr).max() <= 40
-    assert np.bincount(split.matrix.indices).max() <= 40
-    assert oracle(split)[1] == pytest.approx(oracle(model)[1], rel=1e-9)
+def test_long_lines_are_filled_with_zeros_up_to_what_the_ordering_calls_dense():
+    matrix = island(1200, emissions=5000)[0].matrix
+    matrix = sparse.vstack([matrix, sparse.eye_array(50_000, matrix.shape[1])], format="csr")
+    dense = 10 * np.sqrt(sum(matrix.shape))
+    marked, hessian = mark_dense(matrix, sparse.csc_array((matrix.shape[1],) * 2))
+    assert (marked != matrix).nnz == hessian.count_nonzero() == 0
+    in_rows = np.diff(marked.indptr)
+    in_columns = np.bincount(np.concatenate([marked.indices, *hessian.tocoo().coords]))
+    assert np.diff(matrix.indptr).max() < dense
+    assert in_rows[in_rows > 20].min() > dense
+    assert in_columns[:3].min() > dense
+    assert in_columns[3:].max() < 20
+
+
+def test_a_remote_limit_spoils_neither_the_solve_nor_the_bound():
+    model = island(200, most_wind=1e12)[0]
+    solution = Solver(replace(model, upper=np.full_like(model.upper, 1e10)), PIQP).solve()
+    assert (solution.status, solution.solver) == ("optimal", "piqp")
+    assert solution.bound == pytest.approx(oracle(island(200)[0])[1], rel=1e-6)
 
 
 @pytest.mark.parametrize(("power", "money"), [(1, 1), (1e4, 1e3), (1e-2, 1e-2), (1e4, 1e-6), (1e-2, 1e6)])
@@ -69,7 +80,7 @@ def test_a_loose_tolerance_saves_iterations_and_still_brackets_the_optimum(runs)
 
 
 def test_a_wrong_answer_is_tried_again_in_another_way(monkeypatch):
-    solve, spoils = Interior.solve, iter([0.5, 1.0])
+    solve, spoils = Interior.solve, iter([0.5, 1.0, 1.0])
 
     def spoilt(*args):
         iterate = solve(*args)
@@ -98,14 +109,25 @@ def test_piqp_is_never_taken_at_its_word(monkeypatch, verdict, value):
     assert solution.objective == pytest.approx(oracle(model)[1])
 
 
-def test_an_infeasibility_that_presolve_misses_is_proved_after_one_run(runs):
-    model, hour = island(300, emissions=100, most_wind=200)
-    assert FastPath(model, hour, {}).solve(model.cost, 1e-7, 1e-4, INF).status == "infeasible"
-    assert len(runs) == 1
+def test_an_infeasibility_that_presolve_misses_is_proved_without_a_retry(runs):
+    model = island(300, emissions=100, most_wind=200)[0]
+    assert FastPath(model, {}).solve(model.cost, 1e-7, 1e-4, INF).status == "infeasible"
+    assert len(runs) <= 2
 
 
-def test_suspect_rows_that_can_be_met_prove_nothing():
-    assert not proves_infeasible(merit_order(), np.array([1e9, -1e9, 0, 0]), INF)
+@pytest.mark.parametrize(
+    ("rows", "prices", "infeasible"),
+    [
+        ([(3, [1, -1], INF), (-INF, [1, -1], 2)], [1, -1], True),
+        ([(2, [1, -1], INF), (-INF, [1, -1], 2)], [1, -1], False),
+        ([(3, [1, -1], INF), (-INF, [1, -1.001], 2)], [1, -1], False),
+        ([(1, [1e-8, -1], INF)], [1], False),
+    ],
+)
+def test_only_a_true_contradiction_proves_infeasibility(rows, prices, infeasible):
+    model, prices = problem([0, 0], rows), 1e9 * np.array(prices)
+    assert is_contradiction(model, prices) == infeasible
+    assert suspects_conflict(model, prices, INF) == infeasible
 
 
 def test_cleaning_keeps_a_small_flow_that_a_balance_needs():

@@ -37,6 +37,17 @@ def test_a_cap_of_zero_is_priced_at_what_its_first_unit_saves():
     assert through(presolved, model).dual == pytest.approx([9, -12])
 
 
+def test_a_load_range_stated_twice_leaves_one_row():
+    # Output within 20 % and 80 % of a capacity of at least 20: the minimum load sets it at 4.
+    shares = [(0, [1, -0.2], INF), (0, [1, -0.1], INF), (-INF, [1, -0.8], 0), (-INF, [1, -1], 0)]
+    model = problem([3, 1], [*shares, (20, [0, 1], INF), (-INF, [0, 1], 50), (0, [1, 0], INF)], lower=-INF)
+    presolved = Presolved(model)
+    assert presolved.reduced.matrix.shape == (1, 2)
+    solution = through(presolved, model)
+    assert solution.primal == pytest.approx([4, 20])
+    assert solution.dual == pytest.approx([3, 0, 0, 0, 1.6, 0, 0])
+
+
 def test_a_fixed_column_still_bends_the_cost_of_its_partner():
     model = problem([0, 0], [(3, [1, 0], 3)], lower=-INF, quadratic=[[2, 1], [1, 2]])
     solution = through(Presolved(model), model)
