@@ -119,7 +119,11 @@ class Executor(Generic[State]):
         while True:
             if self._client.status != "running":
                 raise ExecutorError("The Dask client was closed, or has lost its scheduler.")
-            if threads := self._client.nthreads():
+            try:
+                threads = self._client.nthreads()
+            except OSError as error:
+                raise ExecutorError(f"The Dask scheduler does not answer: {error}") from error
+            if threads:
                 break
             self._check_deadline()
             time.sleep(_POLL_SECONDS)

@@ -66,7 +66,7 @@ class BlockProblem:
         for block, values in zip(self.blocks, blocks, strict=True):
             whole[block.rows] = values
 
-        # A copy has its original's limits as bounds. What they earn there belongs to the rows that state them.
+        # A copy has its original's limits as bounds. What they earn belongs to the rows that state them.
         reduced = (self.whole.cost - self.whole.matrix.T @ whole)[self.master_columns]
         lower, upper = column_limits(self.master)
         rows, columns, entries, row_lower, row_upper = _single_rows(self.master)

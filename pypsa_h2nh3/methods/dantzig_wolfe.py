@@ -13,7 +13,7 @@ from pypsa_h2nh3.executor import open_executor
 from pypsa_h2nh3.methods.blocks import BlockProblem
 from pypsa_h2nh3.methods.bound import LowerBound
 from pypsa_h2nh3.methods.driver import Finding, Record, Verdict
-from pypsa_h2nh3.methods.master import Master, Prices
+from pypsa_h2nh3.methods.master import Master, Prices, Wall
 from pypsa_h2nh3.methods.pricing import Pricer, Proposal
 from pypsa_h2nh3.methods.stabiliser import Box
 from pypsa_h2nh3.methods.start import starting_prices
@@ -61,7 +61,7 @@ def dantzig_wolfe(parts: BlockProblem, options: Options, record: Record) -> Gene
 def _feasibility_prices(master: Master) -> Prices:
     """The duals of the least total breach of the joint rows. A positive bound at them is Farkas's proof."""
     ones = np.ones(master.size)
-    prices = master.prices(-ones, ones, weight=0.0)
+    prices = master.prices(0 * ones, [Wall(ones)], weight=0.0)
     if prices is None:
         raise Verdict("failed", "The master problem could not be solved; method='direct' may do better.")
     return prices

@@ -32,8 +32,19 @@ class Prices:
     joint: Floats
     own: Floats
     linking: Floats
-    bought: Floats  # what the master took of each joint row from outside the blocks, or sold if negative
+    bought: Floats  # of each joint row at the outer wall; negative where sold
     weight: float = 1.0  # of the true costs: zero while seeking feasibility alone
+
+
+@dataclass(frozen=True)
+class Wall:
+    """The master may buy `amount` of each joint row at `width` above a price, or sell it as far below.
+
+    A price then passes the wall only where more than that amount is at stake.
+    """
+
+    width: Floats
+    amount: Floats | float = np.inf
 
 
 @dataclass
@@ -113,7 +124,7 @@ class Master:
         return self.least_cost(prices) + float(cheapest.sum())
 
     def shortfall(self, prices: Prices, proposals: Sequence[Proposal]) -> Floats:
-        """What each joint row lacks with the proposed points alone: the way in which its price should move."""
+        """What each joint row lacks with the proposed points alone: the way its price should move."""
         linking = self.linking
         activity = linking.matrix[: self.size] @ prices.linking
         for rows, share, proposal in zip(self.rows, self.shares, proposals, strict=True):
@@ -135,7 +146,7 @@ class Master:
 
     def plan(self) -> Floats | None:
         """The cheapest mix that meets every joint row exactly, as a plan of the whole problem."""
-        solution = self._solve(1.0, np.zeros(0))
+        solution = self._solve(1.0, np.zeros(0), np.zeros(0))
         if solution.status == "unbounded":
             raise Verdict("unbounded", "The cost can fall without limit.")
         if solution.primal is None:
@@ -147,12 +158,14 @@ class Master:
                 mixes[column.block] += weight * column.vector
         return self.parts.join_primal(linking, mixes)
 
-    def prices(self, low: Floats, high: Floats, weight: float = 1.0) -> Prices | None:
-        """The master's duals, if it may sell any joint row at `low` and buy it at `high`.
+    def prices(self, centre: Floats, walls: Sequence[Wall], weight: float = 1.0) -> Prices | None:
+        """The master's duals, held near `centre` by `walls`, of which the last has no limit on its amount.
 
-        That keeps the joint duals between the two. None if no duals lie there.
+        None if no duals lie within that wall.
         """
-        solution = self._solve(weight, np.concatenate([-low, high]))
+        costs = np.concatenate([wall.width + sign * centre for wall in walls for sign in (-1, 1)])
+        amounts = np.concatenate([np.broadcast_to(wall.amount, (2, self.size)).ravel() for wall in walls])
+        solution = self._solve(weight, costs, amounts)
         if solution.primal is None or solution.dual is None:
             return None
         joint, own, _ = np.split(solution.dual, [self.size, len(self.linking.row_lower)])
@@ -165,8 +178,8 @@ class Master:
         dual = signed_duals(self.linking, np.concatenate([prices.joint, prices.own]))
         return replace(prices, joint=dual[: self.size], own=dual[self.size :])
 
-    def _solve(self, weight: float, slack_costs: Floats) -> Solution:
-        """Solve with no slack, or with a column that sells each joint row and then one that buys it."""
+    def _solve(self, weight: float, slack_costs: Floats, amounts: Floats) -> Solution:
+        """Solve with slack columns that, for each wall, sell the joint rows and then buy them."""
         linking, columns, count = self.linking, self._columns, len(self.parts.blocks)
         height, added = len(linking.row_lower), len(columns) + len(slack_costs)
         mix = sparse.csc_array(
@@ -177,17 +190,18 @@ class Master:
             ),
             shape=(height + count, len(columns)),
         )
-        unit = sparse.eye_array(height + count, len(slack_costs) // 2)
+        unit = sparse.eye_array(height + count, self.size)
+        slack = [-unit, unit] * (len(amounts) // max(2 * self.size, 1))
         padded = sparse.vstack([linking.matrix, sparse.csr_array((count, len(linking.cost)))])
         column_costs = weight * np.array([column.cost for column in columns])
         scale = max(float(np.median(np.abs(column_costs))) / LARGEST_COST, 1.0)
         problem = Problem(
             cost=np.concatenate([weight * linking.cost, column_costs, slack_costs]) / scale,
-            matrix=sparse.hstack([padded, mix, -unit, unit], format="csr"),
+            matrix=sparse.hstack([padded, mix, *slack], format="csr"),
             row_lower=np.append(linking.row_lower, np.ones(count)),
             row_upper=np.append(linking.row_upper, np.ones(count)),
             lower=np.append(linking.lower, np.zeros(added)),
-            upper=np.append(linking.upper, np.full(added, np.inf)),
+            upper=np.concatenate([linking.upper, np.full(len(columns), np.inf), amounts]),
             integer=np.zeros(len(linking.cost) + added, dtype=bool),
         )
         solution = solve_small(problem, self._deadline)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from dataclasses import dataclass, replace
 from weakref import WeakKeyDictionary
 
@@ -19,6 +20,10 @@ FENCE = 1e4
 # A warm solver holds a factorisation of about 400 bytes for each entry of its matrix. Beyond this many
 # entries in one process, further blocks set theirs up for each solve, so that memory stops growing.
 WARM_ENTRIES = 2_000_000
+
+# A block that takes this many times as long as it ever did gives up the iteration. The others need not wait
+# while its solver tries every remedy, for the master can go on without it and the next prices will differ.
+SLOW_FACTOR, SLOW_SECONDS = 3.0, 5.0
 
 _warm: WeakKeyDictionary[Pricer, int] = WeakKeyDictionary()
 
@@ -53,13 +58,17 @@ class Pricer:
         self._monotone = len(block.columns) + np.flatnonzero(monotone_copies(block))
         self._solved = _fenced(block)
         self._solver: Solver | None = None
+        self._slowest = 0.0
 
     def price(self, prices: Floats, weight: float, tolerance: float) -> Proposal:
         """Minimise `weight` times the block's cost, less what it earns in the joint rows at `prices`."""
         problem = self._block.problem
         cost = weight * problem.cost - self._joint.T @ prices
         solver = self._solver or self._new_solver()
-        solution = solver.solve(cost, tolerance=tolerance)
+        started = time.monotonic()
+        limit = SLOW_SECONDS + SLOW_FACTOR * self._slowest if self._slowest else None
+        solution = solver.solve(cost, limit, tolerance)
+        self._slowest = max(self._slowest, time.monotonic() - started)
         fenced = self._solved is not problem
         bound = solution.bound
         if fenced and solution.primal is not None and solution.dual is not None:
@@ -69,7 +78,8 @@ class Pricer:
         ray = None
         if solution.status == "unbounded" or (fenced and solution.primal is not None and bound == -np.inf):
             ray = self._ray(cost)
-        if fenced and bound == -np.inf and ray is None:  # the fence is in the way
+        if fenced and bound == -np.inf and ray is None and solution.status != "time_limit":
+            # Neither a bound nor a ray: the fence itself is in the way.
             self._solved, self._solver = problem, None
             return self.price(prices, weight, tolerance)
         if solution.status == "unbounded":  # the master needs a point to start the ray from

@@ -58,7 +58,6 @@ class Table:
             say(f"{'iteration':>9} {'lower bound':>15} {'upper bound':>15} {'gap':>9} {'seconds':>8}")
         for number, row in enumerate(history[self._shown :], start=self._shown + 1):
             lower, upper = row.lower_bound, row.upper_bound
-            say(
-                f"{number:9d} {lower:15.7e} {upper:15.7e} {relative_gap(upper, lower):9.2e} {row.seconds:8.1f}"
-            )
+            gap = relative_gap(upper, lower)
+            say(f"{number:9d} {lower:15.7e} {upper:15.7e} {gap:9.2e} {row.seconds:8.1f}")
         self._shown = len(history)

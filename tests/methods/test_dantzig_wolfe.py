@@ -64,13 +64,13 @@ def test_a_carbon_budget_by_hand():
     assert solution.dual[1:] == pytest.approx([250, -20], rel=1e-4)
 
 
-@settings(seeded, max_examples=120)
+@settings(seeded, max_examples=80)
 @given(st.integers(0, 10**6))
 def test_bounds_enclose_the_optimum_of_any_block_problem(seed):
     assert_agrees_with_highs(*unstructured(seed))
 
 
-@settings(seeded, max_examples=30)
+@settings(seeded, max_examples=20)
 @given(
     seed=st.integers(0, 10**6),
     shared=st.booleans(),

@@ -136,7 +136,8 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 Executor.map = interrupted
 outcome = solve(*pathway(budget=0.5), Options("dantzig-wolfe", progress=False))
 solution = outcome.solution
-print(solution.status, len(outcome.history), solution.bound < solution.objective < 1e9, psutil.Process().children())
+bounded = solution.bound < solution.objective < 1e9
+print(solution.status, len(outcome.history), bounded, psutil.Process().children())
 """
 
 
