@@ -61,7 +61,8 @@ def dual_bound(problem: Problem, dual: Floats, primal: Floats) -> float:
     size = np.abs(primal)
     mean_price = float(np.abs(gradient) @ size) / max(float(size.sum()), 1.0)
     terms = np.abs(problem.cost) + np.abs(curvature) + abs(problem.matrix).T @ np.abs(dual)
-    tiny = np.abs(reduced) <= DUAL_FEASIBILITY * np.maximum(terms, max(mean_price, 1.0))
+    typical_price = max(mean_price, float(np.median(terms)) if terms.size else 0.0, 1.0)
+    tiny = np.abs(reduced) <= DUAL_FEASIBILITY * np.maximum(terms, typical_price)
     reach = np.where(tiny, np.maximum(size, 1.0), np.inf)
     cheapest = np.where(
         reduced > 0, np.maximum(problem.lower, primal - reach), np.minimum(problem.upper, primal + reach)

@@ -21,9 +21,9 @@ logger = logging.getLogger(__name__)
 
 RECIPES = (
     Recipe(),
-    Recipe(cost_size=0.3, regularisation=3e-9, residual=1e-9),
-    Recipe(geometric=False, cost_size=100.0, regularisation=1e-9, refine=True, residual=1e-9, iterations=250),
-    Recipe(geometric=False, cost_size=0.1, regularisation=1e-11, refine=True, residual=1e-11, iterations=250),
+    Recipe(cost_size=10.0, regularisation=3e-9, residual=1e-9),
+    Recipe(geometric=False, cost_size=100.0, regularisation=1e-9, refine=True, residual=1e-9),
+    Recipe(geometric=False, cost_size=0.1, regularisation=1e-11, refine=True, residual=1e-11),
 )
 _REMOTE = 1e3  # a limit this many times its row's activity does not bind
 _SEARCH = 60  # iterations spent looking for a proof of infeasibility

@@ -19,6 +19,7 @@ from pypsa_h2nh3.solvers.scaling import equilibrate, far_bounds_as_rows
 _SETTINGS = {
     "preconditioner_iter": 0,  # the problem arrives scaled
     "eps_rel": 1e-13,
+    "tau": 0.9,  # shorter steps stay better centred, which saves iterations on long models
     # At its defaults PIQP calls sound models unbounded.
     "eps_primal_inf": 1e-6,
     "eps_dual_inf": 1e-7,
@@ -32,11 +33,11 @@ class Recipe:
     """One way to run PIQP, which is sensitive to all of these."""
 
     geometric: bool = True  # see `equilibrate`
-    cost_size: float = 3.0  # the mean scaled cost, where the typical scaled quantity is 1
+    cost_size: float = 1.0  # the mean scaled cost, where the typical scaled quantity is 1
     regularisation: float = 1e-9  # with less the factorisation is inaccurate, with more the residuals stall
     refine: bool = False  # iterative refinement of each linear solve
     residual: float = 1e-8
-    iterations: int = 200
+    iterations: int = 250
 
 
 @dataclass(frozen=True)
