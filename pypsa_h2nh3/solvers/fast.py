@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from pypsa_h2nh3.solvers.check import SMALLEST_GAP, certify, signed_duals
+from pypsa_h2nh3.solvers.check import SMALLEST_GAP, certify, dual_bound, signed_duals
 from pypsa_h2nh3.solvers.cleaning import clean
+from pypsa_h2nh3.solvers.implied import with_implied_bounds
 from pypsa_h2nh3.solvers.infeasibility import is_contradiction, suspects_conflict
 from pypsa_h2nh3.solvers.interior import Interior, Iterate, Recipe
 from pypsa_h2nh3.solvers.presolve import Presolved
@@ -21,12 +22,27 @@ logger = logging.getLogger(__name__)
 
 RECIPES = (
     Recipe(),
-    Recipe(cost_size=10.0, regularisation=3e-9, residual=1e-9),
-    Recipe(geometric=False, cost_size=100.0, regularisation=1e-9, refine=True, residual=1e-9),
-    Recipe(geometric=False, cost_size=0.1, regularisation=1e-11, refine=True, residual=1e-11),
+    Recipe(cost_size=10.0, regularisation=3e-9, residual=1e-9, relative_residual=1e-12),
+    Recipe(
+        geometric=False,
+        cost_size=100.0,
+        regularisation=1e-9,
+        refine=True,
+        residual=1e-9,
+        relative_residual=1e-12,
+    ),
+    Recipe(
+        geometric=False,
+        cost_size=0.1,
+        regularisation=1e-11,
+        refine=True,
+        residual=1e-11,
+        relative_residual=1e-14,
+    ),
 )
 _REMOTE = 1e3  # a limit this many times its row's activity does not bind
 _SEARCH = 60  # iterations spent looking for a proof of infeasibility
+_HUGE = 1_000_000  # entries of the matrix
 _MARGIN = 0.3  # PIQP measures the gap more leniently than the check does
 
 
@@ -62,7 +78,9 @@ class FastPath:
                 *(found.status, relative_gap(found.objective, found.bound), found.message),
             )
             best = min(found, best, key=_rank)
-            if best.status == "optimal" and _rank(best)[1] <= max(aim, SMALLEST_GAP):
+            # On a large problem, digits beyond the gap are not worth a second run.
+            enough = gap if problem.matrix.nnz > _HUGE else max(aim, SMALLEST_GAP)
+            if best.status == "optimal" and _rank(best)[1] <= max(enough, SMALLEST_GAP):
                 break
             if iterate.verdict == "time_limit":
                 return _out_of_time(_cleaned(problem, best, aim, gap))
@@ -114,7 +132,13 @@ def _checked(problem: Problem, primal: Floats, dual: Floats, aim: float, gap: fl
     # A rounding error in the price of a limit such as 1e10 MW is enough to ruin the bound.
     side = np.where(dual > 0, problem.row_lower, problem.row_upper)
     remote = np.abs(side) > _REMOTE * np.maximum(abs(problem.matrix) @ np.abs(primal), 1.0)
-    return min(found, certify(problem, primal, np.where(remote, 0.0, dual), gap, solver="piqp"), key=_rank)
+    near = np.where(remote, 0.0, dual)
+    found = min(found, certify(problem, primal, near, gap, solver="piqp"), key=_rank)
+    if _rank(found)[1] <= max(aim, SMALLEST_GAP):
+        return found
+    boxed = with_implied_bounds(problem)
+    bound = max(dual_bound(boxed, prices, primal) for prices in (dual, near))
+    return certify(problem, primal, found.dual, gap, bound=bound, solver="piqp")
 
 
 def _cleaned(problem: Problem, solution: Solution, aim: float, gap: float) -> Solution:

@@ -18,7 +18,6 @@ from pypsa_h2nh3.solvers.scaling import equilibrate, far_bounds_as_rows
 
 _SETTINGS = {
     "preconditioner_iter": 0,  # the problem arrives scaled
-    "eps_rel": 1e-13,
     "tau": 0.9,  # shorter steps stay better centred, which saves iterations on long models
     # At its defaults PIQP calls sound models unbounded.
     "eps_primal_inf": 1e-6,
@@ -37,6 +36,8 @@ class Recipe:
     regularisation: float = 1e-9  # with less the factorisation is inaccurate, with more the residuals stall
     refine: bool = False  # iterative refinement of each linear solve
     residual: float = 1e-8
+    # Relative to the largest cost. Rounding in a capacity's thousands of terms never meets `residual`.
+    relative_residual: float = 3e-10
     iterations: int = 250
 
 
@@ -113,6 +114,8 @@ class Interior:
             "reg_finetune_lower_limit": recipe.regularisation,
             "iterative_refinement_always_enabled": recipe.refine,
             "eps_abs": recipe.residual,
+            # It loosens the primal residual too, which only a tight gap makes up for.
+            "eps_rel": recipe.relative_residual if gap <= 1e-6 else min(recipe.relative_residual, 1e-11),
             "max_iter": recipe.iterations,
             "eps_duality_gap_rel": gap if objective is None else 0.0,
             "eps_duality_gap_abs": gap * factor * max(abs(objective or 0.0), 1.0),

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from solvers.examples import INF, merit_order, oracle, problem, random_problem
 
 from pypsa_h2nh3.solvers.check import certify, dual_bound, is_feasible, violation
+from pypsa_h2nh3.solvers.implied import with_implied_bounds
 
 PLAN, PRICES = np.array([6.0, 4.0]), np.array([5.0, -3.0, 0.0, 0.0])
 
@@ -52,6 +53,20 @@ def test_bounds_and_integrality_count():
 
 def test_a_reduced_cost_towards_an_absent_bound_proves_nothing():
     assert dual_bound(merit_order(), np.array([5.1, -3.1, 0, 0]), PLAN) == -INF
+
+
+def test_implied_bounds_rescue_such_a_bound():
+    boxed = with_implied_bounds(merit_order())
+    assert (boxed.lower.tolist(), boxed.upper.tolist()) == ([0, 4], [6, 10])
+    assert dual_bound(boxed, np.array([5.1, -3.1, 0, 0]), PLAN) == pytest.approx(31.4)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_implied_bounds_keep_the_optimum(seed):
+    model = random_problem(seed)
+    boxed = with_implied_bounds(model)
+    boxed = replace(boxed, lower=boxed.lower - 1e-9, upper=boxed.upper + 1e-9)
+    assert oracle(boxed)[1] == pytest.approx(oracle(model)[1], abs=1e-5)
 
 
 def test_a_rounding_error_towards_an_absent_bound_is_charged():

@@ -72,7 +72,7 @@ def test_a_long_model_matches_highs_and_builds_exactly_none_of_what_is_too_dear(
 def test_a_loose_tolerance_saves_iterations_and_still_brackets_the_optimum(runs):
     model, hour = island(400, emissions=2000)
     solver = Solver(model, PIQP, hour)
-    tight, loose = solver.solve(), solver.solve(tolerance=1e-2)
+    tight, loose = solver.solve(tolerance=1e-10), solver.solve(tolerance=1e-2)
     assert loose.status == "optimal"
     assert loose.bound <= tight.bound <= tight.objective <= loose.objective
     assert relative_gap(loose.objective, loose.bound) <= 1e-2
