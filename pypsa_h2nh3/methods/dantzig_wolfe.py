@@ -21,12 +21,12 @@ from pypsa_h2nh3.methods.types import Options
 from pypsa_h2nh3.solvers.check import SMALLEST_GAP
 
 # Without a plan after this many iterations, set the costs aside: find one, or prove that there is none.
-ITERATIONS_BEFORE_FEASIBILITY = 8
+ITERATIONS_BEFORE_FEASIBILITY = 4
 # A proof of infeasibility must show a breach of the joint rows above this, relative to their activity.
 LEAST_BREACH = 1e-6
 # The blocks together may leave this share of the present gap open, and each at most `LOOSEST` of its cost.
 SHARE_OF_GAP = 0.03
-LOOSEST = 1e-3
+LOOSEST = 1e-4
 
 
 def dantzig_wolfe(parts: BlockProblem, options: Options, record: Record) -> Generator[Finding, None, None]:

@@ -16,7 +16,9 @@ from pypsa_h2nh3.solvers.problem import Floats
 
 FIRST_WIDTH = 0.7  # as a share of the starting price
 FIRST_STAKE = 0.1  # for a row with no starting price: the share of a block's cost that one width is worth
-FIRST_GAP = 0.05  # assumed until both bounds exist
+# Until both bounds exist the gap is assumed: this at first, and this share of it after each iteration.
+# It is low because a drag can hide the small breaches that stand between the master and its first plan.
+FIRST_GAP, GAP_DECAY = 1e-3, 0.03
 # Inside the box a move meets a drag that grows about as its square. Without it every price that the master
 # does not care about would jump to a wall. Each pair: from this share of the width on, a whole width of
 # movement must earn this share of one block's gap.
@@ -35,6 +37,7 @@ class Box:
         self._centre = start.joint
         self._width = np.zeros(master.size)
         self._bought = np.zeros(master.size)
+        self._assumed_gap = FIRST_GAP
         self._stake = 0.0  # what a block costs, once known
 
     def update(self, prices: Prices, proposals: Sequence[Proposal], best: Prices | None) -> None:
@@ -47,7 +50,8 @@ class Box:
 
     def next_prices(self, lower: float, upper: float) -> Prices | None:
         """The master's duals within the box, widened until they promise to close a fair part of the gap."""
-        level, block_gap = -np.inf, FIRST_GAP * self._stake
+        level, block_gap = -np.inf, self._assumed_gap * self._stake
+        self._assumed_gap *= GAP_DECAY
         if upper - lower < np.inf:
             level = lower + LEAST_PROMISE * (upper - lower)
             block_gap = (upper - lower) / len(self._master.rows)
