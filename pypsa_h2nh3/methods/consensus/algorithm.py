@@ -1,0 +1,91 @@
+"""Consensus ADMM, with a lower bound and an attempt at a plan in every iteration."""
+
+from __future__ import annotations
+
+from collections.abc import Generator
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+
+from pypsa_h2nh3.methods.consensus.batches import Blocks, open_blocks
+from pypsa_h2nh3.methods.consensus.cuts import Cuts
+from pypsa_h2nh3.methods.consensus.nearest import nearest
+from pypsa_h2nh3.methods.consensus.penalty import Penalties
+from pypsa_h2nh3.methods.consensus.rays import has_ray
+from pypsa_h2nh3.methods.driver import Finding, Record, Verdict
+from pypsa_h2nh3.methods.linking import Linked
+from pypsa_h2nh3.methods.types import Options
+from pypsa_h2nh3.solvers.problem import Floats, Integers, Problem
+
+AMBITION = 0.5  # the share of the gap that a trial point must be able to close
+WIDEST_GAP = 0.2  # assumed where the true gap is wider, or unknown
+ITERATIONS_BEFORE_RAY = 10  # without a lower bound after this many, ask whether there is one
+
+
+def consensus(linked: Linked, options: Options, record: Record) -> Generator[Finding, None, None]:
+    """Draw the blocks towards a consensus on the linking columns, and repair it into a plan."""
+    parts, deadline = linked.parts, options.deadline
+    with open_blocks(parts, options) as blocks:
+        links, cuts, penalties = blocks.links, Cuts(parts, deadline), Penalties(parts, blocks.links)
+        prices = parts.master.cost[links] / np.bincount(links)[links]
+        centre = np.clip(0.0, parts.master.lower, parts.master.upper)
+
+        for iteration in count(1):
+            copies, replies = blocks.drawn(centre, prices, penalties.values)
+            previous = centre
+            centre = _agreement(parts.master, links, copies, prices, penalties.values, deadline)
+            prices = prices + penalties.values[links] * (copies - centre[links])
+            penalties.balance(copies, centre, previous, prices)
+
+            cuts.add(replies)
+            bound = cuts.bound()
+            level = _level(max(record.lower, bound.value), record.upper)
+            trial = cuts.repair(centre, penalties.sizes, level)
+            plan = _plan(linked, blocks, cuts, trial, penalties.sizes)
+            dual = linked.dual(bound.master, bound.blocks) if bound.value > record.lower else None
+            yield Finding(bound.value, dual, plan)
+
+            if iteration == ITERATIONS_BEFORE_RAY and record.lower == -np.inf and has_ray(linked, deadline):
+                break
+
+        # The consensus runs away along the ray, which proves nothing until there is a plan to start it from.
+        origin, sizes = np.zeros_like(centre), np.ones_like(centre)
+        while record.primal is None:
+            cuts.bound()
+            yield Finding(primal=_plan(linked, blocks, cuts, cuts.repair(origin, sizes, np.inf), sizes))
+        raise Verdict("unbounded", "The cost can fall without limit.")
+
+
+def _agreement(
+    master: Problem,
+    links: Integers,
+    copies: Floats,
+    prices: Floats,
+    penalties: Floats,
+    deadline: float | None,
+) -> Floats:
+    """The consensus: the mean of each column's copies, moved by its unpaid cost and the master's rows."""
+    width = len(master.cost)
+    holders = np.bincount(links, minlength=width)
+    mean = np.bincount(links, copies, width) / np.maximum(holders, 1)
+    unpaid = master.cost - np.bincount(links, prices, width)
+    centre = nearest(replace(master, cost=unpaid), mean, holders * penalties, deadline)
+    return mean if centre is None else centre
+
+
+def _level(lower: float, upper: float) -> float:
+    """The most that a trial point may cost, as far as the cuts can tell."""
+    if upper == np.inf:
+        return np.inf
+    return upper - AMBITION * min(upper - lower, WIDEST_GAP * max(abs(upper), 1.0))
+
+
+def _plan(linked: Linked, blocks: Blocks, cuts: Cuts, trial: Floats | None, sizes: Floats) -> Floats | None:
+    """The blocks' plans with the linking columns at `trial`, if they all have one. Either way, more cuts."""
+    if trial is None:
+        return None
+    linking, replies = blocks.held(trial, sizes)
+    cuts.add(replies)
+    plans = [reply.plan for reply in replies if reply.plan is not None]
+    return linked.primal(linking, plans) if len(plans) == len(replies) else None

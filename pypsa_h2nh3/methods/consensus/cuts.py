@@ -1,0 +1,143 @@
+"""What the blocks' duals have proved so far: a lower bound, and where a better plan can still be."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from pypsa_h2nh3.methods.blocks import BlockProblem
+from pypsa_h2nh3.methods.consensus.nearest import nearest
+from pypsa_h2nh3.methods.consensus.subproblem import Cut, Reply
+from pypsa_h2nh3.methods.driver import Verdict
+from pypsa_h2nh3.methods.master import solve_small
+from pypsa_h2nh3.solvers.check import FEASIBILITY, row_violations
+from pypsa_h2nh3.solvers.problem import Floats, Problem
+
+IDLE_ITERATIONS = 20  # a cut that has not been needed for this long is dropped, and its duals with it
+TIGHT = 1e-5  # a cut with less room than this, relative to its terms, holds the trial point back
+
+
+@dataclass(frozen=True)
+class Bound:
+    """A lower bound, and the duals of the master's and the blocks' rows that prove it."""
+
+    value: float
+    master: Floats
+    blocks: list[Floats]
+
+
+@dataclass
+class _Kept:
+    block: int
+    cut: Cut
+    last_used: int
+
+
+class Cuts:
+    """The master with each block known only by its cuts.
+
+    Its columns are the linking ones and then each block's cost. Its rows are the master's and then the cuts.
+    """
+
+    def __init__(self, parts: BlockProblem, deadline: float | None) -> None:
+        self._parts = parts
+        self._deadline = deadline
+        self._kept: list[_Kept] = []
+        self._iteration = 0
+
+    def add(self, replies: Sequence[Reply]) -> None:
+        """Take in the cuts of one reply from each block."""
+        self._kept += [
+            _Kept(block, reply.cut, self._iteration)
+            for block, reply in enumerate(replies)
+            if reply.cut is not None
+        ]
+
+    def bound(self) -> Bound:
+        """The Lagrangian bound at the best mix of the prices that the blocks have answered; perhaps -inf."""
+        self._kept = [kept for kept in self._kept if self._iteration - kept.last_used <= IDLE_ITERATIONS]
+        problem, row_scales, scale = self._problem()
+        solution = solve_small(problem, self._deadline)
+        if solution.status == "infeasible" and self._contradict(problem):
+            raise Verdict("infeasible", "No capacities and shared quantities give every block a plan.")
+        if solution.dual is None or solution.bound == -np.inf:
+            return Bound(-np.inf, np.zeros(0), [])
+        self._iteration += 1  # only now, for without a bound there is no telling which cuts are idle
+        master, weights = np.split(scale * solution.dual, [len(self._parts.master_rows)])
+        duals = [np.zeros(len(block.rows)) for block in self._parts.blocks]
+        for kept, weight in zip(self._kept, weights * row_scales, strict=True):
+            if weight > 0:
+                duals[kept.block] += weight * kept.cut.dual
+                kept.last_used = self._iteration
+        return Bound(scale * solution.bound, master, duals)
+
+    def repair(self, centre: Floats, sizes: Floats, level: float) -> Floats | None:
+        """The linking columns nearest to `centre` that no cut shows to be infeasible or dearer than `level`."""
+        problem, _, scale = self._problem()
+        count = len(self._parts.blocks)
+        if level < np.inf:
+            problem = replace(
+                problem,
+                matrix=sparse.vstack([problem.matrix, sparse.csr_array(problem.cost[None])], format="csr"),
+                row_lower=np.append(problem.row_lower, -np.inf),
+                row_upper=np.append(problem.row_upper, level / scale - problem.offset),
+            )
+        costs = np.full(count, -np.inf)
+        for kept in self._kept:
+            if kept.cut.weight:
+                at_centre = kept.cut.bound - kept.cut.prices @ centre[self._parts.blocks[kept.block].links]
+                costs[kept.block] = max(costs[kept.block], at_centre / scale)
+        start = np.append(centre, np.where(np.isfinite(costs), costs, 0.0))
+        weights = np.append(1e4 / sizes**2, np.zeros(count))
+        point = nearest(replace(problem, cost=0 * problem.cost), start, weights, self._deadline)
+        if point is None:
+            return None
+        rows = slice(len(self._parts.master_rows), len(self._parts.master_rows) + len(self._kept))
+        for index in np.flatnonzero(row_violations(problem, point)[rows] > -TIGHT):
+            self._kept[index].last_used = self._iteration
+        return point[: len(centre)]
+
+    def _contradict(self, problem: Problem) -> bool:
+        """Whether the cuts leave no plan even when each is given room for rounding."""
+        room = FEASIBILITY * np.maximum(np.abs(problem.row_lower), 1.0)
+        room[: len(self._parts.master_rows)] = 0.0
+        eased = replace(problem, cost=0 * problem.cost, row_lower=problem.row_lower - room)
+        return solve_small(eased, self._deadline).status == "infeasible"
+
+    def _problem(self) -> tuple[Problem, Floats, float]:
+        """The problem, the factor on each cut's row, and the unit in which it counts money."""
+        master, blocks, cuts = self._parts.master, self._parts.blocks, [kept.cut for kept in self._kept]
+        width = len(master.cost)
+        slopes = np.array([np.abs(cut.prices).max(initial=0.0) for cut in cuts])
+        steep = slopes[(slopes > 0) & np.array([cut.weight > 0 for cut in cuts], dtype=bool)]
+        scale = max(float(np.median(steep)) if steep.size else 1.0, 1.0)
+        factors = np.array([1 / scale if cut.weight else 1.0 for cut in cuts])
+        rows = sparse.csr_array(
+            (
+                np.concatenate(
+                    [[], *(np.append(c.prices * f, c.weight) for c, f in zip(cuts, factors, strict=True))]
+                ),
+                np.concatenate(
+                    [[], *(np.append(blocks[k.block].links, width + k.block) for k in self._kept)]
+                ),
+                np.cumsum([0] + [len(cut.prices) + 1 for cut in cuts]),
+            ),
+            shape=(len(cuts), width + len(blocks)),
+        )
+        rows.eliminate_zeros()
+        own = sparse.hstack([master.matrix, sparse.csr_array((len(master.row_lower), len(blocks)))])
+        free = np.full(len(blocks), np.inf)
+        problem = Problem(
+            cost=np.append(master.cost / scale, np.ones(len(blocks))),
+            matrix=sparse.vstack([own, rows], format="csr"),
+            row_lower=np.append(master.row_lower, factors * [cut.bound for cut in cuts]),
+            row_upper=np.append(master.row_upper, np.full(len(cuts), np.inf)),
+            lower=np.append(master.lower, -free),
+            upper=np.append(master.upper, free),
+            integer=np.zeros(width + len(blocks), dtype=bool),
+            offset=master.offset / scale,
+        )
+        return problem, factors, scale

@@ -1,0 +1,117 @@
+"""The two problems that a block solves: drawn towards the consensus, and held at a trial point."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from pypsa_h2nh3.methods.blocks import Block
+from pypsa_h2nh3.solvers.check import FEASIBILITY, dual_bound, signed_duals
+from pypsa_h2nh3.solvers.problem import Floats, Problem, Solution, SolverSettings
+from pypsa_h2nh3.solvers.solve import Solver
+
+# HiGHS takes over a quadratic problem that PIQP fails on, and can cycle. A count ends that reproducibly.
+QP_LIMIT = {"qp_iteration_limit": 2000}
+
+
+@dataclass(frozen=True)
+class Cut:
+    """`weight · block's cost + prices · copies >= bound` for every plan of the block, as `dual` proves.
+
+    With a weight of zero it says which values of the copies leave the block without a plan.
+    """
+
+    weight: float
+    prices: Floats
+    bound: float
+    dual: Floats
+
+
+@dataclass(frozen=True)
+class Reply:
+    """What one solve of a block found."""
+
+    infeasible: bool = False  # whatever its copies are
+    copies: Floats | None = None
+    plan: Floats | None = None
+    cut: Cut | None = None
+
+
+class Subproblem:
+    """One block, kept warm for as long as its penalties stay the same."""
+
+    def __init__(self, block: Block, growth_prices: Floats, settings: SolverSettings) -> None:
+        self._block = block
+        self._grows = np.isfinite(growth_prices)
+        self._growth_cost = self._on_copies(np.where(self._grows, growth_prices, 0.0))
+        self._settings = replace(settings, options={**QP_LIMIT, **settings.options})
+        self._warm: tuple[Floats, Solver] | None = None
+
+    def drawn(self, centre: Floats, prices: Floats, penalties: Floats) -> Reply:
+        """Minimise `cost + prices · copies + ½ penalties · (copies - centre)²`."""
+        problem, copies = self._block.problem, self._block.copies
+        if self._warm is None or not np.array_equal(self._warm[0], penalties):
+            quadratic = sparse.diags_array(self._on_copies(penalties), format="csc")
+            self._warm = penalties, Solver(replace(problem, quadratic=quadratic), self._settings)
+        solution = self._warm[1].solve(problem.cost + self._on_copies(prices - penalties * centre))
+        if solution.primal is None:
+            return Reply(infeasible=solution.status == "infeasible")
+        return Reply(copies=solution.primal[copies], cut=self._cut(solution, 1.0))
+
+    def held(self, trial: Floats, sizes: Floats) -> Reply:
+        """The cheapest plan with the copies at `trial`, or else a cut that rules that point out."""
+        solution = self._solve_at(trial)
+        if solution.primal is not None:
+            return Reply(plan=solution.primal, cut=self._cut(solution, 1.0))
+        nearest = Solver(self._elastic(trial, sizes), self._settings).solve()
+        if nearest.primal is None or nearest.dual is None:
+            return Reply(infeasible=nearest.status == "infeasible")
+        height, width = self._block.problem.matrix.shape
+        nearest = replace(nearest, primal=nearest.primal[:width], dual=nearest.dual[:height])
+        assert nearest.primal is not None
+        reached = nearest.primal[self._block.copies]
+        if (np.abs(reached - trial) > FEASIBILITY * sizes)[~self._grows | (reached < trial)].any():
+            return Reply(cut=self._cut(nearest, 0.0))
+        # The trial point misses by rounding alone, which the check of the whole plan may well forgive.
+        plan = self._solve_at(np.where(self._grows, np.minimum(trial, reached), reached)).primal
+        return Reply(plan=nearest.primal if plan is None else plan, cut=self._cut(nearest, 0.0))
+
+    def _solve_at(self, values: Floats) -> Solution:
+        problem, copies = self._block.problem, self._block.copies
+        lower, upper = problem.lower.copy(), problem.upper.copy()
+        lower[copies] = values
+        upper[copies] = np.where(self._grows, np.maximum(upper[copies], values), values)
+        held = replace(problem, cost=problem.cost + self._growth_cost, lower=lower, upper=upper)
+        return Solver(held, self._settings).solve()
+
+    def _elastic(self, trial: Floats, sizes: Floats) -> Problem:
+        """The least total distance of the copies from `trial`, each measured against its size."""
+        problem, count = self._block.problem, len(trial)
+        width, unit = len(problem.cost), sparse.eye_array(count)
+        weights = sizes.max(initial=0.0) / sizes
+        selection = sparse.eye_array(count, width, k=width - count)
+        return Problem(
+            cost=np.concatenate([np.zeros(width), weights, np.where(self._grows, 0.0, weights)]),
+            matrix=sparse.block_array([[problem.matrix, None, None], [selection, unit, -unit]], format="csr"),
+            row_lower=np.append(problem.row_lower, trial),
+            row_upper=np.append(problem.row_upper, trial),
+            lower=np.append(problem.lower, np.zeros(2 * count)),
+            upper=np.append(problem.upper, np.full(2 * count, np.inf)),
+            integer=np.zeros(width + 2 * count, dtype=bool),
+        )
+
+    def _cut(self, solution: Solution, weight: float) -> Cut | None:
+        """What the duals prove at the prices that leave the copies no reduced cost, however they came about."""
+        if solution.primal is None or solution.dual is None:
+            return None
+        problem = self._block.problem
+        dual = signed_duals(problem, solution.dual)
+        prices = (problem.matrix.T @ dual)[self._block.copies]
+        priced = replace(problem, cost=weight * problem.cost + self._on_copies(prices))
+        bound = dual_bound(priced, dual, solution.primal)
+        return Cut(weight, prices, bound, dual) if bound > -np.inf and (weight or dual.any()) else None
+
+    def _on_copies(self, values: Floats) -> Floats:
+        return np.concatenate([np.zeros(len(self._block.columns)), values])
