@@ -43,11 +43,15 @@ class ImpliedBounds:
             if (self.lower > self.upper).any() or not self._tighten(rows, columns, entries):
                 break
 
-    def dual(self, dual: Floats) -> Floats:
-        """Duals that prove with the problem's own bounds no less than `dual` proves with the implied ones."""
+    def dual(self, dual: Floats, hold_integers: bool = False) -> Floats:
+        """Duals that prove with the problem's own bounds no less than `dual` proves with the implied ones.
+
+        With `hold_integers`, both are duals of the problem in which the integers are fixed.
+        """
         dual = dual.copy()
         for both_sides in reversed(self._passes):
             reduced = self._problem.cost - self._problem.matrix.T @ dual
+            reduced[self._problem.integer & hold_integers] = 0.0
             for reasons in both_sides:
                 earned = reasons.sign * np.maximum(reasons.sign * reduced[reasons.columns], 0.0)
                 dual += np.bincount(reasons.rows, earned / reasons.entries, len(dual))

@@ -42,13 +42,13 @@ class Linked:
         """The original's columns, from the linking columns' values and from each block's own."""
         return self.parts.join_primal(master, blocks)[: len(self.original.cost)]
 
-    def dual(self, master: Floats, blocks: Sequence[Floats]) -> Floats:
+    def dual(self, master: Floats, blocks: Sequence[Floats], hold_integers: bool = False) -> Floats:
         """Duals of the original's rows that prove no less than those of the master's and the blocks' rows."""
         whole = np.zeros_like(self.parts.whole.row_lower)
         whole[self.parts.master_rows] = master
         for block, values in zip(self.parts.blocks, blocks, strict=True):
             whole[block.rows] = values
-        whole = self.implied.dual(signed_duals(self.parts.whole, whole))
+        whole = self.implied.dual(signed_duals(self.parts.whole, whole), hold_integers)
         return signed_duals(self.original, whole[: len(self.original.row_lower)])
 
 

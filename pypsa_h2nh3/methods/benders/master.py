@@ -1,0 +1,153 @@
+"""The master problem: the linking columns, an estimate of each block's cost, and the cuts on both."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from pypsa_h2nh3.methods.benders.subproblem import Answer, Cut, recession
+from pypsa_h2nh3.methods.blocks import column_limits
+from pypsa_h2nh3.methods.driver import Verdict
+from pypsa_h2nh3.methods.linking import Linked
+from pypsa_h2nh3.solvers.check import SMALLEST_GAP, is_feasible
+from pypsa_h2nh3.solvers.highs import Highs
+from pypsa_h2nh3.solvers.problem import Floats, Problem, Solution
+
+IDLE = 40  # solves in a row in which a cut has no price, after which it is dropped
+
+
+@dataclass
+class _Row:
+    block: int
+    cut: Cut
+    size: float  # what the cut is divided by
+    idle: int = 0
+
+
+class Master:
+    """Its columns are the links, then the blocks' costs in units of `price`. Its last rows are the cuts."""
+
+    def __init__(self, linked: Linked, price: float, deadline: float | None) -> None:
+        self._linked, self._parts, self._price = linked, linked.parts, price
+        self._deadline = np.inf if deadline is None else deadline
+        self._rows: list[_Row] = []
+        self.links = len(self._parts.master_columns)
+        self.held: Floats | None = None  # values at which the integer links are fixed
+        for index, block in enumerate(self._parts.blocks):
+            # With no prices at all, a block costs at least what its columns' limits allow.
+            cost, (lower, upper) = block.problem.cost, column_limits(block.problem)
+            least = float(cost[cost > 0] @ lower[cost > 0] + cost[cost < 0] @ upper[cost < 0])
+            if np.isfinite(least):
+                self._add(index, Cut(1.0, least, np.zeros(len(block.links)), np.zeros(0, int), np.zeros(0)))
+
+    def add(self, answers: Sequence[Answer]) -> None:
+        """Take in the cuts of one answer from each block."""
+        self._rows = [row for row in self._rows if row.idle < IDLE or not row.cut.duals.size]
+        for index, answer in enumerate(answers):
+            if answer.status in ("infeasible", "failed", "time_limit"):
+                name = self._parts.blocks[index].name
+                raise Verdict(answer.status, f"In the block of {name}: {answer.message}")
+            for cut in answer.cuts:
+                self._add(index, cut)
+
+    def problem(self) -> Problem:
+        """The linear problem as it stands."""
+        base, blocks, rows = self._base(), self._parts.blocks, self._rows
+        more, shape = (0, len(blocks)), (len(rows), self.links + len(blocks))
+        columns = [np.append(blocks[row.block].links, self.links + row.block) for row in rows]
+        entries = [np.append(-row.cut.slope, row.cut.weight * self._price) / row.size for row in rows]
+        starts = np.cumsum([0, *map(len, columns)])
+        cuts = sparse.csr_array(
+            (np.concatenate([[], *entries]), np.concatenate([starts[:0], *columns]), starts), shape
+        )
+        own = base.matrix.copy()
+        own.resize((own.shape[0], shape[1]))
+        return Problem(
+            cost=np.pad(base.cost, more, constant_values=self._price),
+            matrix=sparse.vstack([own, cuts], format="csr"),
+            row_lower=np.r_[base.row_lower, [row.cut.constant / row.size for row in rows]],
+            row_upper=np.pad(base.row_upper, (0, len(rows)), constant_values=np.inf),
+            lower=np.pad(base.lower, more, constant_values=-np.inf),
+            upper=np.pad(base.upper, more, constant_values=np.inf),
+            integer=np.zeros(shape[1], bool),
+            offset=base.offset,
+        )
+
+    def original(self) -> Problem:
+        """The original problem, with its integers relaxed or held as they are here."""
+        original, base = self._linked.original, self._base()
+        integer = self._parts.master.integer
+        lower, upper = original.lower.copy(), original.upper.copy()
+        if self.held is not None:
+            columns = self._parts.master_columns[integer]
+            lower[columns] = upper[columns] = base.lower[integer]
+        return replace(original, lower=lower, upper=upper, integer=np.zeros_like(original.integer))
+
+    def allows(self, point: Floats) -> bool:
+        """Whether these links keep the rows that touch nothing else."""
+        return is_feasible(self._base(), point, SMALLEST_GAP / 2)
+
+    def estimate(self, point: Floats) -> float:
+        """The total cost at these links, as far as the cuts know."""
+        costs = np.full(len(self._parts.blocks), -np.inf)
+        for row in self._rows:
+            if row.cut.weight:
+                links = point[self._parts.blocks[row.block].links]
+                costs[row.block] = max(costs[row.block], row.cut.constant + row.cut.slope @ links)
+        return self._parts.master.value(point) + float(costs.sum())
+
+    def solve(self) -> Solution:
+        """The least cost that the cuts allow, with the integers relaxed or held."""
+        solution = self._solve(self.problem(), SMALLEST_GAP)
+        if solution.dual is not None and self.held is None:  # the integer master needs the others' cuts
+            for row, dual in zip(self._rows, solution.dual[len(self._parts.master_rows) :], strict=True):
+                row.idle = 0 if dual > 0 else row.idle + 1
+        return solution
+
+    def solve_integer(self, gap: float) -> Solution:
+        """The least cost that the cuts allow with whole numbers, which are no longer held."""
+        self.held = None
+        integer = np.pad(self._parts.master.integer, (0, len(self._parts.blocks)))
+        return self._solve(replace(self.problem(), integer=integer), gap)
+
+    def ray(self) -> Floats:
+        """A direction of the links in which the cuts let the cost fall for ever."""
+        cone = recession(self.problem())
+        ray = self._solve(
+            replace(cone, lower=cone.lower.clip(min=-1), upper=cone.upper.clip(max=1)), SMALLEST_GAP
+        )
+        if ray.primal is None:
+            raise Verdict("failed", "The master problem could not be solved; method='direct' may do better.")
+        return ray.primal[: self.links]
+
+    def original_dual(self, dual: Floats) -> Floats:
+        """The duals of the original rows: each block's are its cuts' duals, mixed by the cuts' prices."""
+        own, prices = np.split(dual, [len(self._parts.master_rows)])
+        blocks = [np.zeros(len(block.rows)) for block in self._parts.blocks]
+        for at in np.flatnonzero(prices > 0):
+            row = self._rows[at]
+            blocks[row.block][row.cut.rows] += prices[at] / row.size * row.cut.duals
+        return self._linked.dual(own, blocks, hold_integers=self.held is not None)
+
+    def _base(self) -> Problem:
+        base = self._parts.master
+        relaxed = replace(base, integer=np.zeros_like(base.integer))
+        if self.held is None:
+            return relaxed
+        lower, upper = (np.where(base.integer, self.held, side) for side in (base.lower, base.upper))
+        return replace(relaxed, lower=lower, upper=upper)
+
+    def _add(self, block: int, cut: Cut) -> None:
+        size = self._price if cut.weight else float(np.abs(cut.slope).max(initial=0.0)) or 1.0
+        self._rows.append(_Row(block, cut, size))
+
+    def _solve(self, problem: Problem, gap: float) -> Solution:
+        solution = Highs(problem, {}).solve(problem.cost, gap, self._deadline)
+        if solution.status == "time_limit":
+            raise TimeoutError
+        if solution.status == "failed":
+            raise Verdict("failed", f"The master problem could not be solved. {solution.message}")
+        return solution

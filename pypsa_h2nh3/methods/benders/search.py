@@ -1,0 +1,115 @@
+"""The level method on the continuous problem: the integer links are relaxed, or held."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pypsa_h2nh3.methods.benders.batches import Batches
+from pypsa_h2nh3.methods.benders.level import level_step
+from pypsa_h2nh3.methods.benders.master import Master
+from pypsa_h2nh3.methods.benders.subproblem import Subproblem
+from pypsa_h2nh3.methods.benders.trials import Trials, first_penalty
+from pypsa_h2nh3.methods.driver import Verdict
+from pypsa_h2nh3.methods.linking import Linked
+from pypsa_h2nh3.solvers.check import dual_bound, is_feasible
+from pypsa_h2nh3.solvers.problem import Floats, Solution
+from pypsa_h2nh3.solvers.scaling import typical
+
+LEVEL = 0.5  # the next point aims this share of the way from the lower bound to the best value
+_RAYS = 200  # in a row, after which the blocks' cuts are taken not to stop them
+_NOISE = 1e-7
+
+
+class Descent(Exception):
+    """The cost can fall without limit, provided that there is any plan at all."""
+
+
+@dataclass(frozen=True)
+class Step:
+    """The state of a search after one iteration. `plan` is the cheapest so far, and costs `cost`."""
+
+    bound: float
+    dual: Floats
+    cost: float
+    plan: Floats | None
+
+
+class Search:
+    """Keeps the cuts and the penalties from one run of the level method to the next."""
+
+    def __init__(self, linked: Linked, blocks: Batches, deadline: float | None) -> None:
+        self._linked, self._blocks = linked, blocks
+        self._penalty = first_penalty(linked.parts)
+        self._quantity = typical(linked.parts.whole.row_lower, linked.parts.whole.row_upper)
+        self.master = Master(linked, float(np.median(np.append(self._penalty, 1.0))), deadline)
+
+    def steps(self, gap: float) -> Iterator[Step]:
+        """Iterate for ever towards a relative `gap`, or until the cuts leave no feasible point."""
+        master, penalty, trials = self.master, self._penalty, Trials(self._linked.parts, self._penalty)
+        cost, plan = np.inf, None
+        if (lowest := self._lowest()) is None:
+            return
+        point = _links(lowest, master)
+        while True:
+            promised = master.estimate(point)
+            answers = self._blocks.ask(Subproblem.evaluate, point, penalty)
+            master.add(answers)
+            trial = trials.add(point, answers)
+            if trial.cost < cost and not trial.moved.any() and (found := self._plan(point)) is not None:
+                cost, plan = trial.cost, found
+
+            if (lowest := self._lowest()) is None:
+                return
+            yield Step(*self._proof(lowest, plan), cost, plan)
+
+            lower, scale = lowest.objective, max(abs(lowest.objective), 1.0)
+            best = trials.best(lower, gap * scale / 2)
+            level = lower + LEVEL * (best.value(penalty) - lower)
+            # Where the cuts were exact they may be so at their minimum too, which would end the search.
+            exact = not trial.moved.any() and trial.cost <= promised + _NOISE * scale
+            inside = None if exact else self._inside(best.point, level)
+            point = _links(lowest, master) if inside is None else inside
+
+    def _lowest(self) -> Solution | None:
+        """The master's optimum, or None if it is infeasible. The blocks cut off its rays, or confirm one."""
+        for _ in range(_RAYS):
+            lowest = self.master.solve()
+            if lowest.status != "unbounded":
+                return None if lowest.status == "infeasible" else lowest
+            ray = self.master.ray()
+            answers = self._blocks.ask(Subproblem.follow, ray, self._penalty)
+            self.master.add(answers)
+            rates = np.r_[self._linked.parts.master.cost * ray, [answer.cost for answer in answers]]
+            falls = rates.min() == -np.inf or rates.sum() < -_NOISE * max(np.abs(rates).sum(), 1.0)
+            if falls and not any(answer.shift.any() for answer in answers):
+                raise Descent
+        raise Verdict("failed", "The master problem stays unbounded; method='direct' may do better.")
+
+    def _plan(self, point: Floats) -> Floats | None:
+        """The blocks' plans at `point` as one, if it passes the check in the original problem."""
+        plans = [plan for plan in self._blocks.ask(Subproblem.plan, point, self._penalty) if plan is not None]
+        if len(plans) < len(self._linked.parts.blocks):
+            return None
+        plan = self._linked.primal(point, plans)
+        return plan if is_feasible(self.master.original(), plan) else None
+
+    def _proof(self, lowest: Solution, plan: Floats | None) -> tuple[float, Floats]:
+        """The master's bound, as far as its duals prove it in the original problem."""
+        assert lowest.dual is not None
+        original, dual = self.master.original(), self.master.original_dual(lowest.dual)
+        near = np.clip(0.0 if plan is None else plan, original.lower, original.upper)
+        return min(lowest.objective, dual_bound(original, dual, near)), dual
+
+    def _inside(self, centre: Floats, level: float) -> Floats | None:
+        if not (np.isfinite(level) and centre.size):
+            return None
+        point = level_step(self.master.problem(), centre, np.maximum(np.abs(centre), self._quantity), level)
+        return point if point is not None and self.master.allows(point) else None
+
+
+def _links(solution: Solution, master: Master) -> Floats:
+    assert solution.primal is not None
+    return solution.primal[: master.links]

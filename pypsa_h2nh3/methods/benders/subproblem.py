@@ -1,0 +1,166 @@
+"""A block's answer to given values of the linking columns: its cost, and cuts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from pypsa_h2nh3.methods.benders.engines import Cold, Warm
+from pypsa_h2nh3.methods.blocks import Block, column_limits
+from pypsa_h2nh3.solvers.check import FEASIBILITY, dual_bound, is_feasible, signed_duals
+from pypsa_h2nh3.solvers.problem import Floats, Integers, Problem, Solution, SolverSettings, Status
+
+YEAR_LONG = 1000  # snapshots, from which an interior-point method beats a warm simplex method
+_EXACT = FEASIBILITY / 5  # the whole plan is checked on a slightly different scale
+
+
+@dataclass(frozen=True)
+class Cut:
+    """`weight * (the block's cost) >= constant + slope · links` wherever the block is feasible.
+
+    The weight is 1 in an optimality cut and 0 in a feasibility cut. `duals` of the block's `rows` prove it.
+    """
+
+    weight: float
+    constant: float
+    slope: Floats
+    rows: Integers
+    duals: Floats
+
+
+@dataclass(frozen=True)
+class Answer:
+    """The block can run at `cost` if its links are moved by `shift`, which is zero if it can as they are."""
+
+    status: Status
+    cost: float
+    shift: Floats
+    cuts: tuple[Cut, ...] = ()
+    message: str = ""
+
+
+class Subproblem:
+    """One block, with two more columns for each link, which raise and lower it at a penalty.
+
+    That is a relaxation, so its cuts are valid at any penalty, and they are no steeper than the penalty.
+    """
+
+    def __init__(self, block: Block, settings: SolverSettings, homogeneous: bool = False) -> None:
+        self._block, self._settings, self._copies = block, settings, block.copies
+        # Rows with one entry become bounds. `Linked.dual` gives them their prices back.
+        self._rows = np.flatnonzero(np.diff(block.problem.matrix.indptr) != 1)
+        lower, upper = column_limits(block.problem)
+        self._true = replace(
+            block.problem,
+            matrix=block.problem.matrix[self._rows],
+            row_lower=block.problem.row_lower[self._rows],
+            row_upper=block.problem.row_upper[self._rows],
+            lower=lower,
+            upper=upper,
+            integer=np.zeros(len(lower), bool),
+        )
+        self._posed = recession(self._true) if homogeneous else self._true
+        self._strip = self._true.matrix[:, self._copies]
+        self._matrix = sparse.hstack([self._true.matrix, self._strip, -self._strip], format="csr")
+        long = len(np.unique(block.snapshot)) >= YEAR_LONG
+        engine = Cold if settings.solver == "piqp" or (settings.solver == "auto" and long) else Warm
+        self._for_cost, self._for_distance = engine(settings), engine(settings)
+        self._last: tuple[Floats, Floats] | None = None  # links, and a cheapest plan for them
+
+    def evaluate(self, links: Floats, penalty: Floats) -> Answer:
+        """Run at the least cost and penalty. If that moves the links, find out whether it had to."""
+        cost, still = self._true.cost, np.zeros_like(links)
+        elastic = self._for_cost.solve(self._elastic(cost, links, penalty))
+        cuts = self._cut(elastic, 1.0)
+        if (plan := self._plan(elastic, links)) is not None:
+            return Answer("optimal", float(cost @ plan), still, cuts)
+
+        nearest = self._for_distance.solve(
+            self._elastic(0 * cost, links, penalty / penalty.min(initial=np.inf))
+        )
+        if nearest.primal is None:
+            return Answer(nearest.status, np.inf, still, cuts, nearest.message)
+        if self._plan(nearest, links, keep=False) is not None:
+            held = self._for_cost.solve(self._elastic(cost, links, penalty, movable=False))
+            if (plan := self._plan(held, links)) is not None:
+                return Answer("optimal", float(cost @ plan), still, cuts + self._cut(held, 1.0))
+            if held.status == "unbounded":
+                return Answer("unbounded", -np.inf, still)
+        found = nearest.primal if elastic.primal is None else elastic.primal
+        raised, lowered = np.split(found[len(cost) :], 2)
+        return Answer(
+            "optimal", float(cost @ found[: len(cost)]), raised - lowered, cuts + self._cut(nearest, 0.0)
+        )
+
+    def follow(self, direction: Floats, penalty: Floats) -> Answer:
+        """`evaluate` infinitely far along `direction`: the cost is a rate, and the cuts hold everywhere."""
+        return Subproblem(self._block, self._settings, homogeneous=True).evaluate(direction, penalty)
+
+    def plan(self, links: Floats, penalty: Floats) -> Floats | None:
+        """The block's columns in a cheapest plan for these links, if it has one."""
+        if self._last is None or not np.array_equal(self._last[0], links):
+            self._last = None
+            self.evaluate(links, penalty)
+        return None if self._last is None else self._last[1]
+
+    def _elastic(self, cost: Floats, links: Floats, penalty: Floats, movable: bool = True) -> Problem:
+        posed, own = self._posed, self._copies.start
+        room = np.maximum(np.r_[posed.upper[own:] - links, links - posed.lower[own:]], 0.0)
+        return replace(
+            posed,
+            cost=np.r_[cost, penalty, penalty],
+            matrix=self._matrix,
+            lower=np.r_[posed.lower[:own], links, np.zeros_like(room)],
+            upper=np.r_[posed.upper[:own], links, room if movable else np.zeros_like(room)],
+            integer=np.zeros(self._matrix.shape[1], bool),
+        )
+
+    def _plan(self, solution: Solution, links: Floats, keep: bool = True) -> Floats | None:
+        """The solution's plan, if it holds with the links where they were."""
+        if solution.primal is None:
+            return None
+        plan = solution.primal[: len(self._true.cost)]
+        if not is_feasible(self._posed, plan, _EXACT):
+            return None
+        if keep:
+            self._last = links, plan
+        return plan
+
+    def _cut(self, solution: Solution, weight: float) -> tuple[Cut, ...]:
+        """The cut that the solution's duals prove in the block itself, if they prove one."""
+        if solution.primal is None or solution.dual is None:
+            return ()
+        true, own = self._true, self._copies.start
+        dual, zero = signed_duals(true, solution.dual), np.zeros(len(self._block.links))
+        at_zero = replace(
+            true,
+            cost=weight * true.cost,
+            lower=np.r_[true.lower[:own], zero],
+            upper=np.r_[true.upper[:own], zero],
+        )
+        near = np.clip(solution.primal[: len(true.cost)], at_zero.lower, at_zero.upper)
+        constant = dual_bound(at_zero, dual, near)
+        if constant == -np.inf:
+            return ()
+        priced = np.flatnonzero(dual)
+        return (
+            Cut(weight, constant, -(self._strip.T @ dual), self._rows[priced].astype(np.int32), dual[priced]),
+        )
+
+
+def recession(problem: Problem) -> Problem:
+    """The problem of the directions that never leave the feasible set."""
+
+    def sides(limits: Floats) -> Floats:
+        return np.where(np.isfinite(limits), 0.0, limits)
+
+    return replace(
+        problem,
+        row_lower=sides(problem.row_lower),
+        row_upper=sides(problem.row_upper),
+        lower=sides(problem.lower),
+        upper=sides(problem.upper),
+        offset=0.0,
+    )
