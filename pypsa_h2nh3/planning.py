@@ -39,7 +39,7 @@ class Result:
     """What a solve proved. A figure that does not exist is `None`."""
 
     status: Status
-    """`optimal` only for a checked plan with a valid bound within the gap. See docs/solving.md for the rest."""
+    """`optimal` only for a checked plan with a valid bound within the gap. See docs/solving.md."""
     has_plan: bool
     objective: float | None
     """`n.objective`."""

@@ -136,7 +136,7 @@ def share(value: Any) -> float:
 
 
 def per(unit: str, rates: Mapping[str, float]) -> tuple[float, str]:
-    """Split a price's unit into its exchange rate and what it is paid for. `rates` has the own currency first."""
+    """A price's exchange rate, and what it is paid for. `rates` has the network's currency first."""
     currency, slash, rest = (part.strip() for part in unit.partition("/"))
     if unit and not slash:
         raise InputError(f"a price needs a unit with a slash, such as '/kW' or 'EUR/t', not {unit!r}.")
@@ -160,7 +160,7 @@ def ratio(value: Any, top: str, bottom: str) -> float:
 
 
 def efficiency(value: Any, source: str, product: str) -> float:
-    """On the lower heating value, from `0.6`, `"71 % HHV"`, or electricity per amount as in `"55.5 kWh/kg"`."""
+    """On the lower heating value, from `0.6`, `"71 % HHV"`, or electricity as in `"55.5 kWh/kg"`."""
     number, unit = split(value)
     if unit.endswith(("HHV", "LHV")):
         scale = HIGHER_TO_LOWER.get(source, 1.0) / HIGHER_TO_LOWER.get(product, 1.0)

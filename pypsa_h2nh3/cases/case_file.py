@@ -107,14 +107,15 @@ def build_case(
         for section, key in ((own, "profiles"), (own.get("economics"), "cost_file")):
             if isinstance(section, dict) and isinstance(section.get(key), str):
                 section[key] = str(path.parent / section[key])
-        content = _merged(_read(shipped(own["study"])), own)
+        base = _read(shipped(own["study"]))
+        content = _merged(base, own)
         for dotted, value in (settings or {}).items():
             for key in reversed(dotted.split(".")):
                 value = {key: value}
             content = _merged(content, value)
         if profiles is not None:
             content["profiles"] = os.fspath(profiles)
-        n = STUDIES[own["study"]](content)
+        n = STUDIES[own["study"]](content, {key for key in content if content[key] != base.get(key)})
     record.write(
         n, "case", {"study": own["study"], "profiles": Path(content["profiles"] or "synthetic").name}
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ from pypsa_h2nh3.policies.carbon import add_carbon_path
 from pypsa_h2nh3.series import read_profiles, step_hours, synthetic_weather
 
 BUS = "Longdong"
+_FIRST_CASE = {"hydrogen": 2, "ammonia": 3, "cofiring": 3, "hydrogen_trade": 4, "ammonia_trade": 4}
 Options = dict[str, Any]
 
 
@@ -77,11 +78,12 @@ class Case(Section):
     ammonia_trade: Options
 
 
-def build(content: Mapping[str, Any]) -> Network:
+def build(content: Mapping[str, Any], edited: Collection[str]) -> Network:
+    """`edited` names the keys that differ from the shipped file's."""
     case = sections.validate(Case, content)
     periods = [case.first_year + stage * case.years_per_stage for stage in range(case.stages)]
     case = sections.validate(Case, sections.by_year(dict(content), periods[0], periods[-1]))
-    if case.case < 4:
+    if any(key in edited for key, first in _FIRST_CASE.items() if case.case < first):
         # A fault in a section that this case leaves out is still a fault in the file.
         _network(case.model_copy(update={"case": 4, "hours": 24}), periods)
     return _network(case, periods)

@@ -39,7 +39,7 @@ def validate(schema: type[S], content: Mapping[str, Any]) -> S:
 
 
 def by_year(value: Any, first: int, last: int) -> Any:
-    """Put the years of the first and last stage in place of the keys `first` and `last`. One stage is the last."""
+    """Put those stages' years in place of the keys `first` and `last`. An only stage is the last."""
     if not isinstance(value, dict):
         return value
     years = {"first": first, "last": last}

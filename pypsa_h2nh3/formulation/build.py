@@ -71,7 +71,7 @@ def _define_rules(n: Network, snapshots: pd.Index) -> Rows:
 
 
 def extra_functionality(n: Network, snapshots: pd.Index) -> None:
-    """Add this package's rules to PyPSA's own model: `n.optimize(extra_functionality=h2.extra_functionality)`.
+    """Add our rules to PyPSA's own model: `n.optimize(extra_functionality=h2.extra_functionality)`.
 
     Vintages are not pooled this way, and early retirement is refused: PyPSA has no place for its result.
     """

@@ -26,7 +26,7 @@ def define_carbon(rows: Rows) -> None:
         sharing = [rule for rule in rules if rule.scope == scope]
         covered = [[emitter for emitter in found if emitter.within(*scope)] for found in emitters]
         if not any(covered):
-            message = f"The carbon rule {sharing[0].name!r} covers nothing that emits. Set co2_emissions on a carrier."
+            message = f"{sharing[0].name!r} covers nothing that emits. Set co2_emissions on a carrier."
             warnings.warn(message, ModelWarning, stacklevel=2)
         tonnes = _define_emissions(rows, sharing, covered)
         _define_prices(rows, [rule for rule in sharing if rule.kind == "carbon_price"], tonnes)

@@ -61,7 +61,7 @@ def _lost_rules(n: Network) -> Iterator[str]:
     for component in tables.PLANTS:
         for asset in tables.text(tables.static(n, component), tables.ASSET).unique():
             if asset and not record.asset(n, component, asset):
-                yield f"{component} {asset!r}: its entry in n.meta is gone. Keep n.meta['h2nh3'] with the network."
+                yield f"{component} {asset!r}: its entry in n.meta is gone. Keep n.meta['h2nh3']."
 
 
 def _crossed_ranges(n: Network) -> Iterator[str]:
@@ -89,20 +89,21 @@ def _doubts(n: Network, horizon: Horizon) -> Iterator[str]:
         if (off := np.abs(hours / _YEAR - 1) > 0.01).any():
             where = f" in {horizon.periods[off.argmax()]}" if horizon.staged else ""
             yield (
-                f"The snapshots add up to {hours[off.argmax()]:g} h{where}, not to a year, but costs and limits are "
-                "yearly. Scale the 'objective' and 'generators' columns of n.snapshot_weightings to 8760 h."
+                f"The snapshots add up to {hours[off.argmax()]:g} h{where}, not to a year, but "
+                "costs and limits are yearly. Scale the 'objective' and 'generators' columns of "
+                "n.snapshot_weightings to 8760 h."
             )
             break
     if not horizon.staged:
         return
     if (horizon.years[:-1] != np.diff(horizon.periods)).any() and len(horizon.periods) == len(n.periods):
         yield (
-            f"The periods {horizon.periods.tolist()} are weighted as {horizon.years.tolist()} years, which is not "
-            "how far apart they are. Set n.investment_period_weightings, or call set_stages."
+            f"The periods {horizon.periods.tolist()} are weighted as {horizon.years.tolist()} years, "
+            "which is not how far apart they are. Set n.investment_period_weightings, or call set_stages."
         )
     for component, asset, entry in record.assets(n, "cost"):
         if entry["cost"] == "single":
-            yield f"{asset!r} was added before the investment periods were set, so it has one size in all of them."
+            yield f"{asset!r} was added before the periods were set, so it has one size in all of them."
         if component == "Generator":
             names = tables.vintages(n, component, asset).intersection(
                 tables.varying(n, component, "p_max_pu")
@@ -112,4 +113,5 @@ def _doubts(n: Network, horizon: Horizon) -> Iterator[str]:
             ):
                 available = tables.series(n, component, "p_max_pu", [name])[:, horizon.rows]
                 if (idle := serving & ~horizon.yearly(available).any(axis=(0, 2))).any():
-                    yield f"Generator {name!r} is in service in {horizon.periods[idle.argmax()]}, where its p_max_pu is 0."
+                    period = horizon.periods[idle.argmax()]
+                    yield f"Generator {name!r} is in service in {period}, where its p_max_pu is 0."

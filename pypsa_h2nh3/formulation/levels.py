@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pypsa_h2nh3.formulation.rows import ABSENT, Rows
+from pypsa_h2nh3.formulation.rows import ABSENT, Rows, Term
 from pypsa_h2nh3.network import tables
 
 
@@ -16,7 +16,7 @@ def define_levels(rows: Rows) -> None:
         level = np.nan_to_num(rows.column("StorageUnit", column, names), nan=idle)
         hours = level * rows.column("StorageUnit", "max_hours", names)
         charge = rows.labels("StorageUnit-state_of_charge", names)
-        terms = [(1, charge), (-hours, rows.size("StorageUnit", names))]
+        terms: list[Term] = [(1, charge), (-hours, rows.size("StorageUnit", names))]
         rows.add(
             column.removeprefix("h2nh3_"),
             terms,

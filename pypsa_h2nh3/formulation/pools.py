@@ -34,7 +34,7 @@ _CAPACITY_RULES = (
 
 @dataclass(frozen=True)
 class Pool:
-    """Rows that the model holds as one, under the name of the first. Arrays are `[stage, member]` or `[member]`."""
+    """Rows that the model holds as one, under the first's name. Arrays are `[stage, member]` or `[member]`."""
 
     component: str
     members: list[str]
@@ -73,7 +73,7 @@ class _Group:
 
 
 def find_pools(n: Network, horizon: Horizon, *, merge: bool) -> list[Pool]:
-    """Pools of several vintages where `merge` allows, and a pool of its own for any other row that may retire."""
+    """Pools of vintages where `merge` allows, and a pool of one for any other row that may retire."""
     pools = []
     counted = _counted_carriers(n)
     for component in tables.PLANTS:

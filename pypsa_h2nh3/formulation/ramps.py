@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pypsa_h2nh3.errors import InputError
-from pypsa_h2nh3.formulation.rows import ABSENT, Rows, previous
+from pypsa_h2nh3.formulation.rows import ABSENT, Rows, Term, previous
 from pypsa_h2nh3.network import tables
 
 
@@ -23,7 +23,7 @@ def define_ramps(rows: Rows) -> None:
             if committed := [name for name in names if name in rows.n.c[component].committables]:
                 raise InputError(f"{component} {committed[0]!r}: a committable unit cannot have {column}.")
             p, rate = rows.labels(f"{component}-p", names), rows.column(component, column, names)
-            terms = [
+            terms: list[Term] = [
                 (sign, p),
                 (-sign, previous(p)),
                 (-np.nan_to_num(rate) * hours, rows.size(component, names)),

@@ -20,7 +20,7 @@ def result_columns(n: Network, component: str) -> list[str]:
 
 
 def clear(n: Network, *, series: bool = True) -> None:
-    """Remove the last plan: its objective, sizes, prices and retired parts, and its dispatch unless told not to."""
+    """Remove the last plan: its objective, sizes and retired parts, and with `series` its dispatch."""
     for component in tables.PLANTS:
         if len(names := vintages.retired(n, component).index):
             n.remove(component, names)

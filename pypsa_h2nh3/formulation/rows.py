@@ -121,10 +121,11 @@ class Rows:
         summed: bool = False,
         prefix: str = PREFIX,
     ) -> None:
-        """Add `Σ coefficient · variable  sense  rhs`. With `summed`, each term has a last axis to sum over."""
+        """Add `Σ coefficient · variable  sense  rhs`. With `summed`, terms have a last axis to sum."""
         shape = self._shape(dims, names)
         rhs, mask = np.broadcast_to(rhs, shape).astype(float), np.broadcast_to(mask, shape)
-        coefficients, labels = [], []
+        coefficients: list[NDArray[Any]] = []
+        labels: list[Labels] = []
         for coefficient, variable in terms:
             if isinstance(variable, Size):
                 with np.errstate(invalid="ignore"):
@@ -135,7 +136,7 @@ class Rows:
                 array = array if summed else array[..., None]
                 found.append(np.broadcast_to(array, (*shape, array.shape[-1])))
         weights, variables = (
-            np.concatenate(coefficients, axis=-1, dtype=float),
+            np.concatenate(coefficients, axis=-1, dtype=np.float64),
             np.concatenate(labels, axis=-1),
         )
         variables[(weights == 0) | ~mask[..., None]] = ABSENT

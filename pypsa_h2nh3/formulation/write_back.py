@@ -6,6 +6,7 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -156,7 +157,7 @@ def _add_retired(
     while name in tables.static(n, component).index:
         name += "'"
     row, nominal = tables.static(n, component).loc[source], tables.NOMINAL[component]
-    columns = {
+    columns: dict[str, Any] = {
         nominal: 0.0,
         f"{nominal}_extendable": False,
         f"{nominal}_min": 0.0,

@@ -29,7 +29,7 @@ class Rule:
 
     def years(self, horizon: Horizon) -> NDArray[np.float64]:
         """How many times a limit counts each stage's yearly emissions."""
-        return self.stages * (horizon.years if self.kind == "carbon_budget" else 1.0)
+        return np.where(self.stages, horizon.years if self.kind == "carbon_budget" else 1.0, 0.0)
 
 
 def rules(n: Network, horizon: Horizon) -> list[Rule]:

@@ -26,7 +26,8 @@ _ABSOLUTE = {
 
 def obstacles(n: Network, component: str) -> dict[str, str]:
     """For each row whose feasible dispatch or cost is not proportional to its size, the reason."""
-    c, found = n.c[component], {}
+    c = n.c[component]
+    found: dict[str, str] = {}
     for attr, off in _ABSOLUTE.items():
         if attr not in c.defaults.index:
             continue

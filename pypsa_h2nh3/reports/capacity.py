@@ -20,9 +20,16 @@ def capacities(n: Network) -> pd.DataFrame:
     """The size of each asset in service in each period, over all its vintages, with its `unit`.
 
     The unit is the asset's `unit` option, or else the one that its sizes or its cost were given in.
-    A fuel cell, synthesis, a cracker and co-firing are measured by their output.
+    A fuel cell, synthesis, a cracker and co-firing are measured by their output. Trade, offtake and
+    co-firing without a retrofit have no size, and show their greatest rate in each period.
     """
-    return _table(n, Horizon.in_service)
+    table, horizon = _table(n, Horizon.in_service), Horizon.of(n)
+    for component, name, entry in record.assets(n, "unsized"):
+        if (component, name) in table.index:
+            flow = tables.series(n, component, "p1" if "rated_on" in entry else "p", [name])
+            peaks = np.maximum.reduceat(np.abs(flow).max(axis=(0, 2)), np.flatnonzero(horizon.first))
+            table.loc[(component, name), horizon.periods.tolist()] = peaks
+    return table
 
 
 def retirements(n: Network) -> pd.DataFrame:

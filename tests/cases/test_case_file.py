@@ -1,0 +1,67 @@
+import pytest
+from toy import ROOT, inputs, near
+
+import pypsa_h2nh3 as h2
+
+TINY = {"stages": 2, "hours": 24}
+PROFILES = "time,wind,solar,load\n2030-01-01 00:00,0.5,0,0.6\n2030-01-01 03:00,{},0.4,0.7\n"
+
+
+def test_a_copy_of_the_shipped_file_is_the_shipped_case(tmp_path):
+    (tmp_path / "mine.yaml").write_text((ROOT / "networks" / "longdong.yaml").read_text())
+    assert inputs(h2.build_case(tmp_path / "mine.yaml", TINY)) == inputs(h2.build_case("longdong", TINY))
+
+
+def test_a_short_file_changes_only_its_keys_and_finds_profiles_beside_it(tmp_path):
+    (tmp_path / "weather.csv").write_text(PROFILES.format(0.25))
+    (tmp_path / "mine.yaml").write_text(
+        "study: longdong\ncase: 1\nstages: 1\nprofiles: weather.csv\nwind:\n  cost: {2025: 1e6}\n"
+    )
+    n = h2.build_case(tmp_path / "mine.yaml")
+    assert n.c.generators.static.at["wind 2025", "fom_cost"] == near(20_000)
+    assert n.snapshot_weightings.iloc[0].to_dict() == {"objective": 4380, "stores": 3, "generators": 4380}
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"stagse": 3}, "stagse: is not a key. Did you mean 'stages'"),
+        ({"weather.sed": 3}, "weather.sed: is not a key. Did you mean 'seed'"),
+        ({"wind.lifetim": 3}, "wind.lifetim: is not a key. Did you mean 'lifetime'"),
+        ({"battery.cots": 3}, "battery.cots: is not an option. Did you mean 'cost'"),
+        ({"battery.bus": "x"}, "battery.bus: is not a key"),
+        ({"hydrogen.tank.cost": -1}, "hydrogen.tank.cost: must not be negative"),
+        ({"ammonia_trade.by_price": 1}, "ammonia_trade.by_price: is not a key"),
+        ({"case": 5}, "case: must be less than or equal to 4"),
+        ({"stages": 2.5}, "stages: must be a valid integer"),
+        ({"economics.discount_rate": 8}, "economics.discount_rate: must be at most 1"),
+        ({"carbon.reduction": "120 %"}, "carbon.reduction: must be at most 1"),
+    ],
+)
+def test_a_bad_key_or_value_is_named(settings, message):
+    with pytest.raises(h2.InputError, match=f"longdong: {message}"):
+        h2.build_case("longdong", TINY | settings)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("study: longdong\nstages: 2\nstages: 3\n", "line 3: the key 'stages' is given twice"),
+        ("study: longdong\nformat: 2\n", "format: 2 is not known"),
+        ("stages: 2\n", "study: must name a shipped study"),
+        ("study: [longdong\n", "is not valid YAML.*line 1"),
+        ("study: !!python/object/apply:os.getcwd []\n", "is not valid YAML"),
+        ("", "must hold keys and values"),
+    ],
+)
+def test_a_bad_file_is_named(tmp_path, text, message):
+    (tmp_path / "mine.yaml").write_text(text)
+    with pytest.raises(h2.InputError, match=f"mine.yaml: {message}"):
+        h2.build_case(tmp_path / "mine.yaml")
+
+
+@pytest.mark.parametrize(("value", "message"), [("NaN", "wind"), ("35", "wind is 35 at 2030-01-01 03:00")])
+def test_a_bad_profile_is_named(tmp_path, value, message):
+    (tmp_path / "weather.csv").write_text(PROFILES.format(value))
+    with pytest.raises(h2.InputError, match=f"weather.csv.*{message}"):
+        h2.build_case("longdong", profiles=tmp_path / "weather.csv")
