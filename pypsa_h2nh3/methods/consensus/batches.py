@@ -58,7 +58,7 @@ class Blocks:
         return np.concatenate(copies), replies
 
     def held(self, trial: Floats, sizes: Floats) -> tuple[Floats, list[Reply]]:
-        """The linking columns at `trial`, or above it where a block had them grow, and the blocks' replies."""
+        """The linking columns at `trial`, or above it where a block raised them, and the replies."""
         replies = self._map(Batch.held, trial[self.links], sizes[self.links])
         wanted = trial.copy()
         for block, reply in zip(self._blocks, replies, strict=True):

@@ -17,6 +17,7 @@ from pypsa_h2nh3.solvers.check import FEASIBILITY, row_violations
 from pypsa_h2nh3.solvers.problem import Floats, Problem
 
 IDLE_ITERATIONS = 20  # a cut that has not been needed for this long is dropped, and its duals with it
+ROUGH = 1e-2  # a trial point must meet the cuts, but need not be the very nearest that does
 TIGHT = 1e-5  # a cut with less room than this, relative to its terms, holds the trial point back
 
 
@@ -57,7 +58,7 @@ class Cuts:
         ]
 
     def bound(self) -> Bound:
-        """The Lagrangian bound at the best mix of the prices that the blocks have answered; perhaps -inf."""
+        """The Lagrangian bound at the best mix of the prices answered so far; perhaps minus infinity."""
         self._kept = [kept for kept in self._kept if self._iteration - kept.last_used <= IDLE_ITERATIONS]
         problem, row_scales, scale = self._problem()
         solution = solve_small(problem, self._deadline)
@@ -75,7 +76,7 @@ class Cuts:
         return Bound(scale * solution.bound, master, duals)
 
     def repair(self, centre: Floats, sizes: Floats, level: float) -> Floats | None:
-        """The linking columns nearest to `centre` that no cut shows to be infeasible or dearer than `level`."""
+        """The point nearest to `centre` that no cut shows to be infeasible, or dearer than `level`."""
         problem, _, scale = self._problem()
         count = len(self._parts.blocks)
         if level < np.inf:
@@ -92,7 +93,7 @@ class Cuts:
                 costs[kept.block] = max(costs[kept.block], at_centre / scale)
         start = np.append(centre, np.where(np.isfinite(costs), costs, 0.0))
         weights = np.append(1e4 / sizes**2, np.zeros(count))
-        point = nearest(replace(problem, cost=0 * problem.cost), start, weights, self._deadline)
+        point = nearest(replace(problem, cost=0 * problem.cost), start, weights, self._deadline, ROUGH)
         if point is None:
             return None
         rows = slice(len(self._parts.master_rows), len(self._parts.master_rows) + len(self._kept))

@@ -13,7 +13,9 @@ from pypsa_h2nh3.solvers.problem import Floats, Problem, SolverSettings
 from pypsa_h2nh3.solvers.solve import Solver
 
 
-def nearest(problem: Problem, centre: Floats, weights: Floats, deadline: float | None) -> Floats | None:
+def nearest(
+    problem: Problem, centre: Floats, weights: Floats, deadline: float | None, gap: float = 1e-7
+) -> Floats | None:
     """The plan of `problem` with the least `cost + ½ weights · (x - centre)²`; None if none is found."""
     # As a step from the centre, so that the solver's relative tolerance is one of the step.
     activity = problem.matrix @ centre
@@ -27,7 +29,7 @@ def nearest(problem: Problem, centre: Floats, weights: Floats, deadline: float |
         offset=0.0,
     )
     limit = None if deadline is None else max(deadline - time.monotonic(), 0.0)
-    solution = Solver(step, SolverSettings(options=QP_LIMIT)).solve(time_limit=limit)
+    solution = Solver(step, SolverSettings(gap=gap, options=QP_LIMIT)).solve(None, limit, gap)
     if solution.status == "time_limit":
         raise TimeoutError
     return (

@@ -11,6 +11,7 @@ from pypsa_h2nh3.solvers.scaling import equilibrate
 # Residual balancing (Shi et al. 2020, equation 34): a penalty changes by `STEP` when one residual is more
 # than `IMBALANCE` times the other. A change costs the blocks their set-up, so it comes once in a `WINDOW`.
 STEP, IMBALANCE, WINDOW = 3.0, 3.0, 3
+FLOOR = 0.1  # a column with no cost of its own counts as priced at this share of a typical cost, or more
 REACH = 100.0  # a penalty stays within this factor of its column's price over its size
 
 
@@ -24,7 +25,8 @@ class Penalties:
         stakes = np.abs(parts.whole.cost) * units
         stake = float(np.median(stakes[stakes > 0])) if stakes.any() else 1.0
         self._least_size = units[parts.master_columns]
-        self._least_price = np.maximum(np.abs(parts.master.cost) / self._holders, stake / self._least_size)
+        share = np.abs(parts.master.cost) / self._holders
+        self._least_price = np.where(share > 0, share, FLOOR * stake / self._least_size)
         self._primal, self._dual = np.zeros((2, len(self._holders)))
         self._iteration = 0
         self.sizes = self._least_size

@@ -103,7 +103,7 @@ class Subproblem:
         )
 
     def _cut(self, solution: Solution, weight: float) -> Cut | None:
-        """What the duals prove at the prices that leave the copies no reduced cost, however they came about."""
+        """What the duals prove at the prices that leave the copies no reduced cost, whichever solve it was."""
         if solution.primal is None or solution.dual is None:
             return None
         problem = self._block.problem
