@@ -8,6 +8,7 @@ import sys
 import time
 import warnings
 from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,17 @@ import pypsa_h2nh3 as h2
 from pypsa_h2nh3.errors import InputError, ModelWarning
 
 NO_PLAN, BAD_INPUT, INTERRUPTED = 1, 2, 130
-_SOLVE_OPTIONS = ("method", "solver", "by", "gap", "time_limit", "workers")
+_SOLVE_OPTIONS = (
+    "method",
+    "solver",
+    "by",
+    "gap",
+    "time_limit",
+    "workers",
+    "block_length",
+    "checkpoint",
+    "resume",
+)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -30,21 +41,35 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("--profiles", metavar="FILE", help="a CSV file with the columns time,wind,solar,load")
     _add_solve_options(run)
     run.set_defaults(load=_load_case)
+    solve = commands.add_parser("solve", help="solve any PyPSA network", allow_abbrev=False)
+    solve.add_argument("file", type=Path, metavar="FILE", help="a network, as PyPSA exports it")
+    _add_solve_options(solve)
+    solve.set_defaults(load=_load_network)
     return parser
 
 
 def _add_solve_options(command: argparse.ArgumentParser) -> None:
     command.add_argument("-o", "--output", type=Path, default=Path("out"), metavar="DIR", help="default: out")
     group = command.add_argument_group("solve options")
-    group.add_argument("--method", help="auto (the default), direct or dantzig-wolfe")
+    group.add_argument(
+        "--method", help="auto (the default), direct, dantzig-wolfe, benders, progressive-hedging or admm"
+    )
     group.add_argument("--solver", help="auto (the default), highs, piqp, or another that linopy supports")
     group.add_argument(
         "--solver-option", action="append", default=[], metavar="KEY=VALUE", help="for the solver"
     )
-    group.add_argument("--by", type=lambda text: text.split(","), help="what a decomposition cuts by")
+    group.add_argument(
+        "--by", type=lambda text: text.split(","), help="period, scenario, time, or several with commas"
+    )
+    group.add_argument("--block-length", type=int, metavar="SNAPSHOTS", help="of a block of time")
     group.add_argument("--gap", type=float, help="the relative gap to prove (default: 1e-4)")
     group.add_argument("--time-limit", type=float, metavar="SECONDS", help="end with the best plan so far")
     group.add_argument("--workers", type=int, help="of the local cluster (default: the cores)")
+    group.add_argument(
+        "--scheduler", metavar="ADDRESS", help="a Dask scheduler, in place of the local cluster"
+    )
+    group.add_argument("--checkpoint", type=Path, metavar="DIR", help="record each iteration there")
+    group.add_argument("--resume", action="store_true", help="go on from the checkpoint")
 
 
 def _pairs(flag: str, given: Sequence[str]) -> dict[str, Any]:
@@ -66,10 +91,17 @@ def _load_case(args: argparse.Namespace) -> Any:
     return h2.build_case(args.case, _pairs("--set", args.set), profiles=args.profiles)
 
 
+def _load_network(args: argparse.Namespace) -> Any:
+    from pypsa_h2nh3.reports.files import read_network
+
+    return read_network(args.file)
+
+
 def _solve(args: argparse.Namespace) -> int:
     start = time.monotonic()
     import pypsa
 
+    from pypsa_h2nh3 import executor
     from pypsa_h2nh3.reports import files, summary
 
     pypsa.options.general.allow_network_requests = False
@@ -79,7 +111,8 @@ def _solve(args: argparse.Namespace) -> int:
     options = {key: getattr(args, key) for key in _SOLVE_OPTIONS if getattr(args, key) is not None}
     solver_options = _pairs("--solver-option", args.solver_option)
     n = args.load(args)
-    result = h2.optimize(n, solver_options=solver_options, **options)
+    with nullcontext() if args.scheduler is None else executor.connect(args.scheduler) as client:
+        result = h2.optimize(n, client=client, solver_options=solver_options, **options)
     figures = summary.summarise(n, result.to_dict())
     figures["seconds"] = time.monotonic() - start
     files.write(args.output, n, figures)
@@ -94,7 +127,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = _parser().parse_args(argv)
     with warnings.catch_warnings():
         # Notices of future library changes are for programmers, who do not come through here.
-        warnings.simplefilter("ignore", FutureWarning)
+        for notice in (FutureWarning, DeprecationWarning, PendingDeprecationWarning):
+            warnings.simplefilter("ignore", notice)
         warnings.simplefilter("default", ModelWarning)
         warnings.showwarning = lambda message, *_, **__: print(f"h2nh3: warning: {message}", file=sys.stderr)
         try:

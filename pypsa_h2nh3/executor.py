@@ -18,6 +18,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
+from pypsa_h2nh3.checkpoint import Checkpoint
+from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.solvers.process import SolverCrash, SolverProcess
 
 State = TypeVar("State")
@@ -26,6 +28,7 @@ Slot = tuple[str, int]  # a worker's address, and one of its threads
 
 _POLL_SECONDS = 0.1
 _CLEANUP_SECONDS = 5.0
+_CONNECT_SECONDS = 10.0
 _ATTEMPTS = 3  # for each task; a block that kills its process three times will do so again
 
 
@@ -40,9 +43,31 @@ def usable_cores() -> int:
     return int(cpu_count())
 
 
+def usable_workers(workers: int | None, client: Any) -> int:
+    """How many blocks could be solved at once."""
+    if client is None:
+        return min(workers or usable_cores(), usable_cores())
+    threads = sum(client.nthreads().values())
+    return min(workers or threads, threads)
+
+
+def connect(address: str) -> Any:
+    """A client of the scheduler that the user named. Close it, or use it in a `with` block."""
+    from distributed import Client
+
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"scheduler: cannot connect to {address!r}: {error}") from None
+
+
 @contextlib.contextmanager
 def open_executor(
-    builders: Sequence[Callable[[], State]], workers: int | None, client: Any, deadline: float | None
+    builders: Sequence[Callable[[], State]],
+    workers: int | None,
+    client: Any,
+    deadline: float | None,
+    checkpoint: Checkpoint | None = None,
 ) -> Iterator[Executor[State]]:
     """An executor on `client`, or on a local cluster that lasts as long as the `with` block.
 
@@ -51,7 +76,7 @@ def open_executor(
     with contextlib.ExitStack() as stack:
         if client is None:
             client = stack.enter_context(_local_client(min(workers or usable_cores(), len(builders))))
-        executor = Executor(builders, client, workers, deadline)
+        executor = Executor(builders, client, workers, deadline, checkpoint)
         stack.callback(executor.close)
         yield executor
 
@@ -65,7 +90,9 @@ class Executor(Generic[State]):
         client: Any,
         workers: int | None,
         deadline: float | None,
+        checkpoint: Checkpoint | None,
     ) -> None:
+        self._checkpoint = checkpoint
         self._builders = builders
         self._client = client
         self._workers = min(workers or len(builders), len(builders))
@@ -78,6 +105,12 @@ class Executor(Generic[State]):
 
     def map(self, function: Callable[..., Result], arguments: Sequence[tuple[Any, ...]]) -> list[Result]:
         """`function(state, *arguments[block])` for every block. Raises `TimeoutError` at the deadline."""
+        if self._checkpoint is None:
+            return self._map(function, arguments)
+        question = function.__qualname__, list(arguments)
+        return self._checkpoint.round(question, lambda: self._map(function, arguments))
+
+    def _map(self, function: Callable[..., Result], arguments: Sequence[tuple[Any, ...]]) -> list[Result]:
         from distributed import CancelledError, KilledWorker
 
         slots = self._slots()

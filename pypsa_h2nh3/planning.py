@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+import os
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from numbers import Real
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -50,6 +52,8 @@ class Result:
     gap: float | None
     """Between `objective` and `lower_bound`, relative to `total_cost`."""
     method: str
+    reason: str
+    """Why `auto` took that method."""
     solver: str
     iterations: int
     seconds: float
@@ -67,12 +71,15 @@ def optimize(
     *,
     method: str = "auto",
     by: str | Sequence[str] | None = None,
+    block_length: int | None = None,
     gap: float = 1e-4,
     time_limit: float | None = None,
     workers: int | None = None,
     client: Any = None,
     solver: str = "auto",
     solver_options: Mapping[str, Any] | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    resume: bool = False,
     progress: bool = True,
     extra_functionality: Callable[[pypsa.Network, pd.Index], Any] | None = None,
     **modelling: Any,
@@ -84,9 +91,11 @@ def optimize(
     Parameters
     ----------
     method
-        `"auto"`, `"direct"` for the whole model, or `"dantzig-wolfe"` for column generation.
-    by
-        What a decomposition cuts the model by.
+        `"auto"`, `"direct"` for the whole model, or a decomposition: `"dantzig-wolfe"`, `"benders"`,
+        `"progressive-hedging"` or `"admm"`.
+    by, block_length
+        What a decomposition cuts the model by: `"period"`, `"scenario"`, `"time"` or several of them; and
+        the snapshots in a block of time.
     gap
         The relative gap to prove.
     time_limit
@@ -95,6 +104,8 @@ def optimize(
         The size of the local Dask cluster, or your own `distributed.Client` in its place.
     solver, solver_options
         `"auto"`, `"highs"`, `"piqp"`, or for the whole model any other solver that linopy supports.
+    checkpoint, resume
+        A folder in which a decomposition records each iteration, and whether to go on from that record.
     progress
         Whether long solves report on standard error.
     extra_functionality, modelling
@@ -106,7 +117,10 @@ def optimize(
         raise InputError(f"solver_options: must be a dictionary, not {solver_options!r}.")
     settings = SolverSettings(solver, _number("gap", gap), dict(solver_options or {}))
     cuts = (by,) if isinstance(by, str) else None if by is None else tuple(by)
-    options = Options(method, cuts, settings, deadline, workers, client, progress)
+    folder = None if checkpoint is None else Path(checkpoint)
+    options = Options(
+        method, cuts, settings, deadline, workers, client, progress, block_length, folder, resume
+    )
     other_solvers.validate(options)
     run.validate(options)
     snapshots, assign_all_duals, model_options = _modelling(n, modelling)
@@ -114,11 +128,17 @@ def optimize(
 
     built = build.build(n, snapshots, extra, model_options)
     m, model = built.rows.m, arrays.to_arrays(built.rows)
+    if folder is not None:
+        model = arrays.in_name_order(m, model)
     with write_back.quiet():
         if solver in other_solvers.OWN_SOLVERS and arrays.is_plain(m):
             outcome = run.solve(model.problem, model.tags, options)
         elif method in ("auto", "direct"):
-            outcome = Outcome(other_solvers.solve(m, model, options), "direct")
+            outcome = Outcome(
+                other_solvers.solve(m, model, options),
+                "direct",
+                reason="only this solver's own interface takes the model" if method == "auto" else "",
+            )
         else:
             raise InputError(
                 f"method: {method!r} cannot take special ordered sets or indicators. Use 'direct'."
@@ -188,6 +208,7 @@ def _result(outcome: Outcome, constant: float, seconds: float) -> Result:
         total_cost=_finite(cost),
         gap=_finite(relative_gap(cost, solution.bound)),
         method=outcome.method,
+        reason=outcome.reason,
         solver=solution.solver,
         iterations=len(history),
         seconds=seconds,

@@ -23,7 +23,7 @@ def network(load=0.0, *, steps=None, hours=1.0, periods=None, weights=None, year
     n = pypsa.Network(ignore_standard_types=True)
     n.set_snapshots(range(steps))
     n.snapshot_weightings = pd.DataFrame(
-        {key: hours for key in n.snapshot_weightings}, index=n.snapshots, dtype=float
+        dict.fromkeys(n.snapshot_weightings, hours), index=n.snapshots, dtype=float
     )
     n.add("Carrier", ["AC", "coal", "clean"], co2_emissions=[0, 1, 0])
     n.add("Bus", "grid")

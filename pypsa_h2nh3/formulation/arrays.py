@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import linopy.constants as linopy_types
 import numpy as np
@@ -64,6 +65,30 @@ def to_arrays(rows: Rows) -> Arrays:
     return Arrays(problem, _tags(rows, found.vlabels), found.vlabels, found.clabels, constant)
 
 
+def in_name_order(m: Model, arrays: Arrays) -> Arrays:
+    """The same arrays in an order that every process agrees on. PyPSA's own follows Python's hashing."""
+
+    def order(labels: Labels, container: Any) -> Labels:
+        starts = sorted((item.range[0], item.range[1], name) for name, item in container.items())
+        rank = np.argsort(np.argsort([name for _, _, name in starts]))
+        owner = np.searchsorted([start for start, _, _ in starts], labels, side="right") - 1
+        return np.argsort(rank[owner], kind="stable")
+
+    old, columns, rows = arrays.problem, order(arrays.columns, m.variables), order(arrays.rows, m.constraints)
+    problem = Problem(
+        cost=old.cost[columns],
+        matrix=old.matrix[rows][:, columns].sorted_indices(),
+        row_lower=old.row_lower[rows],
+        row_upper=old.row_upper[rows],
+        lower=old.lower[columns],
+        upper=old.upper[columns],
+        integer=old.integer[columns],
+        quadratic=None if old.quadratic is None else old.quadratic[columns][:, columns],
+    )
+    tags = Tags(**{name: tag[columns] for name, tag in vars(arrays.tags).items()})
+    return Arrays(problem, tags, arrays.columns[columns], arrays.rows[rows], arrays.constant)
+
+
 def _culprit(m: Model, columns: Labels, cost: Floats, matrix: sparse.csr_array) -> str:
     bad = np.concatenate([np.flatnonzero(~np.isfinite(cost)), matrix.indices[~np.isfinite(matrix.data)]])
     name, where = m.variables.get_label_position(int(columns[bad[0]]))
@@ -102,10 +127,10 @@ def _along(variable: Variable, dim: str, values: Labels) -> Labels:
 def assign(m: Model, arrays: Arrays, solution: Solution) -> None:
     """Leave the model as linopy would after solving it."""
 
-    def by_label(labels: Labels, values: Floats | None, container: object) -> Floats:
+    def by_label(labels: Labels, values: Floats | None, container: Any) -> Floats:
         if values is None:
             return np.array([])
-        spread = np.full(max((item.range[1] for _, item in container.items()), default=0), np.nan)  # type: ignore[attr-defined]
+        spread = np.full(max((item.range[1] for _, item in container.items()), default=0), np.nan)
         spread[labels] = values
         return spread
 

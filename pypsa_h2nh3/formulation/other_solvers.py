@@ -9,11 +9,11 @@ import linopy
 import numpy as np
 
 from pypsa_h2nh3.errors import InputError
-from pypsa_h2nh3.formulation.arrays import Arrays
+from pypsa_h2nh3.formulation.arrays import Arrays, is_plain
 from pypsa_h2nh3.methods.types import Options
 from pypsa_h2nh3.network.tables import suggest
 from pypsa_h2nh3.solvers import check
-from pypsa_h2nh3.solvers.problem import Solution, Status, relative_gap
+from pypsa_h2nh3.solvers.problem import Floats, Problem, Solution, Status, relative_gap
 
 OWN_SOLVERS = ("auto", "highs", "piqp")
 # Each solver's names for its time limit and its relative integer gap.
@@ -44,6 +44,8 @@ def validate(options: Options) -> None:
         raise InputError(f"solver: {solver!r} is not installed. {suggest(solver, known)}")
     if options.method not in ("auto", "direct"):
         raise InputError(f"solver: {solver!r} takes the whole model, so it needs method='direct'.")
+    if options.folder is not None:
+        raise InputError(f"checkpoint: {solver!r} takes the whole model, which has no iterations to record.")
     if options.deadline is not None and solver not in _NAMES:
         raise InputError(f"time_limit: give {solver!r} its own time limit in `solver_options`.")
 
@@ -52,29 +54,41 @@ def solve(m: linopy.Model, arrays: Arrays, options: Options) -> Solution:
     problem, settings = arrays.problem, options.settings
     solver = "highs" if settings.solver in OWN_SOLVERS else settings.solver
     given, quiet = dict(settings.options), {"log_to_console": False} if solver == "highs" else {}
+    asked = solver in _NAMES and _NAMES[solver][1] not in given
     if solver in _NAMES:
         time_limit, gap = _NAMES[solver]
         given.setdefault(gap, settings.gap)
         if options.deadline is not None:
             given.setdefault(time_limit, max(1, round(options.deadline - time.monotonic())))
     status, condition = m.solve(solver_name=solver, reformulate_sos="auto", progress=False, **quiet | given)
-    report = getattr(m.solver, "report", None)
-    message = f"{solver} ended with {condition}"
-    x = m.matrices.sol[: len(problem.cost)] if status == "ok" else None
-    if x is None or not check.is_feasible(problem, x := np.nan_to_num(x)):
+    message = f"{solver} ended with {condition}."
+    x = np.nan_to_num(m.matrices.sol) if status == "ok" else None
+    if x is None or not check.is_feasible(problem, x):
         return Solution(_STATUS.get(condition, "failed"), solver=solver, message=message)
-    objective, dual, bound = problem.value(x), None, -np.inf
-    if m.type in ("LP", "QP") and not len(m.variables.sos):
-        try:
-            dual = np.nan_to_num(m.matrices.dual)
-            bound = check.dual_bound(problem, dual, x)
-        except AttributeError:  # this solver gave no duals
-            message += ", and gave no duals to prove a bound with"
-    elif report is not None and report.dual_bound is not None:
-        bound = report.dual_bound / m.objective.scaling + arrays.constant
+    objective, linear = problem.value(x), m.type in ("LP", "QP") and is_plain(m)
+    dual, bound = _proof(m, problem, x, settings.gap) if linear else (None, -np.inf)
+    reported = getattr(getattr(m.solver, "report", None), "dual_bound", None)
+    if dual is None and reported is not None and not linear:
+        bound = reported / m.objective.scaling + arrays.constant
+    elif dual is None and condition == "optimal" and (linear or asked):
+        # The solver proved the gap that it was given, and keeps its bound to itself.
+        own = 0.0 if linear else settings.gap * abs(objective - arrays.constant)
+        bound = objective - own
+    m.reset_solution()  # so that duals which prove nothing never become prices
     solution = Solution("optimal", x, dual, objective, min(bound, objective), solver)
-    if relative_gap(objective, bound) <= max(settings.gap, 1e-9):
+    if relative_gap(objective, bound) <= max(settings.gap, check.SMALLEST_GAP) * (1 + 1e-9):
         return solution
     return replace(
         solution, status="time_limit" if condition == "time_limit" else "feasible", message=message
     )
+
+
+def _proof(m: linopy.Model, problem: Problem, x: Floats, gap: float) -> tuple[Floats | None, float]:
+    """The solver's duals and their bound, if it gave any that prove the plan."""
+    try:
+        dual = np.nan_to_num(m.matrices.dual)
+    except AttributeError:
+        return None, -np.inf
+    bound = check.dual_bound(problem, dual, x)
+    proved = relative_gap(problem.value(x), bound) <= max(gap, check.SMALLEST_GAP)
+    return (dual, bound) if proved else (None, -np.inf)

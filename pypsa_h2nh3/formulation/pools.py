@@ -34,7 +34,7 @@ _CAPACITY_RULES = (
 
 @dataclass(frozen=True)
 class Pool:
-    """Rows that the model holds as one, under the first's name. Arrays are `[stage, member]` or `[member]`."""
+    """Rows modelled as one, named after the first. Arrays are `[stage, member]` or `[member]`."""
 
     component: str
     members: list[str]

@@ -35,10 +35,18 @@ class _Share:
 
 def write_back(n: Network, built: Built, *, assign_all_duals: bool) -> dict[str, list[str]]:
     """Returns the names of the results that the user's own variables added, by component."""
-    rows, work = built.rows, built.rows.n
+    work = built.rows.n
     before = {c: {*work.c[c].static, *work.c[c].dynamic} for c in work.all_components}
     _solve_tables(built, assign_all_duals)
+    try:
+        return _transfer(n, built, before)
+    except BaseException:  # such as Ctrl-C: half a plan must not pass for a whole one
+        results.clear(n)
+        raise
 
+
+def _transfer(n: Network, built: Built, before: dict[str, set[str]]) -> dict[str, list[str]]:
+    rows, work = built.rows, built.rows.n
     results.clear(n, series=len(rows.horizon.rows) == len(n.snapshots))
     burners.refresh(n)
     sizes: dict[str, dict[str, float]] = {component: {} for component in n.all_components}
@@ -97,6 +105,8 @@ def _solve_tables(built: Built, assign_all_duals: bool) -> None:
     work.optimize.assign_solution()
     work.optimize.assign_duals(assign_all_duals)
     work.optimize.post_processing()
+    if not any("dual" in constraint.data for _, constraint in m.constraints.items()):
+        work.c.global_constraints.static["mu"] = np.nan  # unknown, which is not zero
     for component, names in built.unsized.items():
         peak = np.abs(tables.series(work, component, "p", names)).max(axis=(0, 1))
         tables.assign(work, component, names, {"p_nom_opt": peak})
@@ -188,6 +198,8 @@ def _spread(
     n: Network, component: str, attr: str, solved: pd.DataFrame, shares: dict[str, _Share]
 ) -> pd.DataFrame:
     """Flows and levels are shared in proportion; a shadow price is the same for every member in service."""
+    if len(solved) != len(n.snapshots):
+        solved = solved.reindex(n.snapshots, fill_value=0.0)
     if not shares:
         return solved.set_axis(n.snapshots)
     stage, index = Horizon.of(n).stage, n.c[component].static.index

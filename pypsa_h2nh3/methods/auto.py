@@ -1,31 +1,60 @@
-"""Decide from a problem's size and structure whether decomposing it pays."""
+"""Choose a method from a problem's structure and size, the memory and the workers.
+
+The rules come from the measurements in docs/benchmarks.md.
+"""
 
 from __future__ import annotations
 
-import numpy as np
+from dataclasses import dataclass
 
-from pypsa_h2nh3.methods.blocks import BlockProblem, assign, cut, default_cut
+import numpy as np
+import psutil
+
+from pypsa_h2nh3.executor import usable_workers
+from pypsa_h2nh3.methods.blocks import CUTS, BlockProblem, assign, cut, default_cut
 from pypsa_h2nh3.methods.types import Options, Tags
 from pypsa_h2nh3.solvers.problem import Problem
 
-# Column generation solves every block about ten times, so it pays only where the whole problem's
-# factorisation grows much faster than its size, or would not fit in memory.
-LEAST_ENTRIES = 6_000_000
-LEAST_BLOCKS = 12
-# The iterations grow with the number of prices that each block answers.
+# Below this many matrix entries the whole model is solved in about the time that a cluster takes to start.
+LEAST_ENTRIES = 1_000_000
+# The iterations of column generation grow with the number of prices that each block answers.
 MOST_PRICES = 40
+# Column generation solves every block many times, so it takes this multiple of the direct method's work.
+EXTRA_WORK = 4.0
+BYTES_PER_ENTRY = 400  # of the direct method's solver process
 
 
-def worth_cutting(problem: Problem, tags: Tags, options: Options) -> BlockProblem | None:
-    """The block problem if column generation should beat the direct method, otherwise None."""
-    quadratic = problem.quadratic is not None and problem.quadratic.count_nonzero()
-    if quadratic or problem.integer.any() or problem.matrix.nnz < LEAST_ENTRIES:
-        return None
+@dataclass(frozen=True)
+class Choice:
+    """`parts` is the cut for column generation, or None for the direct method."""
+
+    reason: str
+    parts: BlockProblem | None = None
+
+
+def choose(problem: Problem, tags: Tags, options: Options) -> Choice:
+    if problem.integer.any():
+        return Choice("the model has integers")
+    if problem.quadratic is not None and problem.quadratic.count_nonzero():
+        return Choice("the model has quadratic costs")
+    if problem.matrix.nnz < LEAST_ENTRIES:
+        return Choice("the model is small enough to solve whole")
     by = options.by or default_cut(tags)
-    if len(assign(tags, by)[1]) < LEAST_BLOCKS:
-        return None
+    blocks = len(assign(tags, by)[1]) if set(by) <= set(CUTS) else 0
+    if blocks < 2:
+        return Choice("a cut by time is slower than solving the model whole")
+    workers = min(usable_workers(options.workers, options.client), blocks)
+    needed, free = BYTES_PER_ENTRY * problem.matrix.nnz, psutil.virtual_memory().available
+    if needed > free:
+        reason = f"the whole model needs about {needed / 1e9:.1f} GB, and {free / 1e9:.1f} GB are free"
+    elif workers > EXTRA_WORK:
+        reason = f"{workers} workers can share its {blocks} blocks"
+    else:
+        return Choice(f"the model fits in memory, and with {workers} at a time its blocks would take longer")
     parts = cut(problem, tags, by)
     prices = max(
         len(block.links) + np.count_nonzero(np.diff(block.coupling.indptr)) for block in parts.blocks
     )
-    return parts if prices <= MOST_PRICES else None
+    if prices > MOST_PRICES:
+        return Choice(f"its blocks share {prices} capacities and limits, too many for column generation")
+    return Choice(reason, parts)

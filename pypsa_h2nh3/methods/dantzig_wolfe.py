@@ -38,7 +38,9 @@ def dantzig_wolfe(parts: BlockProblem, options: Options, record: Record) -> Gene
     pricers = [partial(Pricer, *pair, settings) for pair in zip(parts.blocks, master.shares, strict=True)]
     tolerance = LOOSEST
 
-    with open_executor(pricers, options.workers, options.client, options.deadline) as executor:
+    with open_executor(
+        pricers, options.workers, options.client, options.deadline, options.checkpoint
+    ) as executor:
         for iteration in count(1):
             requests = [(prices.joint[rows], prices.weight, tolerance) for rows in master.rows]
             proposals = executor.map(Pricer.price, requests)

@@ -9,10 +9,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from pypsa_h2nh3.checkpoint import Checkpoint
 from pypsa_h2nh3.executor import ExecutorError
 from pypsa_h2nh3.methods.progress import Table
 from pypsa_h2nh3.methods.types import Iteration, Options, Outcome
-from pypsa_h2nh3.solvers.check import SMALLEST_GAP, is_feasible
+from pypsa_h2nh3.solvers.check import SMALLEST_GAP, dual_bound, is_feasible
 from pypsa_h2nh3.solvers.problem import Floats, Problem, Solution, Status, relative_gap
 
 # A run has stalled when this many iterations have not cut its gap to `STALL_RATIO` of what it was.
@@ -63,7 +64,7 @@ def drive(
     """Take one finding after another from `method`, until the gap closes or something ends the run."""
     record = Record(target=max(options.settings.gap, SMALLEST_GAP))
     table = Table(f"{name}: {title}", options.progress)
-    started = time.monotonic()
+    started, keeper = time.monotonic(), _Keeper(problem, options.checkpoint)
     status: Status = "optimal"
     message = ""
     try:
@@ -72,6 +73,7 @@ def drive(
                 _check_deadline(options)
                 _check_progress(record.history, patience)
                 _keep_best(record, next(findings), problem)
+                keeper.update(record)
                 record.history.append(Iteration(record.lower, record.upper, time.monotonic() - started))
                 table.update(record.history)
     except Verdict as verdict:
@@ -82,7 +84,32 @@ def drive(
         status, message = "time_limit", "The time limit was reached."
     except KeyboardInterrupt:
         status, message = "interrupted", "The run was stopped by Ctrl-C."
+    keeper.recall(record)
     return Outcome(_solution(record, status, message, options), name, tuple(record.history))
+
+
+class _Keeper:
+    """Keeps the best plan and duals in a checkpoint, and takes those of the run before back from it."""
+
+    def __init__(self, problem: Problem, checkpoint: Checkpoint | None) -> None:
+        self._problem, self._checkpoint = problem, checkpoint
+        self._stored = (None, None) if checkpoint is None else checkpoint.best()
+        self._kept = -np.inf, np.inf
+
+    def update(self, record: Record) -> None:
+        # While it replays, the method must see the bounds that it saw the first time.
+        if self._checkpoint is None or self._checkpoint.replaying:
+            return
+        self.recall(record)
+        if (record.lower, record.upper) != self._kept:
+            self._checkpoint.keep(record.primal, record.dual)
+            self._kept = record.lower, record.upper
+
+    def recall(self, record: Record) -> None:
+        (primal, dual), self._stored = self._stored, (None, None)
+        if primal is not None and primal.shape == self._problem.cost.shape:
+            bound = -np.inf if dual is None else dual_bound(self._problem, dual, primal)
+            _keep_best(record, Finding(bound, dual, primal), self._problem)
 
 
 def _keep_best(record: Record, finding: Finding, problem: Problem) -> None:

@@ -2,23 +2,29 @@
 
 from __future__ import annotations
 
+import time
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
+from typing import Any
 
+from pypsa_h2nh3.checkpoint import Checkpoint, check_folder
 from pypsa_h2nh3.errors import InputError
-from pypsa_h2nh3.methods.auto import worth_cutting
-from pypsa_h2nh3.methods.blocks import CUTS, BlockProblem, cut, default_cut
+from pypsa_h2nh3.methods import benders, consensus
+from pypsa_h2nh3.methods.auto import choose
+from pypsa_h2nh3.methods.blocks import CUTS, Block, BlockProblem, cut, default_cut
 from pypsa_h2nh3.methods.dantzig_wolfe import dantzig_wolfe
 from pypsa_h2nh3.methods.direct import direct
 from pypsa_h2nh3.methods.driver import PATIENCE, drive
+from pypsa_h2nh3.methods.linking import link
 from pypsa_h2nh3.methods.progress import say
-from pypsa_h2nh3.methods.types import Options, Outcome, Tags
+from pypsa_h2nh3.methods.types import Iteration, Options, Outcome, Tags
 from pypsa_h2nh3.solvers.problem import Problem, Solution
 from pypsa_h2nh3.solvers.solve import share_options
 from pypsa_h2nh3.solvers.validation import validate as validate_problem
 
-METHODS = ("auto", "direct", "dantzig-wolfe")
+METHODS = ("auto", "direct", "dantzig-wolfe", "benders", "progressive-hedging", "admm")
 AUTO_PATIENCE = 8  # iterations; `auto` has the direct method to turn to, so it gives up sooner
 
 
@@ -28,51 +34,122 @@ def validate(options: Options) -> None:
     if options.method not in METHODS:
         faults.append(f"method: {options.method!r} is not one of {', '.join(METHODS)}")
     by = options.by
-    if by is not None and not (by and all(name in CUTS for name in by) and len(set(by)) == len(by)):
-        faults.append(f"by: expected {' or '.join(map(repr, CUTS))} or both, not {by!r}")
-    workers = options.workers
-    if workers is not None and (
-        isinstance(workers, bool) or not isinstance(workers, Integral) or workers < 1
+    if by is not None and not (
+        by and all(name in (*CUTS, "time") for name in by) and len(set(by)) == len(by)
     ):
-        faults.append(f"workers: expected a whole number of at least 1, not {workers!r}")
+        faults.append(f"by: expected 'period', 'scenario', 'time' or several of them, not {by!r}")
+    elif by is not None and "time" in by and options.method == "dantzig-wolfe":
+        faults.append("by: 'dantzig-wolfe' cuts by period or scenario; to cut by time use method='benders'")
+    for name in ("workers", "block_length"):
+        count = getattr(options, name)
+        if count is not None and (isinstance(count, bool) or not isinstance(count, Integral) or count < 1):
+            faults.append(f"{name}: expected a whole number of at least 1, not {count!r}")
     client = options.client
     if client is not None and not (hasattr(client, "submit") and hasattr(client, "nthreads")):
         faults.append(f"client: expected a distributed.Client, not {client!r}")
     elif client is not None and (client.asynchronous or client.status != "running"):
         faults.append("client: it must be running, and not asynchronous")
+    if options.resume and options.folder is None:
+        faults.append("resume: it needs the folder of a checkpoint")
+    if options.folder is not None and options.method == "direct":
+        faults.append(
+            "checkpoint: 'direct' has no iterations to record; use method='dantzig-wolfe' or 'benders'"
+        )
     if faults:
         raise InputError("; ".join(faults))
+    if options.folder is not None:
+        check_folder(options.folder, options.resume)
 
 
 def solve(problem: Problem, tags: Tags, options: Options) -> Outcome:
     """Solve `problem`. The deadline and Ctrl-C end in a status, not in an exception."""
     validate(options)
     try:
+        if options.method == "auto":
+            return _automatic(problem, tags, options)
+        if options.method == "direct":
+            return _whole(problem, tags, options)
         if options.method == "dantzig-wolfe":
             return _column_generation(cut(problem, tags, options.by or default_cut(tags)), options, PATIENCE)
-        if options.method == "auto" and (parts := worth_cutting(problem, tags, options)):
-            decomposed = _column_generation(parts, options, AUTO_PATIENCE)
-            if decomposed.solution.status not in ("feasible", "failed"):
-                return decomposed
-            del parts
-            if options.progress:
-                say(f"auto: solving the whole model instead. {decomposed.solution.message}")
-            return _better(Outcome(direct(problem, tags, options), "direct"), decomposed)
-        return Outcome(direct(problem, tags, options), "direct")
+        return _on_linked_blocks(problem, tags, options)
     except KeyboardInterrupt:  # between the methods' own watches, as while cutting
         method = "direct" if options.method == "auto" else options.method
         return Outcome(Solution("interrupted", message="Ctrl-C came before any plan."), method)
 
 
+def _automatic(problem: Problem, tags: Tags, options: Options) -> Outcome:
+    choice = choose(problem, tags, options)
+    if choice.parts is None:
+        if options.folder is not None and options.progress:
+            say(f"auto: solving the whole model, which leaves no checkpoint, because {choice.reason}.")
+        return replace(_whole(problem, tags, options), reason=choice.reason)
+    if options.progress:
+        say(f"auto: using dantzig-wolfe, because {choice.reason}.")
+    decomposed = replace(_column_generation(choice.parts, options, AUTO_PATIENCE), reason=choice.reason)
+    if decomposed.solution.status not in ("feasible", "failed"):
+        return decomposed
+    del choice
+    if options.progress:
+        say(f"auto: solving the whole model instead. {decomposed.solution.message}")
+    return _better(replace(_whole(problem, tags, options), reason="column generation stalled"), decomposed)
+
+
+def _whole(problem: Problem, tags: Tags, options: Options) -> Outcome:
+    started = time.monotonic()
+    found = direct(problem, tags, options)
+    return Outcome(found, "direct", (Iteration(found.bound, found.objective, time.monotonic() - started),))
+
+
 def _column_generation(parts: BlockProblem, options: Options, patience: int) -> Outcome:
     if parts.whole.integer.any():
-        raise InputError("method: 'dantzig-wolfe' cannot solve a model with integers; use method='direct'")
+        raise InputError(
+            "method: 'dantzig-wolfe' cannot solve a model with integers; use method='direct', "
+            "or method='benders' if only investments are integers"
+        )
+    method = partial(dantzig_wolfe, parts)
+    return _iterate(parts.whole, parts.blocks, method, replace(options, method="dantzig-wolfe"), patience)
+
+
+def _on_linked_blocks(problem: Problem, tags: Tags, options: Options) -> Outcome:
+    """Benders, hedging and ADMM. The last two are one algorithm, and differ in their usual cut."""
+    by = options.by or _usual_cut(options.method, tags)
+    linked = link(problem, tags, by, options.block_length)
+    package = benders if options.method == "benders" else consensus
+    if reason := package.unsuitable(linked):
+        raise InputError(f"method: {reason}")
+    algorithm = benders.benders if options.method == "benders" else consensus.consensus
+    patience = getattr(package, "PATIENCE", PATIENCE)
+    return _iterate(problem, linked.parts.blocks, partial(algorithm, linked), options, patience)
+
+
+def _usual_cut(method: str, tags: Tags) -> tuple[str, ...]:
+    several = tuple(name for name in CUTS if getattr(tags, name)[tags.operational].max(initial=0) > 0)
+    if method == "progressive-hedging":
+        if "scenario" not in several:
+            raise InputError(
+                "method: 'progressive-hedging' needs scenarios; to cut by time use method='admm'"
+            )
+        return ("scenario",)
+    return (*several, "time") if method == "admm" or not several else several
+
+
+def _iterate(
+    problem: Problem, blocks: Sequence[Block], method: Callable[..., Any], options: Options, patience: int
+) -> Outcome:
     # Here, so that a bad model or solver option is an `InputError` before any cluster starts.
     share_options(options.settings)
-    validate_problem(parts.whole)
-    title = f"{len(parts.blocks)} blocks, from {parts.blocks[0].name} to {parts.blocks[-1].name}"
-    method = partial(dantzig_wolfe, parts, options)
-    return drive(parts.whole, method, "dantzig-wolfe", title, options, patience)
+    validate_problem(problem)
+    title = f"{len(blocks)} blocks, from {blocks[0].name} to {blocks[-1].name}"
+    if options.folder is not None:
+        checkpoint = Checkpoint(options.folder, problem, {"method": options.method, "cut": title})
+        options = replace(options, checkpoint=checkpoint)
+        if options.resume and options.progress:
+            say(
+                f"Resuming from {options.folder}."
+                if checkpoint.replaying
+                else "No checkpoint yet: starting anew."
+            )
+    return drive(problem, partial(method, options), options.method, title, options, patience)
 
 
 def _better(whole: Outcome, decomposed: Outcome) -> Outcome:

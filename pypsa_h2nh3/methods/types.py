@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
+from pypsa_h2nh3.checkpoint import Checkpoint
 from pypsa_h2nh3.solvers.problem import Integers, Solution, SolverSettings
 
 
@@ -33,6 +35,10 @@ class Options:
     workers: int | None = None
     client: Any = None  # a `distributed.Client`
     progress: bool = True
+    block_length: int | None = None  # the snapshots in a block of time
+    folder: Path | None = None  # for a checkpoint
+    resume: bool = False
+    checkpoint: Checkpoint | None = None  # opened in `folder` once the method is known
 
 
 @dataclass(frozen=True)
@@ -51,3 +57,4 @@ class Outcome:
     solution: Solution
     method: str
     history: tuple[Iteration, ...] = ()
+    reason: str = ""  # why `auto` took this method

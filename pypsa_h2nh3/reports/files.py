@@ -1,4 +1,4 @@
-"""Write a run's files so that a reader never sees half of one, or a plan beside another run's summary."""
+"""Read a run's network, and write its files so that a reader never sees half of one."""
 
 from __future__ import annotations
 
@@ -13,6 +13,19 @@ from pypsa import Network
 from pypsa_h2nh3.errors import InputError
 
 PLAN, SUMMARY, PREVIOUS = "plan.nc", "summary.json", "plan.previous.nc"
+
+
+def read_network(path: Path) -> Network:
+    """A network from this machine. An absolute path keeps PyPSA from taking the name for an address."""
+    if not path.exists():
+        raise InputError(f"{path}: there is no such file.")
+    try:
+        n = Network(path.resolve())
+    except Exception as error:  # the readers of netCDF, HDF5, Excel and CSV each have errors of their own
+        raise InputError(f"{path}: is not a network that PyPSA can read: {error}") from None
+    if n.c.buses.static.empty:
+        raise InputError(f"{path}: holds no buses, so it is not a PyPSA network.")
+    return n
 
 
 def check_folder(folder: Path) -> None:

@@ -62,7 +62,8 @@ def describe(summary: dict[str, Any]) -> str:
     """The summary as text for a terminal."""
     head = f"Status: {summary['status']}, by {summary['method']} in {summary['seconds']:.1f} s"
     head += "" if summary["gap"] is None else f", gap {summary['gap']:.1e}"
-    lines = [head, *filter(None, [summary["message"]])]
+    reason = summary["reason"] and f"auto took this method because {summary['reason']}."
+    lines = [head, *filter(None, [reason, summary["message"]])]
     if not summary["has_plan"]:
         return "\n".join([*lines, "There is no plan."])
     money = summary["currency"] or "currency"

@@ -34,7 +34,7 @@ def test_a_price_is_paid_and_lowers_a_caps_price(method):
 
 
 def two_towns():
-    """Each has 10 MW of load, a gas link at 50 % from one fuel bus, a coal generator, and dear clean power."""
+    """Each has 10 MW of load, a gas link at 50 % from one fuel bus, coal, and dear clean power."""
     n = network(10.0)
     n.add("Carrier", ["gas", "turbine"], co2_emissions=[0.2, 0])
     n.add("Bus", ["south", "gas"], carrier=["AC", "gas"])

@@ -116,19 +116,30 @@ def test_the_driver_shows_each_iteration_and_ends_a_stall(shown, monkeypatch, ca
 
 @pytest.fixture
 def eager_auto(monkeypatch):
+    """As if every model were too large for the memory."""
     monkeypatch.setattr(auto, "LEAST_ENTRIES", 0)
-    monkeypatch.setattr(auto, "LEAST_BLOCKS", 3)
+    monkeypatch.setattr(auto, "BYTES_PER_ENTRY", 1e15)
 
 
 @pytest.mark.usefixtures("eager_auto")
-def test_auto_cuts_only_what_suits(monkeypatch):
+def test_auto_cuts_only_what_suits_and_says_why(monkeypatch):
     problem, tags = pathway()
-    assert solve(problem, tags, Options(progress=False)).method == "dantzig-wolfe"
-    assert auto.worth_cutting(*pathway(stages=2), Options()) is None
-    assert auto.worth_cutting(replace(problem, integer=~tags.operational), tags, Options()) is None
-    assert auto.worth_cutting(problem, tags, Options(by=("scenario",))) is None
+    outcome = solve(problem, tags, Options(progress=False))
+    assert (outcome.method, "GB are free" in outcome.reason) == ("dantzig-wolfe", True)
+
+    def whole(problem, tags, **options):
+        choice = auto.choose(problem, tags, Options(**options))
+        return choice.parts is None and choice.reason
+
+    assert "integers" in whole(replace(problem, integer=~tags.operational), tags)
+    assert "by time" in whole(*pathway(stages=1))
+    assert "by time" in whole(problem, tags, by=("time",))
+    monkeypatch.setattr(auto, "BYTES_PER_ENTRY", 0)
+    assert "fits in memory" in whole(*pathway(stages=6), workers=1)
+    monkeypatch.setattr(auto, "usable_workers", lambda *_: 64)
+    assert not whole(*pathway(stages=6))
     monkeypatch.setattr(auto, "MOST_PRICES", 2)
-    assert auto.worth_cutting(problem, tags, Options()) is None
+    assert "too many" in whole(*pathway(stages=6))
 
 
 @pytest.mark.usefixtures("eager_auto")
