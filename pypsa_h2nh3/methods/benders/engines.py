@@ -1,8 +1,9 @@
-"""Solve one block's rows again and again, with other costs and bounds each time."""
+"""Solve nearly the same linear problem again and again: a block with new bounds, or the master with new cuts."""
 
 from __future__ import annotations
 
 import time
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,11 +12,12 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_h2nh3.solvers.check import SMALLEST_GAP
-from pypsa_h2nh3.solvers.problem import Problem, Solution, SolverSettings
+from pypsa_h2nh3.solvers.problem import Integers, Problem, Solution, SolverSettings
 from pypsa_h2nh3.solvers.solve import Solver, share_options
 
 # A solve that takes this much longer than the block's slowest so far has stalled.
 _STALL_FACTOR, _STALL_SECONDS = 3.0, 5.0
+_PIVOTS = 20  # for each column of the master; a limit in seconds would make a run depend on the clock
 
 
 class Cold:
@@ -32,8 +34,7 @@ class Warm:
     """The simplex method from the last basis. Its optima are unchecked; all else is left to `Cold`."""
 
     def __init__(self, settings: SolverSettings) -> None:
-        self._options = {"output_flag": False, "simplex_dual_edge_weight_strategy": 1}  # devex
-        self._options.update(share_options(settings)[0])
+        self._options = share_options(settings)[0]
         self._cold = Cold(settings)
         self._highs: Any = None
         self._last: Problem | None = None
@@ -41,38 +42,73 @@ class Warm:
 
     def solve(self, problem: Problem) -> Solution:
         """`problem` must have the same rows in every call."""
-        while True:
-            warm = self._last is not None
-            self._pose(problem)
-            started, limit = time.monotonic(), _STALL_SECONDS + _STALL_FACTOR * self._slowest
-            self._highs.setOptionValue("time_limit", self._highs.getRunTime() + limit)
-            self._highs.run()
-            self._slowest = max(self._slowest, time.monotonic() - started)
-            if self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
-                found = self._highs.getSolution()
-                return Solution("optimal", np.array(found.col_value), np.array(found.row_dual))
-            self._last = None
-            if not warm:
-                return self._cold.solve(problem)
+        solution = None
+        if self._last is not None:
+            _update(self._highs, self._last, problem)
+            solution = self._run()
+        if solution is None:
+            self._highs = _loaded(problem, self._options)
+            solution = self._run()
+        self._last = None if solution is None else problem
+        return solution or self._cold.solve(problem)
 
-    def _pose(self, problem: Problem) -> None:
-        last, self._last = self._last, problem
-        if last is not None:
-            at = np.flatnonzero(problem.cost != last.cost).astype(np.int32)
-            self._highs.changeColsCost(len(at), at, problem.cost[at])
-            at = np.flatnonzero((problem.lower != last.lower) | (problem.upper != last.upper)).astype(
-                np.int32
-            )
-            self._highs.changeColsBounds(len(at), at, problem.lower[at], problem.upper[at])
-            return
-        self._highs = highspy.Highs()
-        for name, value in self._options.items():
-            self._highs.setOptionValue(name, value)
-        matrix = sparse.csc_array(problem.matrix)
-        matrix.sum_duplicates()
-        self._highs.passModel(
-            *(matrix.shape[1], matrix.shape[0], matrix.nnz),
-            *(int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0, problem.cost),
-            *(problem.lower, problem.upper, problem.row_lower, problem.row_upper),
-            *(matrix.indptr, matrix.indices, matrix.data, problem.integer.astype(np.int32)),
-        )
+    def _run(self) -> Solution | None:
+        started = time.monotonic()
+        solution = _optimum(self._highs, _STALL_SECONDS + _STALL_FACTOR * self._slowest)
+        self._slowest = max(self._slowest, time.monotonic() - started)
+        return solution
+
+
+class Growing:
+    """The simplex method from the last basis, on a problem that gains rows at its end and loses others."""
+
+    def __init__(self) -> None:
+        self._highs: Any = None
+        self._last: tuple[Problem, Integers] | None = None
+
+    def solve(self, problem: Problem, keys: Integers, deadline: float) -> Solution | None:
+        """An unchecked optimum, or None. `keys` tells the rows apart from one call to the next."""
+        if self._last is None:
+            self._highs = _loaded(problem, {"simplex_iteration_limit": _PIVOTS * (len(problem.cost) + 100)})
+        else:
+            last, last_keys = self._last
+            gone = np.flatnonzero(~np.isin(last_keys, keys)).astype(np.int32)
+            self._highs.deleteRows(len(gone), gone)
+            new = slice(len(last_keys) - len(gone), None)
+            rows, sides = problem.matrix[new], (problem.row_lower[new], problem.row_upper[new])
+            self._highs.addRows(rows.shape[0], *sides, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
+            _update(self._highs, last, problem)
+        solution = _optimum(self._highs, max(deadline - time.monotonic(), 0.0))
+        self._last = None if solution is None else (problem, keys)
+        return solution
+
+
+def _loaded(problem: Problem, options: Mapping[str, Any]) -> Any:
+    highs = highspy.Highs()
+    for name, value in {"output_flag": False, **options}.items():
+        highs.setOptionValue(name, value)
+    matrix = sparse.csc_array(problem.matrix)
+    matrix.sum_duplicates()
+    highs.passModel(
+        *(matrix.shape[1], matrix.shape[0], matrix.nnz),
+        *(int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0, problem.cost),
+        *(problem.lower, problem.upper, problem.row_lower, problem.row_upper),
+        *(matrix.indptr, matrix.indices, matrix.data, problem.integer.astype(np.int32)),
+    )
+    return highs
+
+
+def _update(highs: Any, last: Problem, problem: Problem) -> None:
+    at = np.flatnonzero(problem.cost != last.cost).astype(np.int32)
+    highs.changeColsCost(len(at), at, problem.cost[at])
+    at = np.flatnonzero((problem.lower != last.lower) | (problem.upper != last.upper)).astype(np.int32)
+    highs.changeColsBounds(len(at), at, problem.lower[at], problem.upper[at])
+
+
+def _optimum(highs: Any, seconds: float) -> Solution | None:
+    highs.setOptionValue("time_limit", highs.getRunTime() + seconds)  # it counts over all runs
+    highs.run()
+    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        return None
+    found = highs.getSolution()
+    return Solution("optimal", np.array(found.col_value), np.array(found.row_dual))

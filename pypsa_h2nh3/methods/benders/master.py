@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import count
 
 import numpy as np
 from scipy import sparse
 
+from pypsa_h2nh3.methods.benders.engines import Growing
 from pypsa_h2nh3.methods.benders.subproblem import Answer, Cut, recession
 from pypsa_h2nh3.methods.blocks import column_limits
 from pypsa_h2nh3.methods.driver import Verdict
 from pypsa_h2nh3.methods.linking import Linked
-from pypsa_h2nh3.solvers.check import SMALLEST_GAP, is_feasible
+from pypsa_h2nh3.solvers.check import SMALLEST_GAP, certify, is_feasible
 from pypsa_h2nh3.solvers.highs import Highs
 from pypsa_h2nh3.solvers.problem import Floats, Problem, Solution
 
@@ -21,6 +23,7 @@ IDLE = 40  # solves in a row in which a cut has no price, after which it is drop
 
 @dataclass
 class _Row:
+    key: int
     block: int
     cut: Cut
     size: float  # what the cut is divided by
@@ -34,6 +37,7 @@ class Master:
         self._linked, self._parts, self._price = linked, linked.parts, price
         self._deadline = np.inf if deadline is None else deadline
         self._rows: list[_Row] = []
+        self._keys, self._simplex = count(len(self._parts.master_rows)), Growing()
         self.links = len(self._parts.master_columns)
         self.held: Floats | None = None  # values at which the integer links are fixed
         for index, block in enumerate(self._parts.blocks):
@@ -101,7 +105,14 @@ class Master:
 
     def solve(self) -> Solution:
         """The least cost that the cuts allow, with the integers relaxed or held."""
-        solution = self._solve(self.problem(), SMALLEST_GAP)
+        problem, keys = (
+            self.problem(),
+            [*range(len(self._parts.master_rows)), *(row.key for row in self._rows)],
+        )
+        warm = self._simplex.solve(problem, np.array(keys, dtype=int), self._deadline)
+        solution = warm and certify(problem, warm.primal, warm.dual, SMALLEST_GAP)
+        if solution is None or solution.status != "optimal":
+            solution = self._solve(problem, SMALLEST_GAP)
         if solution.dual is not None and self.held is None:  # the integer master needs the others' cuts
             for row, dual in zip(self._rows, solution.dual[len(self._parts.master_rows) :], strict=True):
                 row.idle = 0 if dual > 0 else row.idle + 1
@@ -142,7 +153,7 @@ class Master:
 
     def _add(self, block: int, cut: Cut) -> None:
         size = self._price if cut.weight else float(np.abs(cut.slope).max(initial=0.0)) or 1.0
-        self._rows.append(_Row(block, cut, size))
+        self._rows.append(_Row(next(self._keys), block, cut, size))
 
     def _solve(self, problem: Problem, gap: float) -> Solution:
         solution = Highs(problem, {}).solve(problem.cost, gap, self._deadline)
