@@ -34,7 +34,7 @@ def consensus(linked: Linked, options: Options, record: Record) -> Generator[Fin
         for iteration in count(1):
             copies, replies = blocks.drawn(centre, prices, penalties.values)
             previous = centre
-            centre = _agreement(parts.master, links, copies, prices, penalties.values, deadline)
+            centre = _agreement(parts.master, links, copies, prices, penalties)
             prices = prices + penalties.values[links] * (copies - centre[links])
             penalties.balance(copies, centre, previous, prices)
 
@@ -58,19 +58,14 @@ def consensus(linked: Linked, options: Options, record: Record) -> Generator[Fin
 
 
 def _agreement(
-    master: Problem,
-    links: Integers,
-    copies: Floats,
-    prices: Floats,
-    penalties: Floats,
-    deadline: float | None,
+    master: Problem, links: Integers, copies: Floats, prices: Floats, penalties: Penalties
 ) -> Floats:
     """The consensus: the mean of each column's copies, moved by its unpaid cost and the master's rows."""
     width = len(master.cost)
     holders = np.bincount(links, minlength=width)
     mean = np.bincount(links, copies, width) / np.maximum(holders, 1)
     unpaid = master.cost - np.bincount(links, prices, width)
-    centre = nearest(replace(master, cost=unpaid), mean, holders * penalties, deadline)
+    centre = nearest(replace(master, cost=unpaid), mean, holders * penalties.values, penalties.sizes)
     return mean if centre is None else centre
 
 

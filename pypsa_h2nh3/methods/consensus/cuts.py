@@ -17,7 +17,6 @@ from pypsa_h2nh3.solvers.check import FEASIBILITY, row_violations
 from pypsa_h2nh3.solvers.problem import Floats, Problem
 
 IDLE_ITERATIONS = 20  # a cut that has not been needed for this long is dropped, and its duals with it
-ROUGH = 1e-2  # a trial point must meet the cuts, but need not be the very nearest that does
 TIGHT = 1e-5  # a cut with less room than this, relative to its terms, holds the trial point back
 
 
@@ -86,14 +85,15 @@ class Cuts:
                 row_lower=np.append(problem.row_lower, -np.inf),
                 row_upper=np.append(problem.row_upper, level / scale - problem.offset),
             )
-        costs = np.full(count, -np.inf)
+        costs = np.full(count, -np.inf)  # what the cuts make of each block at the centre
         for kept in self._kept:
             if kept.cut.weight:
                 at_centre = kept.cut.bound - kept.cut.prices @ centre[self._parts.blocks[kept.block].links]
                 costs[kept.block] = max(costs[kept.block], at_centre / scale)
         start = np.append(centre, np.where(np.isfinite(costs), costs, 0.0))
-        weights = np.append(1e4 / sizes**2, np.zeros(count))
-        point = nearest(replace(problem, cost=0 * problem.cost), start, weights, self._deadline, ROUGH)
+        weights = np.append(1 / sizes**2, np.zeros(count))
+        units = np.append(sizes, np.full(count, np.median(sizes) if sizes.size else 1.0))
+        point = nearest(replace(problem, cost=0 * problem.cost), start, weights, units)
         if point is None:
             return None
         rows = slice(len(self._parts.master_rows), len(self._parts.master_rows) + len(self._kept))
@@ -112,6 +112,7 @@ class Cuts:
         """The problem, the factor on each cut's row, and the unit in which it counts money."""
         master, blocks, cuts = self._parts.master, self._parts.blocks, [kept.cut for kept in self._kept]
         width = len(master.cost)
+        # Money is counted in typical prices, so that a block's cost is about as large as a capacity.
         slopes = np.array([np.abs(cut.prices).max(initial=0.0) for cut in cuts])
         steep = slopes[(slopes > 0) & np.array([cut.weight > 0 for cut in cuts], dtype=bool)]
         scale = max(float(np.median(steep)) if steep.size else 1.0, 1.0)

@@ -1,37 +1,65 @@
-"""The small quadratic problem on the linking columns."""
+"""The small quadratic problem on the linking columns.
+
+It goes to PIQP as it is scaled here. The fast path would take its scale from the right-hand sides, and most
+of these are next to zero. No bound rests on the answer, and a plan that comes of it is checked as a whole.
+"""
 
 from __future__ import annotations
 
-import time
-from dataclasses import replace
-
 import numpy as np
+import piqp
 from scipy import sparse
 
-from pypsa_h2nh3.methods.consensus.subproblem import QP_LIMIT
-from pypsa_h2nh3.solvers.problem import Floats, Problem, SolverSettings
-from pypsa_h2nh3.solvers.solve import Solver
+from pypsa_h2nh3.solvers.problem import Floats, Problem
+
+FAR = 1e6  # a limit this many units away cannot bind, and would spoil the solver's start
+NOISE = 1e-10  # an entry below this share of its row's largest comes from rounding in a block's duals
+BREACH = 1e-7
+LOOSENINGS = (
+    1.0,
+    1e4,
+    1e8,
+)  # a distant plan has huge duals, which PIQP reaches only with a smaller objective
 
 
-def nearest(
-    problem: Problem, centre: Floats, weights: Floats, deadline: float | None, gap: float = 1e-7
-) -> Floats | None:
-    """The plan of `problem` with the least `cost + ½ weights · (x - centre)²`; None if none is found."""
-    # As a step from the centre, so that the solver's relative tolerance is one of the step.
+def nearest(problem: Problem, centre: Floats, weights: Floats, units: Floats) -> Floats | None:
+    """The plan of `problem` with the least `cost + ½ weights · (x - centre)²`; None if none is found.
+
+    `units` is the size of a long step in each column.
+    """
+    if not centre.size:
+        return centre
+    matrix = problem.matrix @ sparse.diags_array(units)
+    largest = abs(matrix).max(axis=1).toarray().ravel()
+    rows = 1 / np.where(largest > 0, largest, 1.0)
+    matrix = sparse.csr_matrix(sparse.diags_array(rows) @ matrix)
+    matrix.data[np.abs(matrix.data) < NOISE] = 0.0
+    matrix.eliminate_zeros()
+
     activity = problem.matrix @ centre
-    step = replace(
-        problem,
-        row_lower=problem.row_lower - activity,
-        row_upper=problem.row_upper - activity,
-        lower=problem.lower - centre,
-        upper=problem.upper - centre,
-        quadratic=sparse.diags_array(weights, format="csc"),
-        offset=0.0,
-    )
-    limit = None if deadline is None else max(deadline - time.monotonic(), 0.0)
-    solution = Solver(step, SolverSettings(gap=gap, options=QP_LIMIT)).solve(None, limit, gap)
-    if solution.status == "time_limit":
-        raise TimeoutError
-    return (
-        None if solution.primal is None else np.clip(centre + solution.primal, problem.lower, problem.upper)
-    )
+    low, high = _near(rows * (problem.row_lower - activity), rows * (problem.row_upper - activity))
+    lower, upper = _near((problem.lower - centre) / units, (problem.upper - centre) / units)
+    equal = low == high
+    ranged = ~equal & (np.isfinite(low) | np.isfinite(high))
+    curvature = weights * units**2
+    money = float(np.median(curvature[curvature > 0])) if curvature.any() else 1.0
+
+    constraints = matrix[equal].tocsc(), low[equal], matrix[ranged].tocsc(), low[ranged], high[ranged]
+
+    for unit in money * np.array(LOOSENINGS):
+        solver = piqp.SparseSolver()
+        solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-10
+        solver.settings.eps_primal_inf = 1e-12  # at its default PIQP takes a distant plan for none
+        solver.settings.max_iter = 100
+        hessian = sparse.csc_matrix(sparse.diags_array(curvature / unit))
+        solver.setup(hessian, problem.cost * units / unit, *constraints, lower, upper)
+        solver.solve()
+        step = np.clip(solver.result.x, lower, upper)
+        reached = matrix @ step
+        if (np.abs(step) < FAR).all() and (np.maximum(low - reached, reached - high) <= BREACH).all():
+            return np.asarray(np.clip(centre + units * step, problem.lower, problem.upper))
+    return None
+
+
+def _near(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    return np.where(lower < -FAR, -np.inf, lower), np.where(upper > FAR, np.inf, upper)

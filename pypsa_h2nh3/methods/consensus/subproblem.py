@@ -40,7 +40,10 @@ class Reply:
 
 
 class Subproblem:
-    """One block, kept warm for as long as its penalties stay the same."""
+    """One block, kept warm for as long as its penalties stay the same.
+
+    `growth_prices` has, for each copy, what raising it costs, or infinity if it may not be raised.
+    """
 
     def __init__(self, block: Block, growth_prices: Floats, settings: SolverSettings) -> None:
         self._block = block
@@ -58,25 +61,27 @@ class Subproblem:
         solution = self._warm[1].solve(problem.cost + self._on_copies(prices - penalties * centre))
         if solution.primal is None:
             return Reply(infeasible=solution.status == "infeasible")
-        return Reply(copies=solution.primal[copies], cut=self._cut(solution, 1.0))
+        return Reply(copies=solution.primal[copies], cut=self._cut(solution.primal, solution.dual, 1.0))
 
     def held(self, trial: Floats, sizes: Floats) -> Reply:
-        """The cheapest plan with the copies at `trial`, or else a cut that rules that point out."""
+        """The cheapest plan with the copies at `trial`, or else a cut that rules that point out.
+
+        A copy that may grow can be raised above `trial`, at its price.
+        """
         solution = self._solve_at(trial)
         if solution.primal is not None:
-            return Reply(plan=solution.primal, cut=self._cut(solution, 1.0))
+            return Reply(plan=solution.primal, cut=self._cut(solution.primal, solution.dual, 1.0))
         nearest = Solver(self._elastic(trial, sizes), self._settings).solve()
         if nearest.primal is None or nearest.dual is None:
             return Reply(infeasible=nearest.status == "infeasible")
         height, width = self._block.problem.matrix.shape
-        nearest = replace(nearest, primal=nearest.primal[:width], dual=nearest.dual[:height])
-        assert nearest.primal is not None
-        reached = nearest.primal[self._block.copies]
+        point = nearest.primal[:width]
+        reached, cut = point[self._block.copies], self._cut(point, nearest.dual[:height], 0.0)
         if (np.abs(reached - trial) > FEASIBILITY * sizes)[~self._grows | (reached < trial)].any():
-            return Reply(cut=self._cut(nearest, 0.0))
+            return Reply(cut=cut)
         # The trial point misses by rounding alone, which the check of the whole plan may well forgive.
         plan = self._solve_at(np.where(self._grows, np.minimum(trial, reached), reached)).primal
-        return Reply(plan=nearest.primal if plan is None else plan, cut=self._cut(nearest, 0.0))
+        return Reply(plan=point if plan is None else plan, cut=cut)
 
     def _solve_at(self, values: Floats) -> Solution:
         problem, copies = self._block.problem, self._block.copies
@@ -102,15 +107,15 @@ class Subproblem:
             integer=np.zeros(width + 2 * count, dtype=bool),
         )
 
-    def _cut(self, solution: Solution, weight: float) -> Cut | None:
-        """What the duals prove at the prices that leave the copies no reduced cost, whichever solve it was."""
-        if solution.primal is None or solution.dual is None:
+    def _cut(self, point: Floats, dual: Floats | None, weight: float) -> Cut | None:
+        """What the duals prove at the prices that leave the copies no reduced cost, whatever was solved."""
+        if dual is None:
             return None
         problem = self._block.problem
-        dual = signed_duals(problem, solution.dual)
+        dual = signed_duals(problem, dual)
         prices = (problem.matrix.T @ dual)[self._block.copies]
         priced = replace(problem, cost=weight * problem.cost + self._on_copies(prices))
-        bound = dual_bound(priced, dual, solution.primal)
+        bound = dual_bound(priced, dual, point)
         return Cut(weight, prices, bound, dual) if bound > -np.inf and (weight or dual.any()) else None
 
     def _on_copies(self, values: Floats) -> Floats:
