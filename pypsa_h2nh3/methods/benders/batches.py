@@ -45,7 +45,9 @@ def open_batches(blocks: Sequence[Block], options: Options) -> Iterator[Batches]
     task = (np.cumsum(sizes) - sizes) // TASK_ENTRIES
     groups = [np.flatnonzero(task == each).tolist() for each in np.unique(task)]
     builders = [partial(_build, [blocks[index] for index in group], options.settings) for group in groups]
-    with open_executor(builders, options.workers, options.client, options.deadline) as executor:
+    with open_executor(
+        builders, options.workers, options.client, options.deadline, options.checkpoint
+    ) as executor:
         yield Batches(blocks, groups, executor)
 
 

@@ -1,4 +1,4 @@
-"""Solve nearly the same linear problem again and again: a block with new bounds, or the master with new cuts."""
+"""Solve nearly the same linear problem repeatedly: a block with new bounds, the master with new cuts."""
 
 from __future__ import annotations
 

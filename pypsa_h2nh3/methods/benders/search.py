@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from pypsa_h2nh3.solvers.problem import Floats, Solution
 from pypsa_h2nh3.solvers.scaling import typical
 
 LEVEL = 0.5  # the next point aims this share of the way from the lower bound to the best value
+_ROOM = 0.8  # of the gap that is asked for
+_SCOUT = 0.1  # of the cost: how much dearer a first plan may be, in every other iteration
 _RAYS = 200  # in a row, after which the blocks' cuts are taken not to stop them
 _NOISE = 1e-7
 
@@ -53,7 +56,7 @@ class Search:
         if (lowest := self._lowest()) is None:
             return
         point = _links(lowest, master)
-        while True:
+        for iteration in count():
             promised = master.estimate(point)
             answers = self._blocks.ask(Subproblem.evaluate, point, penalty)
             master.add(answers)
@@ -66,11 +69,13 @@ class Search:
             yield Step(*self._proof(lowest, plan), cost, plan)
 
             lower, scale = lowest.objective, max(abs(lowest.objective), 1.0)
-            best = trials.best(lower, gap * scale / 2)
-            level = lower + LEVEL * (best.value(penalty) - lower)
+            best = trials.best(lower)
+            room = LEVEL * (best.value(penalty) - lower)
+            if best.moved.any():  # a plan is wanted, and the middle of a larger set is more often one
+                room = max(room, scale * (_SCOUT if plan is None and iteration % 2 else _ROOM * gap))
             # Where the cuts were exact they may be so at their minimum too, which would end the search.
             exact = not trial.moved.any() and trial.cost <= promised + _NOISE * scale
-            inside = None if exact else self._inside(best.point, level)
+            inside = None if exact else self._inside(best.point, lower + room)
             point = _links(lowest, master) if inside is None else inside
 
     def _lowest(self) -> Solution | None:

@@ -75,24 +75,25 @@ class Subproblem:
         elastic = self._for_cost.solve(self._elastic(cost, links, penalty))
         cuts = self._cut(elastic, 1.0)
         if (plan := self._plan(elastic, links)) is not None:
-            return Answer("optimal", float(cost @ plan), still, cuts)
+            return self._feasible(links, plan, cuts)
 
-        nearest = self._for_distance.solve(
-            self._elastic(0 * cost, links, penalty / penalty.min(initial=np.inf))
-        )
+        weights = penalty / penalty.min(initial=np.inf)
+        nearest = self._for_distance.solve(self._elastic(0 * cost, links, weights))
         if nearest.primal is None:
             return Answer(nearest.status, np.inf, still, cuts, nearest.message)
-        if self._plan(nearest, links, keep=False) is not None:
-            held = self._for_cost.solve(self._elastic(cost, links, penalty, movable=False))
+        if self._plan(nearest, links) is not None:
+            # The penalty was too low. Hold the links, but for a rounding error that the block may need.
+            held = self._for_cost.solve(
+                self._elastic(cost, links + self._shift(nearest.primal), penalty, False)
+            )
             if (plan := self._plan(held, links)) is not None:
-                return Answer("optimal", float(cost @ plan), still, cuts + self._cut(held, 1.0))
+                return self._feasible(links, plan, cuts + self._cut(held, 1.0))
             if held.status == "unbounded":
                 return Answer("unbounded", -np.inf, still)
+        # A link that has to move has its weight as slope. A flatter cut is noise, which the master would magnify.
+        cuts += tuple(cut for cut in self._cut(nearest, 0.0) if np.abs(cut.slope).max(initial=0.0) > 0.5)
         found = nearest.primal if elastic.primal is None else elastic.primal
-        raised, lowered = np.split(found[len(cost) :], 2)
-        return Answer(
-            "optimal", float(cost @ found[: len(cost)]), raised - lowered, cuts + self._cut(nearest, 0.0)
-        )
+        return Answer("optimal", float(cost @ found[: len(cost)]), self._shift(found), cuts)
 
     def follow(self, direction: Floats, penalty: Floats) -> Answer:
         """`evaluate` infinitely far along `direction`: the cost is a rate, and the cuts hold everywhere."""
@@ -117,16 +118,20 @@ class Subproblem:
             integer=np.zeros(self._matrix.shape[1], bool),
         )
 
-    def _plan(self, solution: Solution, links: Floats, keep: bool = True) -> Floats | None:
+    def _shift(self, elastic: Floats) -> Floats:
+        raised, lowered = np.split(elastic[len(self._true.cost) :], 2)
+        return raised - lowered
+
+    def _plan(self, solution: Solution, links: Floats) -> Floats | None:
         """The solution's plan, if it holds with the links where they were."""
         if solution.primal is None:
             return None
-        plan = solution.primal[: len(self._true.cost)]
-        if not is_feasible(self._posed, plan, _EXACT):
-            return None
-        if keep:
-            self._last = links, plan
-        return plan
+        plan = np.r_[solution.primal[: self._copies.start], links]
+        return plan if is_feasible(self._posed, plan, _EXACT) else None
+
+    def _feasible(self, links: Floats, plan: Floats, cuts: tuple[Cut, ...]) -> Answer:
+        self._last = links, plan
+        return Answer("optimal", float(self._true.cost @ plan), np.zeros_like(links), cuts)
 
     def _cut(self, solution: Solution, weight: float) -> tuple[Cut, ...]:
         """The cut that the solution's duals prove in the block itself, if they prove one."""

@@ -49,12 +49,12 @@ class Trials:
         self._trials.append(Trial(point, cost, moved))
         return self._trials[-1]
 
-    def best(self, lower: float, tolerance: float) -> Trial:
+    def best(self, lower: float) -> Trial:
         """The best trial, after doubling the penalties that let an infeasible one come close to `lower`."""
         for _ in range(_RAISES):
             best = min(self._trials, key=lambda trial: trial.value(self._penalty))
             paid = self._penalty * best.moved
-            if not paid.any() or best.value(self._penalty) - lower > max(paid.sum() / 2, tolerance):
+            if not paid.any() or best.value(self._penalty) - lower > paid.sum() / 2:
                 break
             self._penalty[paid >= _NOTABLE * paid.max()] *= 2
         return best
