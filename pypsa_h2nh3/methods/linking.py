@@ -92,7 +92,8 @@ def _assign(
         raise InputError(f"length: expected a whole number of snapshots, at least 1, not {length!r}")
     timed = tags.operational & (tags.snapshot >= 0)
     scenarios = int(tags.scenario.max(initial=-1)) + 1 if "scenario" in by else 0
-    window, spans = np.full(len(timed), -1), []
+    window = np.full(len(timed), -1)
+    spans: list[str] = []
     for period in np.unique(tags.period[timed]):
         inside = timed & (tags.period == period)
         snapshots, position = np.unique(tags.snapshot[inside], return_inverse=True)

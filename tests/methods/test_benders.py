@@ -205,3 +205,11 @@ def test_on_dask_in_several_tasks(monkeypatch):
     monkeypatch.setattr(batches, "open_executor", open_executor)
     monkeypatch.setattr(batches, "TASK_ENTRIES", 30)
     assert_agrees_with_highs(*seasons(), by=("time",), length=2)
+
+
+def test_a_capacity_that_costs_nothing_stays_at_what_is_used():
+    problem, tags = seasons()
+    problem.cost[1] = 0.0
+    solution = assert_agrees_with_highs(problem, tags, by=("time",), length=2).solution
+    assert solution.primal[1] == pytest.approx(solution.primal[4::3].max())
+    assert solution.primal[1] < 1e3

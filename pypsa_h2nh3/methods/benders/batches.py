@@ -19,7 +19,7 @@ Reply = TypeVar("Reply")
 
 # Matrix entries in a task, so that its solves outweigh its round trip. It does not depend on the workers, so
 # that a run can be resumed with others.
-TASK_ENTRIES = 40_000
+TASK_ENTRIES = 20_000
 
 
 class Batches:

@@ -29,11 +29,15 @@ class Cold:
     def solve(self, problem: Problem) -> Solution:
         return Solver(problem, self._settings).solve()
 
+    def twin(self) -> Cold:
+        return self
+
 
 class Warm:
     """The simplex method from the last basis. Its optima are unchecked; all else is left to `Cold`."""
 
-    def __init__(self, settings: SolverSettings) -> None:
+    def __init__(self, settings: SolverSettings, first: Warm | None = None) -> None:
+        self._settings, self._first = settings, first
         self._options = share_options(settings)[0]
         self._cold = Cold(settings)
         self._highs: Any = None
@@ -44,13 +48,20 @@ class Warm:
         """`problem` must have the same rows in every call."""
         solution = None
         if self._last is not None:
-            _update(self._highs, self._last, problem)
+            solution = self._run() if _update(self._highs, self._last, problem) else None
+        elif self._first is not None and self._first._last is not None:
+            self._highs = _loaded(problem, {"simplex_strategy": 0, **self._options})  # primal where it suits
+            self._highs.setBasis(self._first._highs.getBasis())
             solution = self._run()
         if solution is None:
             self._highs = _loaded(problem, self._options)
             solution = self._run()
         self._last = None if solution is None else problem
         return solution or self._cold.solve(problem)
+
+    def twin(self) -> Warm:
+        """A solver for other costs on the same rows, which takes its first basis from this one."""
+        return Warm(self._settings, self)
 
     def _run(self) -> Solution | None:
         started = time.monotonic()
@@ -98,11 +109,13 @@ def _loaded(problem: Problem, options: Mapping[str, Any]) -> Any:
     return highs
 
 
-def _update(highs: Any, last: Problem, problem: Problem) -> None:
+def _update(highs: Any, last: Problem, problem: Problem) -> bool:
+    """Change the costs and bounds that differ. False if HiGHS refuses, and so keeps the old ones."""
     at = np.flatnonzero(problem.cost != last.cost).astype(np.int32)
-    highs.changeColsCost(len(at), at, problem.cost[at])
+    costs = highs.changeColsCost(len(at), at, problem.cost[at])
     at = np.flatnonzero((problem.lower != last.lower) | (problem.upper != last.upper)).astype(np.int32)
-    highs.changeColsBounds(len(at), at, problem.lower[at], problem.upper[at])
+    bounds = highs.changeColsBounds(len(at), at, problem.lower[at], problem.upper[at])
+    return highspy.HighsStatus.kError not in (costs, bounds)
 
 
 def _optimum(highs: Any, seconds: float) -> Solution | None:

@@ -14,8 +14,8 @@ _FAR = 1e6  # scaled units; one limit beyond this would spoil PIQP's start
 _RESIDUAL = 1e-9
 
 
-def level_step(model: Problem, centre: Floats, sizes: Floats, level: float) -> Floats | None:
-    """Links at which the master `model` costs less than `level`, or None if PIQP finds none.
+def level_step(model: Problem, centre: Floats, sizes: Floats, reach: float, level: float) -> Floats | None:
+    """Links within `reach` of zero at which the master `model` costs less than `level`, if PIQP finds any.
 
     With no objective an interior-point method ends far from every cut. Such a point is more often feasible
     than the projection of `centre`, which lies on the cuts. `centre` and `sizes` set its start and its units.
@@ -26,11 +26,13 @@ def level_step(model: Problem, centre: Floats, sizes: Floats, level: float) -> F
     below = replace(
         model,
         matrix=sparse.vstack([model.matrix, sparse.csr_array(model.cost[None])], format="csr"),
+        lower=np.r_[model.lower[:links].clip(min=-reach), model.lower[links:]],
+        upper=np.r_[model.upper[:links].clip(max=reach), model.upper[links:]],
         row_lower=np.r_[model.row_lower, -np.inf],
         row_upper=np.r_[model.row_upper, level - model.offset],
     )
     inside = _interior(below, origin, units)
-    return None if inside is None else np.clip(inside, model.lower, model.upper)[:links]
+    return None if inside is None else np.clip(inside, below.lower, below.upper)[:links]
 
 
 def _interior(problem: Problem, origin: Floats, units: Floats) -> Floats | None:

@@ -19,6 +19,7 @@ from pypsa_h2nh3.solvers.highs import Highs
 from pypsa_h2nh3.solvers.problem import Floats, Problem, Solution
 
 IDLE = 40  # solves in a row in which a cut has no price, after which it is dropped
+_ROUNDING = 1e-7  # of a cut's constant
 
 
 @dataclass
@@ -157,6 +158,11 @@ class Master:
 
     def _solve(self, problem: Problem, gap: float) -> Solution:
         solution = Highs(problem, {}).solve(problem.cost, gap, self._deadline)
+        if solution.status == "infeasible":
+            # Where the feasible set has no interior, as under a cap of zero, rounding alone can empty it.
+            lower, first = problem.row_lower.copy(), len(self._parts.master_rows)
+            lower[first:] -= _ROUNDING * np.maximum(np.abs(lower[first:]), 1.0)
+            solution = Highs(replace(problem, row_lower=lower), {}).solve(problem.cost, gap, self._deadline)
         if solution.status == "time_limit":
             raise TimeoutError
         if solution.status == "failed":

@@ -16,12 +16,14 @@ from pypsa_h2nh3.methods.benders.trials import Trials, first_penalty
 from pypsa_h2nh3.methods.driver import Verdict
 from pypsa_h2nh3.methods.linking import Linked
 from pypsa_h2nh3.solvers.check import dual_bound, is_feasible
+from pypsa_h2nh3.solvers.cleaning import clean
 from pypsa_h2nh3.solvers.problem import Floats, Solution
 from pypsa_h2nh3.solvers.scaling import typical
 
 LEVEL = 0.5  # the next point aims this share of the way from the lower bound to the best value
 _ROOM = 0.8  # of the gap that is asked for
 _SCOUT = 0.1  # of the cost: how much dearer a first plan may be, in every other iteration
+_REACH = 10.0  # times the largest link at the master's optimum
 _RAYS = 200  # in a row, after which the blocks' cuts are taken not to stop them
 _NOISE = 1e-7
 
@@ -75,7 +77,7 @@ class Search:
                 room = max(room, scale * (_SCOUT if plan is None and iteration % 2 else _ROOM * gap))
             # Where the cuts were exact they may be so at their minimum too, which would end the search.
             exact = not trial.moved.any() and trial.cost <= promised + _NOISE * scale
-            inside = None if exact else self._inside(best.point, lower + room)
+            inside = None if exact else self._inside(best.point, _links(lowest, master), lower + room)
             point = _links(lowest, master) if inside is None else inside
 
     def _lowest(self) -> Solution | None:
@@ -98,8 +100,8 @@ class Search:
         plans = [plan for plan in self._blocks.ask(Subproblem.plan, point, self._penalty) if plan is not None]
         if len(plans) < len(self._linked.parts.blocks):
             return None
-        plan = self._linked.primal(point, plans)
-        return plan if is_feasible(self.master.original(), plan) else None
+        original, plan = self.master.original(), self._linked.primal(point, plans)
+        return next((each for each in (clean(original, plan), plan) if is_feasible(original, each)), None)
 
     def _proof(self, lowest: Solution, plan: Floats | None) -> tuple[float, Floats]:
         """The master's bound, as far as its duals prove it in the original problem."""
@@ -108,10 +110,15 @@ class Search:
         near = np.clip(0.0 if plan is None else plan, original.lower, original.upper)
         return min(lowest.objective, dual_bound(original, dual, near)), dual
 
-    def _inside(self, centre: Floats, level: float) -> Floats | None:
+    def _inside(self, centre: Floats, lowest: Floats, level: float) -> Floats | None:
         if not (np.isfinite(level) and centre.size):
             return None
-        point = level_step(self.master.problem(), centre, np.maximum(np.abs(centre), self._quantity), level)
+        # A capacity that costs nothing leaves the level set open, and its middle would run off to infinity.
+        reach = _REACH * max(float(np.abs(lowest).max()), self._quantity)
+        centre = centre.clip(-reach, reach)
+        point = level_step(
+            self.master.problem(), centre, np.abs(centre).clip(min=self._quantity), reach, level
+        )
         return point if point is not None and self.master.allows(point) else None
 
 

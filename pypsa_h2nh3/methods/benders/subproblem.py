@@ -66,7 +66,8 @@ class Subproblem:
         self._matrix = sparse.hstack([self._true.matrix, self._strip, -self._strip], format="csr")
         long = len(np.unique(block.snapshot)) >= YEAR_LONG
         engine = Cold if settings.solver == "piqp" or (settings.solver == "auto" and long) else Warm
-        self._for_cost, self._for_distance = engine(settings), engine(settings)
+        self._for_cost = engine(settings)
+        self._for_distance = self._for_cost.twin()
         self._last: tuple[Floats, Floats] | None = None  # links, and a cheapest plan for them
 
     def evaluate(self, links: Floats, penalty: Floats) -> Answer:
@@ -90,7 +91,7 @@ class Subproblem:
                 return self._feasible(links, plan, cuts + self._cut(held, 1.0))
             if held.status == "unbounded":
                 return Answer("unbounded", -np.inf, still)
-        # A link that has to move has its weight as slope. A flatter cut is noise, which the master would magnify.
+        # A link that has to move has its weight as slope. A flatter cut is only noise.
         cuts += tuple(cut for cut in self._cut(nearest, 0.0) if np.abs(cut.slope).max(initial=0.0) > 0.5)
         found = nearest.primal if elastic.primal is None else elastic.primal
         return Answer("optimal", float(cost @ found[: len(cost)]), self._shift(found), cuts)
