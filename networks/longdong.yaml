@@ -3,8 +3,9 @@
 # Decarbonizing Thermal Generation Supported Renewable Power Systems Using Hydrogen and Ammonia Storage".
 #
 # Copy this file, edit it, and run `h2nh3 run my-copy.yaml`. A key left out keeps the value given here.
-# Each value is marked "paper" or "assumed". A value may carry a unit, and may change over time: as
-# {2030: ..., 2040: ...} by year, or as {first: ..., last: ...} from the first stage to the last.
+# Each value is marked "paper" or "assumed". A price or a size needs its unit. Prices, sizes, lifetimes,
+# O&M, the carbon reduction and the co-firing share may change over time: as {2030: ..., 2040: ...} by
+# year, which replaces the years given here, or as {first: ..., last: ...} from the first stage to the last.
 format: 1
 study: longdong
 
@@ -16,7 +17,7 @@ hours: 8760          # paper. Fewer: whole days spread over the year and weighte
 
 economics:           # the arguments of set_economics
   currency: RMB
-  exchange_rates: {EUR: 7.8}   # assumed; used only for a default cost, where one below is set to null
+  exchange_rates: {EUR: 7.8}   # assumed; for prices in EUR, such as the default that a plant takes for a null cost
   discount_rate: 8 %           # paper
   accounting: salvage          # paper
 
@@ -53,7 +54,7 @@ coal_operation:
   min_load: 30 %       # paper
   fuel_use: 0.300      # paper: kg of standard coal for each kWh
   fuel_heat: 29.31     # assumed: MJ in each kg of standard coal
-  fuel_price: 700      # assumed: for each tonne of standard coal
+  fuel_price: 700 RMB/t   # assumed: of standard coal
   emissions: 0.738     # paper: kg of CO2 for each kWh
 
 battery:             # the arguments of add_battery
@@ -100,7 +101,7 @@ ammonia:             # the arguments of add_ammonia
     rated_hours: 8000           # paper
     hydrogen_use: 1980 Nm3/t    # assumed: 178 kg, the hydrogen that a tonne holds
     electricity_use: 0.9 MWh/t  # assumed
-    marginal_cost: 0            # paper
+    marginal_cost: 0            # paper: it has none
     min_load: 30 %              # assumed
     ramp_up: 15 %/h             # assumed
     ramp_down: 25 %/h           # assumed
@@ -114,7 +115,7 @@ ammonia:             # the arguments of add_ammonia
     min_level: 10 %             # paper
     max_level: 90 %             # paper
 cofiring:            # the arguments of add_cofiring
-  max_share: 100 %       # paper
+  max_share: 100 %       # paper: it sets no limit
   efficiency_loss: 0 %   # assumed
 
 hydrogen_trade:      # the arguments of add_trade

@@ -27,6 +27,7 @@ Result = TypeVar("Result")
 Slot = tuple[str, int]  # a worker's address, and one of its threads
 
 _POLL_SECONDS = 0.1
+_POLLS = 20  # between two looks at the workers
 _CLEANUP_SECONDS = 5.0
 _CONNECT_SECONDS = 10.0
 _ATTEMPTS = 3  # for each task; a block that kills its process three times will do so again
@@ -75,6 +76,7 @@ def open_executor(
     """
     with contextlib.ExitStack() as stack:
         if client is None:
+            stack.enter_context(_quiet())
             client = stack.enter_context(_local_client(min(workers or usable_cores(), len(builders))))
         executor = Executor(builders, client, workers, deadline, checkpoint)
         stack.callback(executor.close)
@@ -123,6 +125,10 @@ class Executor(Generic[State]):
             for block, slot in self._place(waiting, [slot for slot in slots if slot not in busy]):
                 self._submit(block, slot, function, arguments[block])
             future = self._next_finished()
+            if future not in self._running:  # nothing for a while: workers may have come or gone
+                slots = self._slots()
+                waiting[:0] = self._stranded()
+                continue
             block, _ = self._running.pop(future)
             try:
                 reply = future.result()
@@ -198,14 +204,44 @@ class Executor(Generic[State]):
         future.add_done_callback(self._finished.put)
 
     def _next_finished(self) -> Any:
-        while True:
+        """A finished task, or None if there was none for a while."""
+        for _ in range(_POLLS):
             self._check_deadline()
             with contextlib.suppress(queue.Empty):
                 return self._finished.get(timeout=_POLL_SECONDS)
+        return None
+
+    def _stranded(self) -> list[int]:
+        """Take back the blocks of workers that have gone. Dask would not give them to one that joins."""
+        alive = self._client.nthreads()
+        lost = [
+            future
+            for future, (_, slot) in self._running.items()
+            if slot[0] not in alive and not future.done()
+        ]
+        for future in lost:
+            future.cancel()
+        return [self._running.pop(future)[0] for future in lost]
 
     def _check_deadline(self) -> None:
         if self._deadline is not None and time.monotonic() >= self._deadline:
             raise TimeoutError
+
+
+@contextlib.contextmanager
+def _quiet() -> Iterator[None]:
+    """PyPSA has everything logged from INFO up, and a cluster's ordinary end then reads like a crash."""
+    import distributed  # it sets its loggers' levels on import
+
+    loggers = [logging.getLogger(name) for name in (distributed.__name__, "distributed.client")]
+    levels = [logger.level for logger in loggers]
+    try:
+        for logger in loggers:
+            logger.setLevel(logging.ERROR)
+        yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)
 
 
 @contextlib.contextmanager

@@ -6,7 +6,7 @@ import math
 import os
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_h2nh3.errors import InputError
-from pypsa_h2nh3.formulation import arrays, build, other_solvers, results, write_back
+from pypsa_h2nh3.formulation import arrays, build, checks, other_solvers, results, write_back
 from pypsa_h2nh3.methods import run
 from pypsa_h2nh3.methods.types import Options, Outcome
 from pypsa_h2nh3.network import record, tables
@@ -150,9 +150,13 @@ def optimize(
             arrays.assign(m, model, outcome.solution)
             added = write_back.write_back(n, built, assign_all_duals=assign_all_duals)
     result = _result(outcome, model.constant + built.constant, time.monotonic() - start)
+    if result.status == "infeasible":
+        result = replace(result, message=" ".join([result.message, *checks.crossed_limits(n)]))
     if result.has_plan:
         history = {key: [_finite(value) for value in column] for key, column in result.history.items()}
-        record.write(n, "result", {**result.to_dict(), "history": history, "user_results": added})
+        partial = len(built.rows.snapshots) < len(n.snapshots)
+        more = {"history": history, "user_results": added, "partial": partial, "objective": n.objective}
+        record.write(n, "result", result.to_dict() | more)
     return result
 
 

@@ -124,7 +124,7 @@ def test_a_worker_that_dies_and_one_that_joins_change_nothing(study, start, tmp_
     first.kill()
     assert orphans
     late = worker()
-    assert run.wait() == 0
+    assert run.wait(300) == 0
     assert (summary(tmp_path)["status"], summary(tmp_path)["total_cost"]) == (
         "optimal",
         pytest.approx(optimum, rel=1e-4),

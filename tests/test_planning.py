@@ -161,6 +161,14 @@ def test_a_script_needs_no_main_guard(tmp_path):
     )
     run = subprocess.run([sys.executable, script], capture_output=True, text=True, cwd=tmp_path)
     assert run.stdout.split() == ["started", "optimal"], run.stderr
+    assert "distributed" not in run.stderr
+
+
+def test_crossed_limits_are_named_as_the_cause_of_infeasibility():
+    n = case_a()
+    n.add("Generator", "odd", bus="grid", p_nom_extendable=True, p_nom_min=9, p_nom_max=5)
+    result = h2.optimize(n)
+    assert (result.status, "'odd' has p_nom_min above p_nom_max" in result.message) == ("infeasible", True)
 
 
 def test_importing_the_package_does_not_import_pypsa():

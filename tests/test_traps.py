@@ -89,7 +89,7 @@ def test_4_the_ammonia_share_is_of_heat(component, method):
     h2.add_trade(n, "market", "NH3", buy_price=1)
     h2.add_cofiring(n, "unit", ammonia_bus="NH3", max_share=0.2)
     assert solve(n, method) == near(80 * 30 + 50 * 1)
-    burnt = flow(n, "Link", "p0", "unit ammonia")[0]
+    burnt = flow(n, "Link", "p0", "unit co-firing")[0]
     assert h2.convert(burnt, "MWh", "t", of="ammonia") == pytest.approx(9.68, abs=0.005)
     assert h2.emissions(n).tolist() == near([68])
 

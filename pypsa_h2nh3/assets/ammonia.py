@@ -85,7 +85,7 @@ def _add_synthesis(draft: Draft, name: str, read: Fields, bus: str, hydrogen_bus
     attrs = parts.converter(read, rating, "ammonia synthesis", hydrogen_bus, name)
     attrs |= {"bus2": bus, "efficiency2": -electricity / hydrogen}
     for key, column in (("ramp_up", tables.RAMP_UP), ("ramp_down", tables.RAMP_DOWN)):
-        if math.isfinite(ramp := read.one(key, units.share, high=math.inf)):
+        if math.isfinite(ramp := read.one(key, units.hourly_share, high=math.inf)):
             attrs[column] = ramp
     hold, transition = read.one("hold_hours", fields.hours), read.one("transition_hours", fields.hours)
     if hold:

@@ -64,7 +64,7 @@ def add_battery(
             "max_hours": hours,
             "efficiency_store": one_way,
             "efficiency_dispatch": one_way,
-            "standing_loss": read.one("self_discharge", units.share, high=1.0),
+            "standing_loss": read.one("self_discharge", units.hourly_share, high=1.0),
             "marginal_cost": parts.over_time(read, wear),
             tables.MIN_LEVEL: least,
             tables.MAX_LEVEL: most,

@@ -30,7 +30,7 @@ def add_cofiring(
 ) -> None:
     """Let the generator or link `name`, with all its vintages, burn ammonia from `ammonia_bus`.
 
-    A link `"<name> ammonia"` carries the ammonia-fired output; the unit itself keeps the coal-fired
+    A link `"<name> co-firing"` carries the ammonia-fired output; the unit itself keeps the coal-fired
     output, with its fuel cost and emissions. Capacity, minimum load, ramps and commitment apply to the sum.
 
     Parameters
@@ -68,7 +68,7 @@ def add_cofiring(
         rating = Rating("ammonia", "electricity", "out", float(efficiency.mean()))
         running = read.staged("marginal_cost", fields.price(n, rating.amount), 0.0)
         attrs = {"carrier": "ammonia co-firing", "bus0": ammonia_bus, "bus1": bus}
-        link, more = f"{name} ammonia", {"marginal_cost": parts.over_time(read, running)}
+        link, more = f"{name} co-firing", {"marginal_cost": parts.over_time(read, running)}
         if options := Fields.of_part(n, retrofit, investment.OPTIONS, "retrofit", "co-firing retrofit"):
             if "cost" not in options.given:
                 raise InputError("retrofit.cost: is needed.")

@@ -23,7 +23,9 @@ File = str | os.PathLike[str]
 
 def discount_rate(n: Network) -> float:
     economics = record.read(n, "economics")
-    return economics.get("discount_rate", units.share(defaults.constant(n, "general", "discount rate")))
+    return economics.get(
+        "discount_rate", units.yearly_share(defaults.constant(n, "general", "discount rate"))
+    )
 
 
 def set_economics(
@@ -135,7 +137,7 @@ def charge(n: Network, horizon: Horizon, stage: int, lifetime: float) -> Charge:
     yearly = float(annuity(rate, lifetime))
     if not horizon.staged:
         return Charge(yearly)
-    built, discount = horizon.periods[stage], horizon.opening_discount(rate)
+    built, discount, rate = horizon.periods[stage], horizon.opening_discount(rate), horizon.timing_rate(rate)
     serving = np.flatnonzero((horizon.periods >= built) & (horizon.periods < built + lifetime))
     last, weight = serving[-1], horizon.weight[serving].sum()
     covered = min(built + lifetime - horizon.periods[last], horizon.years[last])
@@ -144,6 +146,7 @@ def charge(n: Network, horizon: Horizon, stage: int, lifetime: float) -> Charge:
         return Charge(yearly)
     if record.read(n, "economics").get("accounting") != "salvage":
         return Charge(yearly, overrun=overrun / (yearly * weight) if yearly else 0.0)
+    overrun /= 1 + rate  # the full cost is paid in the first year, and an annuity from the year after
     used = horizon.periods[-1] + horizon.years[-1] - built
     left = max(1 - (used - 1) / (lifetime - 1), 0.0) if lifetime > 1 else 0.0
     salvage = left * discount[-1] * (1 + rate) ** (1 - horizon.years[-1])

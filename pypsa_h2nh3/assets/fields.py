@@ -29,6 +29,16 @@ _PARAMETERS = {
     "electricity_use": "electricity-input",
     "ammonia_use": "ammonia-input",
 }
+_FROM_PYPSA = {
+    "capital_cost": "cost",
+    "overnight_cost": "cost",
+    "fom_cost": "fixed_om",
+    "p_nom": "capacity",
+    "p_nom_min": "min_capacity",
+    "p_nom_max": "max_capacity",
+    "p_min_pu": "min_load",
+    "p_max_pu": "max_load",
+}
 
 
 @contextmanager
@@ -38,6 +48,12 @@ def naming(field: str, separator: str = ": ") -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{field}{separator}{error}") from None
+
+
+def suggest_option(key: Any, known: Collection[str]) -> str:
+    """A hint that knows PyPSA's names, whose nearest spelling is often the wrong option."""
+    ours = _FROM_PYPSA.get(str(key).replace("e_nom", "p_nom"))
+    return f"Did you mean {ours!r}?" if ours in known else tables.suggest(key, known)
 
 
 def _duration(unit_names: Collection[str]) -> Parser:
@@ -124,7 +140,7 @@ class Fields:
         self.given = {key: value for key, value in given.items() if value is not None}
         for key in given:
             if key not in known:
-                raise InputError(f"{self.name(key)}: is not an option. {tables.suggest(key, known)}")
+                raise InputError(f"{self.name(key)}: is not an option. {suggest_option(key, known)}")
 
     @classmethod
     def of_part(

@@ -108,6 +108,14 @@ def add_pathway(
         read, rating = Fields(n, given, OPTIONS), _rating(n, component, row)
         existing = cost is None or bool(tables.values(n, component, nominal, [name]).any())
         rows = {} if cost is None else _vintages(read, rating, name, component, existing=existing)
+        if not existing and n.has_periods:
+            rows = {
+                key: columns for key, columns in rows.items() if columns["build_year"] >= row["build_year"]
+            }
+            if not rows:
+                raise InputError(f"name: its build_year, {row['build_year']}, is after the last period.")
+        if fixed_om is None:
+            rows = {key: columns | {"fom_cost": row["fom_cost"]} for key, columns in rows.items()}
         if rows and existing:
             upkeep = row["fom_cost"] or next(iter(rows.values()))["fom_cost"]
             draft.then(
@@ -131,7 +139,9 @@ def _inherit(given: dict[str, Any], row: Any, nominal: str) -> dict[str, Any]:
     if row[f"{nominal}_extendable"] and given["capacity"] is None:
         unit = "MW" if nominal == "p_nom" else "MWh"
         for key, attr in (("min_capacity", f"{nominal}_min"), ("max_capacity", f"{nominal}_max")):
-            own[key] = f"{float(row[attr])!r} {unit}" if 0 < row[attr] < math.inf else None
+            # A minimum that only states what exists must not rebuild it when its life ends.
+            least = row[nominal] if key == "min_capacity" else 0
+            own[key] = f"{float(row[attr])!r} {unit}" if least < row[attr] < math.inf else None
         if row[f"{nominal}_max"] == 0:
             own["max_capacity"] = 0.0
     return {key: own.get(key) if value is None else value for key, value in given.items()}
@@ -157,7 +167,7 @@ def _vintages(
     lead = read.one("lead_time", fields.years, 0.0)
     overnight = read.staged("cost", fields.price(n, rating.size), lead=lead)
     overnight = overnight + (0.0 if "cost" in read.given else companion)
-    upkeep = read.staged("fixed_om", units.share, 0.0, high=1.0) * overnight
+    upkeep = read.staged("fixed_om", units.yearly_share, 0.0, high=1.0) * overnight
     lifetime = read.staged("lifetime", fields.years, above=True, high=math.inf)
     interest = (1 + economics.discount_rate(n)) ** lead
     rows = {}
@@ -208,11 +218,14 @@ def _describe(read: Fields, rating: Rating, unit: str) -> dict[str, Any]:
     with fields.naming(read.name("unit")):
         per_unit, side = rating.size(str(unit)), rating.side_of(Unit.parse(unit))
     on_output = side == "out" and (rating.input, rating.efficiency) != (rating.output, 1.0)
+    rated_on, factor = ("output", rating.efficiency) if on_output else ("input", 1.0)
+    if rating.max_hours is not None and not Unit.parse(unit).is_flow:
+        rated_on, factor = "energy", rating.max_hours
     return {
         "cost": "staged" if horizon.staged else "single",
         "unit": unit,
-        "unit_size": per_unit * (rating.efficiency if on_output else 1.0),
-        "rated_on": "output" if on_output else "input",
+        "unit_size": per_unit * factor,
+        "rated_on": rated_on,
         "min_capacity": horizon.pack(np.where(least > 0, least, np.nan)),
         "max_capacity": horizon.pack(most),
     }

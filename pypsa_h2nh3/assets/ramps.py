@@ -24,7 +24,7 @@ def add_ramp_limit(
         if not read.given:
             raise InputError("give `up`, `down` or both.")
         columns = {"up": tables.RAMP_UP, "down": tables.RAMP_DOWN}
-        limits = {columns[key]: read.one(key, units.share) for key in read.given}
+        limits = {columns[key]: read.one(key, units.hourly_share) for key in read.given}
         table = tables.static(n, component)[tables.asset_of(n, component) == name]
         if table["committable"].any():
             raise InputError("name: a committable unit takes PyPSA's own ramp limits, which know its starts.")

@@ -106,9 +106,7 @@ def _rating(n: Network, bus: str) -> Rating:
 def _prices(read: Fields, key: str, rating: Rating) -> float | pd.Series:
     n, parse, value = read.n, fields.price(read.n, rating.amount), read.given[key]
     series, unit = value if isinstance(value, tuple) and len(value) == 2 else (value, "")
-    if not isinstance(series, pd.Series) or (
-        not unit and n.has_periods and series.index.isin(n.periods).all()
-    ):
+    if not isinstance(series, pd.Series) or (not unit and set(series.index) <= set(n.periods)):
         return parts.over_time(read, read.staged(key, parse))
     with fields.naming(key):
         wanted = n.snapshots
@@ -119,7 +117,7 @@ def _prices(read: Fields, key: str, rating: Rating) -> float | pd.Series:
         prices = pd.to_numeric(series.reindex(wanted), errors="coerce").to_numpy(float)
         if (bad := ~np.isfinite(prices)).any():
             raise InputError(
-                f"the series has no number (NaN or missing) for the snapshot {wanted[bad.argmax()]}."
+                f"the series has no number (NaN or missing) for {wanted[[bad.argmax()]].tolist()[0]}."
             )
         return pd.Series(prices * parse(f"1 {unit}"), index=n.snapshots)
 

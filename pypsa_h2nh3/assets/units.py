@@ -125,25 +125,36 @@ def split(value: Any) -> tuple[float, str]:
     raise InputError(f"{value!r} is neither a number nor a number with a unit, such as '250 MW'.")
 
 
-def share(value: Any) -> float:
-    """A fraction, from `0.2` or `"20 %"`. A rate may name its time, as in `"3 %/a"`."""
+def share(value: Any, *times: str) -> float:
+    """A fraction, from `0.2` or `"20 %"`. A rate may name its time, one of `times`."""
     number, unit = split(value)
     if unit in ("", "per unit", "p.u."):
         return number
-    if unit in ("%", "%/a", "%/year", "%/h"):
+    if unit in ("%", *(f"%/{time}" for time in times)):
         return number / 100
-    raise InputError(f"{value!r} must be a fraction or a percentage.")
+    raise InputError(
+        f"{value!r} must be a fraction or a percentage{f', such as 2 %/{times[0]}' if times else ''}."
+    )
+
+
+def yearly_share(value: Any) -> float:
+    return share(value, "a", "year")
+
+
+def hourly_share(value: Any) -> float:
+    return share(value, "h")
 
 
 def per(unit: str, rates: Mapping[str, float]) -> tuple[float, str]:
     """A price's exchange rate, and what it is paid for. `rates` has the network's currency first."""
     currency, slash, rest = (part.strip() for part in unit.partition("/"))
+    currency = currency if currency in rates else {"€": "EUR"}.get(currency, currency)
     if unit and not slash:
         raise InputError(f"a price needs a unit with a slash, such as '/kW' or 'EUR/t', not {unit!r}.")
     if currency and currency not in rates:
         raise InputError(
             f"the price is in {currency}, but the network is in {next(iter(rates))}. "
-            f"Call set_economics first, with `currency=` or `exchange_rates={{{currency!r}: …}}`."
+            f"Give its economics that `currency`, or `exchange_rates` of {{{currency!r}: …}}."
         )
     return rates.get(currency, 1.0), rest
 
@@ -171,9 +182,9 @@ def efficiency(value: Any, source: str, product: str) -> float:
 
 
 def tonnes(unit: str) -> float:
-    """One of a unit of carbon dioxide, in tonnes."""
+    """One of a unit of mass, or of mass a year, in tonnes."""
     if (symbol := unit.removesuffix("/a").removesuffix("/year") or "t") not in _MASS:
-        raise InputError(f"carbon dioxide is measured in {', '.join(_MASS)}, not {unit!r}.")
+        raise InputError(f"this is measured in {', '.join(_MASS)}, not {unit!r}.")
     return _MASS[symbol]
 
 

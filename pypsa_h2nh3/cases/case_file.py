@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import re
 from collections.abc import Mapping
@@ -19,6 +20,8 @@ from pypsa_h2nh3.network.tables import suggest
 
 FORMAT = 1
 STUDIES = {"longdong": longdong.build}
+_MEASURED = ("cost", "price", "capacity", "rating")
+_SHOWN = ("study", "case", "stages", "years_per_stage", "hours")
 _LARGEST = 1_000_000  # bytes
 
 
@@ -85,9 +88,42 @@ def _merged(base: Any, change: Any) -> Any:
     """Sections merge key by key. A value over time is replaced as a whole."""
     if not (isinstance(base, dict) and isinstance(change, dict)):
         return change
-    if any(key in ("first", "last") or str(key).isdecimal() for key in change):
+    if any(map(_is_time, change)) and not change.keys() | base.keys() <= {"first", "last"}:
         return change
     return base | {key: _merged(base.get(key), value) for key, value in change.items()}
+
+
+def _is_time(key: Any) -> bool:
+    return key in ("first", "last") or str(key).isdecimal()
+
+
+def _with_setting(content: Any, keys: list[str], value: Any) -> Any:
+    """A dotted key changes that one entry, even one year of a value over time."""
+    key, *deeper = keys
+    content = content if isinstance(content, dict) else {}
+    if _is_time(key):
+        if not content or any(str(own).isdecimal() != key.isdecimal() for own in content):
+            raise InputError(
+                "the value is not given by such keys. Set it as a whole, as in {2030: …, 2040: …}."
+            )
+        return {own: entry for own, entry in content.items() if str(own) != key} | {key: value}
+    changed = _with_setting(content.get(key), deeper, value) if deeper else _merged(content.get(key), value)
+    return content | {key: changed}
+
+
+def _check_values(value: Any, shipped: Any, path: tuple[str, ...] = ()) -> None:
+    """A bare price or size would be read per MW or MWh, where the file's own are per kW or in GW."""
+    if isinstance(value, dict):
+        for key, entry in value.items():
+            if str(key).isdecimal() and not 1900 <= int(key) <= 2400:
+                raise InputError(f"{'.'.join(path)}: the key {key} is not a year.")
+            timed = _is_time(key)
+            own = shipped if timed else shipped.get(key) if isinstance(shipped, dict) else None
+            _check_values(entry, own, path if timed else (*path, str(key)))
+    elif isinstance(value, int | float) and 0 < value < math.inf and path[-1].endswith(_MEASURED):
+        example = next(iter(shipped.values())) if isinstance(shipped, dict) else shipped
+        hint = f", as in {example!r}" if isinstance(example, str) else ""
+        raise InputError(f"{'.'.join(path)}: {value!r} needs a unit{hint}.")
 
 
 def build_case(
@@ -110,13 +146,15 @@ def build_case(
         base = _read(shipped(own["study"]))
         content = _merged(base, own)
         for dotted, value in (settings or {}).items():
-            for key in reversed(dotted.split(".")):
-                value = {key: value}
-            content = _merged(content, value)
+            with naming(dotted):
+                content = _with_setting(content, dotted.split("."), value)
+        _check_values(content, base)
         if profiles is not None:
             content["profiles"] = os.fspath(profiles)
-        n = STUDIES[own["study"]](content, {key for key in content if content[key] != base.get(key)})
-    record.write(
-        n, "case", {"study": own["study"], "profiles": Path(content["profiles"] or "synthetic").name}
-    )
+        edited = {key for key in content if content[key] != base.get(key)}
+        n = STUDIES[own["study"]](content, edited)
+    shown = {key: content[key] for key in _SHOWN} | {
+        "profiles": Path(content["profiles"] or "synthetic").name
+    }
+    record.write(n, "case", shown | {"edited": sorted(edited - {*_SHOWN, "profiles"})})
     return n

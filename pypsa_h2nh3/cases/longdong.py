@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -17,10 +18,11 @@ from pypsa_h2nh3.assets.cofiring import add_cofiring
 from pypsa_h2nh3.assets.economics import set_economics, set_stages
 from pypsa_h2nh3.assets.hydrogen import add_hydrogen
 from pypsa_h2nh3.assets.investment import add_pathway
+from pypsa_h2nh3.assets.parts import over_time
 from pypsa_h2nh3.assets.trade import add_trade
 from pypsa_h2nh3.cases import sections
 from pypsa_h2nh3.cases.sections import Section, call
-from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.errors import InputError, ModelWarning
 from pypsa_h2nh3.policies.carbon import add_carbon_path
 from pypsa_h2nh3.series import read_profiles, step_hours, synthetic_weather
 
@@ -49,8 +51,8 @@ class CoalOperation(Section):
     min_load: Any
     fuel_use: float = Field(gt=0)
     fuel_heat: float = Field(gt=0)
-    fuel_price: float = Field(ge=0)
-    emissions: float = Field(ge=0)
+    fuel_price: Any
+    emissions: float = Field(ge=0, le=2)
 
 
 class Case(Section):
@@ -101,6 +103,7 @@ def _network(case: Case, periods: list[int]) -> Network:
     call(set_economics, "economics", case.economics, n)
     # The paper discounts the first year once.
     set_stages(n, periods, end=periods[-1] + case.years_per_stage, base_year=periods[0] - 1)
+    _price_coal(n, case.coal_operation)
     for name in ("wind", "solar", "coal"):
         call(add_pathway, name, getattr(case, name), n, name, component="Generator")
     call(add_battery, "battery", case.battery, n, "battery", BUS)
@@ -113,7 +116,11 @@ def _network(case: Case, periods: list[int]) -> Network:
         call(add_trade, "hydrogen_trade", case.hydrogen_trade, n, "H2", "H2")
         call(add_trade, "ammonia_trade", case.ammonia_trade, n, "NH3", "NH3")
     with fields.naming("carbon.base_share"):
-        base = fields.checked(case.carbon.base_share, units.share) * case.coal_operation.emissions * delivery
+        base = (
+            fields.checked(case.carbon.base_share, units.share, high=1.0)
+            * case.coal_operation.emissions
+            * delivery
+        )
     call(add_carbon_path, "carbon", {}, n, base, case.carbon.reduction)
     return n
 
@@ -128,6 +135,8 @@ def _add_base(n: Network, case: Case, profiles: pd.DataFrame) -> None:
     with fields.naming("coal_operation.min_load"):
         min_load = fields.checked(coal.min_load, units.share, high=1.0)
     efficiency = 3.6 / (coal.fuel_use * coal.fuel_heat)
+    if not 0.1 <= efficiency <= 1:
+        raise InputError(f"coal_operation: fuel_use and fuel_heat give an efficiency of {efficiency:.2%}.")
     n.add(
         "Carrier",
         ["AC", "wind", "solar", "coal", "export"],
@@ -138,7 +147,6 @@ def _add_base(n: Network, case: Case, profiles: pd.DataFrame) -> None:
     n.add("Load", "Shandong", bus=BUS, carrier="export", p_set=rating * profiles["load"])
     for name in ("wind", "solar"):
         n.add("Generator", name, bus=BUS, carrier=name, p_max_pu=profiles[name])
-    fuel = coal.fuel_use * coal.fuel_price
     n.add(
         "Generator",
         "coal",
@@ -146,8 +154,16 @@ def _add_base(n: Network, case: Case, profiles: pd.DataFrame) -> None:
         carrier="coal",
         efficiency=efficiency,
         p_min_pu=min_load,
-        marginal_cost=fuel,
     )
+
+
+def _price_coal(n: Network, coal: CoalOperation) -> None:
+    read = fields.Fields(n, {"fuel_price": coal.fuel_price}, ("fuel_price",), "coal_operation")
+    cost = over_time(read, coal.fuel_use * read.staged("fuel_price", fields.price(n, units.tonnes)))
+    if isinstance(cost, pd.Series):
+        n.c.generators.dynamic["marginal_cost"]["coal"] = cost
+    else:
+        n.c.generators.static.loc["coal", "marginal_cost"] = cost
 
 
 def _profiles(case: Case) -> tuple[pd.DataFrame, float]:
@@ -166,6 +182,9 @@ def _profiles(case: Case) -> tuple[pd.DataFrame, float]:
                 raise InputError(
                     f"{case.profiles}: {column} is {series[at]:g} at {at}, but must be from 0 to 1."
                 )
+        if abs((span := len(table) * step) / units.HOURS_A_YEAR - 1) > 0.01:
+            message = f"{case.profiles} covers {span:g} h, not a year. It is weighted to stand for one."
+            warnings.warn(message, ModelWarning, stacklevel=2)
         if not table["load"].any():
             raise InputError(f"{case.profiles}: load is 0 throughout.")
     day = (table.index.normalize().factorize()[0]).astype(int)

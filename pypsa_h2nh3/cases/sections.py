@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
+from pypsa_h2nh3.assets.fields import suggest_option
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.network.tables import suggest
 
@@ -32,6 +33,8 @@ def validate(schema: type[S], content: Mapping[str, Any]) -> S:
                 for parent in parents:
                     section = section.model_fields[parent].annotation
                 cause = f"is not a key. {suggest(key, section.model_fields)}"
+            elif fault["type"] in ("model_type", "dict_type"):
+                cause = f"must hold keys and values, not {fault['input']!r}."
             else:
                 cause = f"{fault['msg'].replace('Input should', 'must')}, not {fault['input']!r}."
             faults.append(f"{'.'.join([*parents, key])}: {cause}")
@@ -57,7 +60,7 @@ def call(
     taken = {*list(inspect.signature(function).parameters)[: len(args)], *fixed}
     for key in options:
         if key in taken or (key not in known and not open_ended):
-            raise InputError(f"{section}.{key}: is not a key. {suggest(key, known)}")
+            raise InputError(f"{section}.{key}: is not a key. {suggest_option(key, known)}")
     try:
         function(*args, **{key: value for key, value in options.items() if value is not None}, **fixed)
     except InputError as error:

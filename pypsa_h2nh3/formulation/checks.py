@@ -54,6 +54,7 @@ def _gaps(n: Network, horizon: Horizon) -> Iterator[str]:
                     and (gap := gaps[:, i] & serving[horizon.stage, table.index.get_loc(name)]).any()
                 ):
                     at = n.snapshots[horizon.rows[gap.argmax()]]
+                    at = ", ".join(map(str, at)) if n.has_periods else at
                     yield f"{component} {name!r}: {attr} is NaN in {gap.sum()} snapshots, first at {at}."
 
 
@@ -78,6 +79,22 @@ def _crossed_ranges(n: Network) -> Iterator[str]:
                 )
                 for name in fixed[table.loc[fixed, low] > table.loc[fixed, high]]:
                     yield f"{component} {name!r}: the minimum {low} is above {high}."
+
+
+def crossed_limits(n: Network) -> list[str]:
+    """Sizes whose own limits contradict each other: the plainest cause of an infeasible model."""
+    found = []
+    for component, nominal in tables.NOMINAL.items():
+        table = tables.static(n, component)
+        crossed = (
+            table[f"{nominal}_extendable"]
+            & table["active"]
+            & (table[f"{nominal}_min"] > table[f"{nominal}_max"])
+        )
+        found += [
+            f"{component} {name!r} has {nominal}_min above {nominal}_max." for name in table.index[crossed]
+        ]
+    return found[:10]
 
 
 def _doubts(n: Network, horizon: Horizon) -> Iterator[str]:

@@ -162,7 +162,8 @@ def _pool(n: Network, horizon: Horizon, component: str, group: _Group) -> Pool:
     may_retire = (
         serving & (served | ~new) & table.index.isin(tables.having(n, component, tables.RETIREMENT_COST))
     )
-    least = np.where(free, table[f"{nominal}_min"], size)
+    # What exists and may retire must do so at its cost, not by being built smaller.
+    least = np.where(free, np.maximum(table[f"{nominal}_min"], size * may_retire.any(axis=0)), size)
     most = np.where(free, tables.values(n, component, f"{nominal}_max", names).min(axis=0), size)
     costs = fixed_costs(n, horizon, component, names)
     constant = float(np.sum(list(costs.build.values()), axis=0) @ (size * free))

@@ -18,7 +18,9 @@ def outlet(n: Network, rule: Mapping[str, Any]) -> tuple[str, NDArray[np.float64
     component, unit = rule["component"], rule["unit"]
     names = tables.static(n, component).index[tables.asset_of(n, component) == unit]
     if names.empty:
-        raise InputError(f"the co-fired {component} {unit!r} is gone. Remove the link '{unit} ammonia' too.")
+        raise InputError(
+            f"the co-fired {component} {unit!r} is gone. Remove the link '{unit} co-firing' too."
+        )
     buses = tables.static(n, component).loc[names, "bus" if component == "Generator" else "bus1"]
     efficiency = tables.series(n, component, "efficiency", names)
     if buses.nunique() > 1 or (efficiency != efficiency[..., :1]).any():

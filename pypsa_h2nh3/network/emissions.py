@@ -56,7 +56,9 @@ class _Ledger:
         self._find_unmarked_fuel_buses()
         # Where no supply states a factor, supplies are fossil. Otherwise one without a factor is clean.
         self.declared = {
-            self.bus_carrier[bus] for _, _, bus, carrier in self._supplies() if carrier in self.factor
+            self.fuel[bus]
+            for _, _, bus, carrier in self._supplies()
+            if bus in self.fuel and carrier in self.factor
         }
 
     def _series(self, component: str, attr: str, name: str) -> NDArray[np.float64]:
@@ -116,7 +118,7 @@ class _Ledger:
 
     def sources(self) -> Iterator[Emitter]:
         for component, name, bus, carrier in self._supplies():
-            credit = self._content(bus) if self.bus_carrier[bus] in self.declared else 0.0
+            credit = self._content(bus) if self.fuel.get(bus) in self.declared else 0.0
             rate: Any = self.factor.get(carrier, 0.0)
             if rate == 0 and credit == 0:
                 continue
@@ -159,7 +161,7 @@ class _Ledger:
         for bus, flow in deliveries:
             if bus == burnt and carrier in self.factor:  # the plant's own factor is the more exact
                 rate = rate - self.factor[carrier] * flow
-            elif flow.sum() < 0 or self.bus_carrier[bus] in self.declared | piped:
+            elif flow.sum() < 0 or self.fuel.get(bus) in self.declared or self.bus_carrier[bus] in piped:
                 rate = rate - self._content(bus) * flow
         return rate
 

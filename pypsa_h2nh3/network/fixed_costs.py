@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 from pypsa import Network
+from pypsa.costs import annuity
 
 from pypsa_h2nh3.network import record, tables
 from pypsa_h2nh3.network.horizon import Horizon
@@ -41,7 +42,13 @@ def fixed_costs(n: Network, horizon: Horizon, component: str, names: Sequence[st
     upkeep = expected("fom_cost") * (extendable | may_retire)
     salvage = capital * expected(tables.SALVAGE)
     remaining = weight[::-1].cumsum(axis=0)[::-1]
-    discount = horizon.opening_discount(record.read(n, "economics").get("discount_rate", 0.0))
+    rate = record.read(n, "economics").get("discount_rate", 0.0)
+    # Without periods every cost is yearly, so a payment made once becomes an annuity over the row's life.
+    once = (
+        horizon.opening_discount(rate)[:, None]
+        if horizon.staged
+        else np.array([[annuity(rate, float(life)) if life > 0 else 1.0 for life in table["lifetime"]]])
+    )
     every_stage = np.ones((len(horizon.periods), 1))
     return FixedCosts(
         build={
@@ -53,7 +60,7 @@ def fixed_costs(n: Network, horizon: Horizon, component: str, names: Sequence[st
             "investment": -capital * expected(tables.OVERRUN) * every_stage,
             "fixed O&M": -upkeep * remaining,
             "salvage": salvage * every_stage,
-            "retirement": discount[:, None] * expected(tables.RETIREMENT_COST),
+            "retirement": once * expected(tables.RETIREMENT_COST),
         },
     )
 

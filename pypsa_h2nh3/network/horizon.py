@@ -64,9 +64,15 @@ class Horizon:
         built, period = table["build_year"].to_numpy(), self.periods[:, None]
         return active & (built <= period) & (period < built + table["lifetime"].to_numpy())
 
+    def timing_rate(self, rate: float) -> float:
+        """The rate that places a payment within a period: none where the weightings are not discounted."""
+        return 0.0 if (self.weight == self.years).all() else rate
+
     def opening_discount(self, rate: float) -> NDArray[np.float64]:
         """The discount factor of each period's first year, such that its years add up to its weight."""
-        return self.weight / np.array([discounted_years(rate, years) for years in self.years])
+        return self.weight / np.array(
+            [discounted_years(self.timing_rate(rate), years) for years in self.years]
+        )
 
     def yearly(self, flow: NDArray[np.float64]) -> NDArray[np.float64]:
         """Sum `[scenario, snapshot, name]` in MW to `[scenario, stage, name]` in MWh a year."""

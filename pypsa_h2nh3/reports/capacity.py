@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -64,9 +65,9 @@ def _table(n: Network, counted: Counted) -> pd.DataFrame:
     return pd.DataFrame(list(found.values()), index=index, columns=[*horizon.periods.tolist(), "unit"])
 
 
-def _units_per_size(rows: pd.DataFrame, entry: Mapping[str, object]) -> NDArray[np.float64]:
-    rated = rows["efficiency"].to_numpy() if entry.get("rated_on") == "output" else np.ones(len(rows))
-    return rated / entry.get("unit_size", 1.0)  # type: ignore[operator]
+def _units_per_size(rows: pd.DataFrame, entry: Mapping[str, Any]) -> NDArray[np.float64]:
+    column = {"output": "efficiency", "energy": "max_hours"}.get(entry.get("rated_on", ""))
+    return (rows[column].to_numpy() if column else np.ones(len(rows))) / entry.get("unit_size", 1.0)
 
 
 def curtailment(n: Network) -> float | None:

@@ -25,6 +25,15 @@ _PART_OF_ROLE = {
     **dict.fromkeys(("electrolyser", "fuel cell", "ammonia cracker"), "hydrogen"),
     **dict.fromkeys(("ammonia synthesis", "ammonia co-firing"), "ammonia"),
 }
+# A converter of the user's own has the role of ours between the same buses.
+_ROLE_BETWEEN = {
+    ("electricity", "hydrogen"): "electrolyser",
+    ("hydrogen", "electricity"): "fuel cell",
+    ("ammonia", "hydrogen"): "ammonia cracker",
+    ("hydrogen", "ammonia"): "ammonia synthesis",
+    ("electricity", "ammonia"): "ammonia synthesis",
+    ("ammonia", "electricity"): "ammonia co-firing",
+}
 _GENERATORS = ("fuel cell", "ammonia co-firing")
 _NEGLIGIBLE = 1e-6  # of all the energy delivered: below this, output is a solver's rounding
 
@@ -74,6 +83,8 @@ def accounts(n: Network) -> dict[str, Account]:
     for component, name, asset, role, buses in rows:
         held = {commodity[bus] for bus in buses if bus}
         inside = next(iter(held)) if len(held) == 1 and held <= set(STORES) else "generation"
+        if not role and component in ("Link", "Process"):
+            role = _ROLE_BETWEEN.get((commodity[buses[0]], commodity[buses[1]]), "")
         part = "demand" if component == "Load" or role == "offtake" else _PART_OF_ROLE.get(role, inside)
         part_of[component, asset], account = part, book[part]
         if part == "demand":
@@ -86,7 +97,9 @@ def accounts(n: Network) -> dict[str, Account]:
             account.fired += out
         elif role in _GENERATORS:
             account.fired += energy(component, "p0", name)
-            account.discharge -= energy(component, "p1", name)
+            ports = zip(tables.ports(n, component), buses, strict=True)
+            outlets = [port for port, bus in ports if commodity.get(bus) == "electricity"]
+            account.discharge -= sum(energy(component, f"p{port}", name) for port in outlets)
         elif len(held) > 1:
             own = "electricity" if part == "generation" else part
             for port, bus in zip(tables.ports(n, component), buses, strict=True):

@@ -18,6 +18,9 @@ from pypsa_h2nh3.network.horizon import Horizon
 def horizon_of(n: Network) -> Horizon:
     if not n.is_solved:
         raise InputError("The network holds no plan. Solve it first.")
+    result = record.read(n, "result")
+    if result.get("partial") and result["objective"] == n.objective:
+        raise InputError("The last solve covered only some snapshots, so its yearly figures would be wrong.")
     return Horizon.of(n)
 
 

@@ -30,7 +30,7 @@ _MOST_ROWS = 30
 
 def summarise(n: Network, result: dict[str, Any]) -> dict[str, Any]:
     """The result's fields, and the plan's figures where there is a plan. Money is per MWh throughout."""
-    summary = {"format": FORMAT, **result}
+    summary = {"format": FORMAT, **result, "case": record.read(n, "case") or None}
     if not result["has_plan"]:
         return summary
     levelised = {key: None if math.isnan(value) else value for key, value in levelised_costs(n).items()}
@@ -39,6 +39,7 @@ def summarise(n: Network, result: dict[str, Any]) -> dict[str, Any]:
         "currency": record.read(n, "economics").get("currency", "EUR" if record.read(n, "assets") else None),
         "lcoe": levelised["lcoe"],
         "levelised_costs": levelised,
+        "levelised_per": "MWh",
         "costs": costs(n).sum().to_dict(),
         "capacities": _records(capacities(n)),
         "retirements": _records(retirements(n)),
@@ -63,7 +64,12 @@ def describe(summary: dict[str, Any]) -> str:
     head = f"Status: {summary['status']}, by {summary['method']} in {summary['seconds']:.1f} s"
     head += "" if summary["gap"] is None else f", gap {summary['gap']:.1e}"
     reason = summary["reason"] and f"auto took this method because {summary['reason']}."
-    lines = [head, *filter(None, [reason, summary["message"]])]
+    case = "; ".join(
+        f"{key} {', '.join(value) if isinstance(value, list) else value}"
+        for key, value in (summary["case"] or {}).items()
+        if value
+    )
+    lines = [*_grid([[case, ""]] if case else []), head, *filter(None, [reason, summary["message"]])]
     if not summary["has_plan"]:
         return "\n".join([*lines, "There is no plan."])
     money = summary["currency"] or "currency"
@@ -110,12 +116,13 @@ def describe(summary: dict[str, Any]) -> str:
 
 def _sizes(title: str, records: list[dict[str, Any]]) -> list[str]:
     periods = [key for key in records[0] if key.isdecimal()] if records else []
-    shown = [row for row in records if any(row[period] for period in periods)]
+    shown = [row for row in records if any(round(row[period] or 0, 3) for period in periods)]
     if not shown:
         return []
     table = [[title, *(period.strip("0") and period for period in periods), ""]]
     for row in shown[:_MOST_ROWS]:
-        digits = 0 if max(row[period] or 0 for period in periods) >= 1000 else 2
+        largest = max(row[period] or 0 for period in periods)
+        digits = 0 if largest >= 1000 else 2 if largest >= 0.1 else 3
         table.append([f"  {row['name']}", *(_number(row[period], digits) for period in periods), row["unit"]])
     more = [f"  … and {len(shown) - _MOST_ROWS} more, in summary.json"] if len(shown) > _MOST_ROWS else []
     return ["", *_grid(table), *more]

@@ -28,7 +28,7 @@ def hydrogen(**parts):
 FAULTS = {
     "bus: the network has no bus 'gird'. Did you mean 'grid'": lambda n: h2.add_hydrogen(n, "new", "gird"),
     "already has a Bus named 'H2'": lambda n: h2.add_hydrogen(n, "H2", "grid"),
-    "already has a Link named 'coal ammonia'": lambda n: h2.add_cofiring(n, "coal", "NH3"),
+    "already has a Link named 'coal co-firing'": lambda n: h2.add_cofiring(n, "coal", "NH3"),
     "already has a carbon rule named 'carbon cap'": lambda n: h2.add_carbon_budget(n, 1, name="carbon cap"),
     "fuel_cell.cost: must not be negative": hydrogen(fuel_cell={"cost": "-5 EUR/kW"}),
     "tank.cost: must not be negative": hydrogen(tank={"cost": {2030: 1, 2040: -1}}),
@@ -46,6 +46,8 @@ FAULTS = {
     ),
     "electrolyser.efficiency: must be at most 1": hydrogen(electrolyser={"efficiency": 62}),
     "electrolyser.min_lod: is not an option. Did you mean 'min_load'": hydrogen(electrolyser={"min_lod": 0}),
+    "tank.capital_cost: is not an option. Did you mean 'cost'": hydrogen(tank={"capital_cost": 1}),
+    "self_discharge: '3 %/a' must be": lambda n: h2.add_battery(n, "new", "grid", self_discharge="3 %/a"),
     "tank.lifetime: must be above 0": hydrogen(tank={"lifetime": 0}),
     "tank.lead_time: after 11 years no period is left": hydrogen(tank={"lead_time": 11}),
     "tank: must be True, False or a dictionary": hydrogen(tank=5),

@@ -15,9 +15,10 @@ def test_a_copy_of_the_shipped_file_is_the_shipped_case(tmp_path):
 def test_a_short_file_changes_only_its_keys_and_finds_profiles_beside_it(tmp_path):
     (tmp_path / "weather.csv").write_text(PROFILES.format(0.25))
     (tmp_path / "mine.yaml").write_text(
-        "study: longdong\ncase: 1\nstages: 1\nprofiles: weather.csv\nwind:\n  cost: {2025: 1e6}\n"
+        "study: longdong\ncase: 1\nstages: 1\nprofiles: weather.csv\nwind:\n  cost: {2025: 1e3 RMB/kW}\n"
     )
-    n = h2.build_case(tmp_path / "mine.yaml")
+    with pytest.warns(h2.ModelWarning, match="covers 6 h, not a year"):
+        n = h2.build_case(tmp_path / "mine.yaml")
     assert n.c.generators.static.at["wind 2025", "fom_cost"] == near(20_000)
     assert n.snapshot_weightings.iloc[0].to_dict() == {"objective": 4380, "stores": 3, "generators": 4380}
 
@@ -32,6 +33,11 @@ def test_a_short_file_changes_only_its_keys_and_finds_profiles_beside_it(tmp_pat
         ({"battery.bus": "x"}, "battery.bus: is not a key"),
         ({"hydrogen.tank.cost": -1}, "hydrogen.tank.cost: must not be negative"),
         ({"ammonia_trade.by_price": 1}, "ammonia_trade.by_price: is not a key"),
+        ({"wind.cost": 4500}, "wind.cost: 4500 needs a unit, as in '5000 RMB/kW'"),
+        ({"wind.cost": {25: "1 /kW"}}, "wind.cost: the key 25 is not a year"),
+        ({"coal.cost.2040": "1 /kW"}, "coal.cost.2040: the value is not given by such keys"),
+        ({"carbon.base_share": 50}, "carbon.base_share: must be at most 1"),
+        ({"coal_operation.fuel_use": 300}, "coal_operation: .* efficiency of 0.04%"),
         ({"case": 5}, "case: must be less than or equal to 4"),
         ({"stages": 2.5}, "stages: must be a valid integer"),
         ({"economics.discount_rate": 8}, "economics.discount_rate: must be at most 1"),
@@ -65,3 +71,15 @@ def test_a_bad_profile_is_named(tmp_path, value, message):
     (tmp_path / "weather.csv").write_text(PROFILES.format(value))
     with pytest.raises(h2.InputError, match=f"weather.csv.*{message}"):
         h2.build_case("longdong", profiles=tmp_path / "weather.csv")
+
+
+def test_a_setting_changes_one_end_of_a_path_and_coal_may_get_dearer():
+    settings = {
+        "carbon.reduction.last": 0.5,
+        "coal_operation.fuel_price": {"first": "700 /t", "last": "1 /kg"},
+    }
+    n = h2.build_case("longdong", TINY | settings | {"case": 1, "wind.cost.2040": "5000 RMB/kW"})
+    first, last = n.c.global_constraints.static["constant"]
+    assert last == near(first / 2)
+    assert n.c.generators.dynamic["marginal_cost"]["coal 2025"].unique().tolist() == near([210, 300])
+    assert n.c.generators.static.loc[["wind 2025", "wind 2028"], "fom_cost"].tolist() == near([1e5, 1e5])

@@ -138,3 +138,15 @@ def test_a_rule_on_nothing_is_named():
     with pytest.warns(h2.ModelWarning, match="covers nothing that emits"):
         solve(n)
     assert flow(n, "Generator", "p", "clean") == near([100, 100])
+
+
+def test_another_fuels_supply_does_not_make_this_one_clean():
+    n = network(100.0)
+    n.add("Carrier", "gas", co2_emissions=0.2)
+    n.add("Bus", "fuel")
+    supply(n, "well", 5, bus="fuel", carrier="")
+    n.add("Link", "turbine", bus0="fuel", bus1="grid", p_nom=500, efficiency=0.5, carrier="gas")
+    supply(n, "idle", 900, carrier="coal")
+    supply(n, "clean", 50)
+    h2.add_carbon_cap(n, 10)
+    assert solve(n) == near(50 * 5 + 75 * 50)

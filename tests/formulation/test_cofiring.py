@@ -20,7 +20,7 @@ def plant(load, component="Generator", ammonia=1.0, periods=None, backup=1000.0,
 
 
 def fired(n):
-    return [-value for value in flow(n, "Link", "p1", "unit ammonia")]
+    return [-value for value in flow(n, "Link", "p1", "unit co-firing")]
 
 
 either = pytest.mark.parametrize("component", ["Generator", "Link"])
@@ -59,7 +59,7 @@ def test_a_retrofit_is_paid_on_ammonia_fired_output_from_when_it_is_needed():
     n = plant(100.0, periods=[2030, 2040])
     h2.add_cofiring(n, "unit", "NH3", {2030: 0, 2040: 0.2}, retrofit={"cost": 5, **YEARLY})
     assert solve(n) == near(3000 + 80 * 30 + 40 + 20 * 5)
-    assert sizes(n, "unit ammonia") == near([0, 20])
+    assert sizes(n, "unit co-firing") == near([0, 20])
 
 
 @pytest.mark.parametrize("rule", ["pypsa", "hourly"])
@@ -113,4 +113,4 @@ def test_the_burner_follows_an_edit_of_the_unit():
     with pytest.raises(h2.InputError, match="no longer follows"):
         solve(n, "pypsa")
     assert solve(n) == near(400)
-    assert n.c.links.static.at["unit ammonia", "efficiency"] == 0.25
+    assert n.c.links.static.at["unit co-firing", "efficiency"] == 0.25

@@ -108,8 +108,8 @@ def test_a_retired_asset_pays_its_annuity_only_to_the_end_of_its_life():
 
 def test_retirement_without_periods():
     n = network(40.0)
-    supply(n, "coal", size=100, fom_cost=10)
-    h2.add_pathway(n, "coal", retirement_cost=3)
+    supply(n, "coal", size=100, fom_cost=10, lifetime=20)
+    h2.add_pathway(n, "coal", retirement_cost=60)  # 3 a year
     assert solve(n) == near(400 + 180)
     assert sizes(n, "coal") == near([40])
     assert h2.costs(n).sum()[["fixed O&M", "retirement", "other"]].tolist() == near([400, 180, 0])
@@ -178,3 +178,49 @@ def test_a_plant_added_before_the_periods_still_serves():
     n.set_investment_periods([2030, 2031])
     with pytest.warns(h2.ModelWarning, match="one size in all"):
         assert solve(n) == near(14)
+
+
+def test_a_minimum_that_states_existing_capacity_does_not_rebuild_it():
+    n = growing([100, 100], backup=1.0)
+    existing = {
+        "p_nom_extendable": True,
+        "p_nom_min": 100,
+        "build_year": 2000,
+        "lifetime": 35,
+        "fom_cost": 50,
+    }
+    supply(n, "coal", 30, 100, **existing)
+    h2.add_pathway(n, "coal", cost=3500, retirement_cost=1)
+    assert solve(n) == near(2000 + 100)
+
+
+def test_an_extendable_unit_pays_to_retire_what_exists():
+    n = growing(
+        [100, 100], backup=1.0, rate=0.07
+    )  # the weightings are not discounted, so neither is the cost
+    supply(n, "coal", 30, 100, p_nom_extendable=True, fom_cost=50)
+    h2.add_pathway(n, "coal", retirement_cost=500)
+    assert solve(n) == near(2000 + 100 * 500)
+
+
+def test_vintages_keep_their_patterns_upkeep_and_first_year():
+    n = growing([1, 1])
+    supply(n, size=0, fom_cost=30, build_year=2040)
+    h2.add_pathway(n, "power", cost=1000, lifetime=10)
+    assert solve(n) == near(10 * 1000 + 1000 + 300)
+
+
+def test_years_past_the_end_of_life_cost_what_a_replacement_would_for_them():
+    n = network(1.0)
+    h2.set_economics(n, discount_rate=0.08, accounting="salvage")
+    h2.set_stages(n, [2030], end=2040)
+    supply(n, size=0)
+    h2.add_pathway(n, "power", cost=1000, lifetime=5)
+    assert solve(n) == near(1000 + 1000 / 1.08**5)
+
+
+def test_figures_of_a_partial_solve_are_refused():
+    n = retiring()
+    solve(n, snapshots=n.snapshots[:1])
+    with pytest.raises(h2.InputError, match="only some snapshots"):
+        h2.costs(n)

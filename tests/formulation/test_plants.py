@@ -196,3 +196,18 @@ def test_buying_below_the_selling_price_is_unbounded():
     h2.add_trade(n, "market", "H2", buy_price=1, sell_price=2)
     result = h2.optimize(n)
     assert (result.status, result.has_plan) == ("unbounded", False)
+
+
+def test_a_batterys_reported_energy_follows_an_edit_of_its_hours():
+    n = battery(cost=2, max_hours=4)
+    n.c.storage_units.static["max_hours"] = 1.0
+    solve(n)
+    assert sizes(n, "battery") == near([9])
+
+
+def test_hourly_prices_may_differ_between_periods():
+    n = network(steps=2, periods=[2030, 2040], weights=[1, 1])
+    hydrogen_plant(n)
+    n.add("Load", "use", bus="H2", p_set=1.0)
+    h2.add_trade(n, "spot", "H2", buy_price=pd.Series([1.0, 2.0, 4.0, 8.0], n.snapshots), contract="hourly")
+    assert solve(n) == near(15)

@@ -105,3 +105,14 @@ def test_costs_that_no_column_explains_are_shown_as_such():
 def test_an_unsolved_network_has_no_report(report):
     with pytest.raises(h2.InputError, match="no plan"):
         report(network())
+
+
+def test_a_users_own_electrolyser_and_turbine_count_as_hydrogen():
+    n = night()
+    n.add("Bus", "gas", carrier="hydrogen")
+    n.add("Link", "splitter", bus0="grid", bus1="gas", p_nom=100, efficiency=0.5)
+    n.add("Link", "turbine", bus0="gas", bus1="grid", p_nom=100, efficiency=0.5)
+    n.add("Store", "cavern", bus="gas", e_nom=100)
+    n.add("Load", "works", bus="gas", p_set=5)
+    solve(n)
+    assert known(n) == near({"lcoe": 16, "lcoe_generation": 4, "lcoh": 8, "lcos_hydrogen": 16})
