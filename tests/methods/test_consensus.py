@@ -13,8 +13,9 @@ from methods.block_problems import INF, Builder, carbon_budget, oracle, pathway,
 
 from pypsa_h2nh3.executor import open_executor
 from pypsa_h2nh3.methods.consensus import batches, consensus, penalty, unsuitable
+from pypsa_h2nh3.methods.consensus.cuts import CAUTION, Cuts
 from pypsa_h2nh3.methods.consensus.growth import growth_prices
-from pypsa_h2nh3.methods.consensus.subproblem import Subproblem
+from pypsa_h2nh3.methods.consensus.subproblem import Cut, Reply, Subproblem
 from pypsa_h2nh3.methods.driver import drive
 from pypsa_h2nh3.methods.linking import link
 from pypsa_h2nh3.methods.types import Options
@@ -184,6 +185,16 @@ def test_a_held_block_rules_out_a_capacity_whose_minimum_load_it_cannot_take():
     assert (reply.plan, reply.cut.weight) == (None, 0)
     assert reply.cut.prices[0] < 0
     assert reply.cut.bound / reply.cut.prices[0] == pytest.approx(12.5)
+
+
+@pytest.mark.parametrize(("least", "expected"), [(0.0, 12 - 0.1 * CAUTION / (CAUTION + 1)), (12.0, 12.0)])
+def test_a_trial_point_keeps_a_margin_from_infeasibility_where_there_is_room(least, expected):
+    """The cuts say `least <= size <= 12`, and the consensus is 12."""
+    cuts = Cuts(link(*newsvendor(), ("scenario",)).parts, None)
+    cuts.add(
+        [Reply(cut=Cut(0.0, np.array([sign]), side, np.zeros(2))) for sign, side in ((1, least), (-1, -12))]
+    )
+    assert cuts.repair(np.array([12.0]), np.ones(1), INF, margin=0.1) == pytest.approx([expected], abs=1e-5)
 
 
 @pytest.mark.parametrize(("min_load", "price"), [(0.0, 3.0), (0.8, INF)])

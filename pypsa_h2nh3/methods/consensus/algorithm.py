@@ -20,6 +20,7 @@ from pypsa_h2nh3.solvers.problem import Floats, Integers, Problem
 
 AMBITION = 0.5  # the share of the gap that a trial point must be able to close
 WIDEST_GAP = 0.2  # assumed where the true gap is wider, or unknown
+WIDEST_MARGIN = 0.1  # from infeasibility; a margin costs money, so it shrinks with the gap
 ITERATIONS_BEFORE_RAY = 10  # without a lower bound after this many, ask whether there is one
 
 
@@ -41,7 +42,7 @@ def consensus(linked: Linked, options: Options, record: Record) -> Generator[Fin
             cuts.add(replies)
             bound = cuts.bound()
             level = _level(max(record.lower, bound.value), record.upper)
-            trial = cuts.repair(centre, penalties.sizes, level)
+            trial = cuts.repair(centre, penalties.sizes, level, min(record.gap, WIDEST_MARGIN))
             plan = _plan(linked, blocks, cuts, trial, penalties.sizes)
             dual = linked.dual(bound.master, bound.blocks) if bound.value > record.lower else None
             yield Finding(bound.value, dual, plan)

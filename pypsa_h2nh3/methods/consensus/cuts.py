@@ -14,9 +14,10 @@ from pypsa_h2nh3.methods.consensus.subproblem import Cut, Reply
 from pypsa_h2nh3.methods.driver import Verdict
 from pypsa_h2nh3.methods.master import solve_small
 from pypsa_h2nh3.solvers.check import FEASIBILITY, row_violations
-from pypsa_h2nh3.solvers.problem import Floats, Problem
+from pypsa_h2nh3.solvers.problem import Floats, Integers, Problem
 
 IDLE_ITERATIONS = 20  # a cut that has not been needed for this long is dropped, and its duals with it
+CAUTION = 100.0  # the weight of a lost margin, against 1 for a distance from the consensus
 TIGHT = 1e-5  # a cut with less room than this, relative to its terms, holds the trial point back
 
 
@@ -74,8 +75,12 @@ class Cuts:
                 kept.last_used = self._iteration
         return Bound(scale * solution.bound, master, duals)
 
-    def repair(self, centre: Floats, sizes: Floats, level: float) -> Floats | None:
-        """The point nearest to `centre` that no cut shows to be infeasible, or dearer than `level`."""
+    def repair(self, centre: Floats, sizes: Floats, level: float, margin: float = 0.0) -> Floats | None:
+        """The point nearest to `centre` that no cut shows to be infeasible, or dearer than `level`.
+
+        Cuts close in on the feasible points from outside, so a point on one is seldom feasible. The point
+        therefore keeps `margin`, as a share of `sizes`, from each such cut wherever there is room for it.
+        """
         problem, _, scale = self._problem()
         count = len(self._parts.blocks)
         if level < np.inf:
@@ -93,10 +98,15 @@ class Cuts:
         start = np.append(centre, np.where(np.isfinite(costs), costs, 0.0))
         weights = np.append(1 / sizes**2, np.zeros(count))
         units = np.append(sizes, np.full(count, np.median(sizes) if sizes.size else 1.0))
-        point = nearest(replace(problem, cost=0 * problem.cost), start, weights, units)
+        rows = len(self._parts.master_rows) + np.arange(len(self._kept))
+        walls = rows[[not kept.cut.weight for kept in self._kept]]
+        problem = _with_margins(problem, walls, units)
+        ones = np.ones(len(walls))
+        point = nearest(
+            problem, np.r_[start, margin * ones], np.r_[weights, CAUTION * ones], np.r_[units, ones]
+        )
         if point is None:
             return None
-        rows = slice(len(self._parts.master_rows), len(self._parts.master_rows) + len(self._kept))
         for index in np.flatnonzero(row_violations(problem, point)[rows] > -TIGHT):
             self._kept[index].last_used = self._iteration
         return point[: len(centre)]
@@ -143,3 +153,18 @@ class Cuts:
             offset=master.offset / scale,
         )
         return problem, factors, scale
+
+
+def _with_margins(problem: Problem, rows: Integers, units: Floats) -> Problem:
+    """The problem without costs, and with a column for the distance, in `units`, kept from each of `rows`."""
+    count = len(rows)
+    lengths = np.sqrt(problem.matrix[rows].power(2) @ units**2)
+    margins = sparse.csr_array((-lengths, (rows, np.arange(count))), shape=(len(problem.row_lower), count))
+    return replace(
+        problem,
+        cost=np.zeros(len(units) + count),
+        matrix=sparse.hstack([problem.matrix, margins], format="csr"),
+        lower=np.pad(problem.lower, (0, count)),
+        upper=np.pad(problem.upper, (0, count), constant_values=np.inf),
+        integer=np.pad(problem.integer, (0, count)),
+    )
