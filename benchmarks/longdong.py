@@ -6,6 +6,7 @@ python benchmarks/longdong.py [speed] [agreement] [scaling] [--profiles FILE]
 from __future__ import annotations
 
 import argparse
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from measure import H2NH3, SHARED, Run, machine, measure, table
@@ -55,6 +56,7 @@ def report(title: str, runs: list[Run]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["speed", "agreement", "scaling"])
+    parser.add_argument("--together", action="store_true", help="run the two baselines at once, a core each")
     parser.add_argument("--profiles", type=Path, default=SHARED / "data" / "longdong-2020.csv")
     args = parser.parse_args()
     if not args.profiles.is_file():
@@ -65,9 +67,9 @@ def main() -> None:
 
     if "speed" in args.parts:
         runs = [measure(name, [*command, *options]) for name, options in OURS.items()]
-        runs += [
-            measure(name, [*command, *options], STOP_AT * runs[0].seconds) for name, options in HIGHS.items()
-        ]
+        limit = STOP_AT * runs[0].seconds
+        with ThreadPoolExecutor(len(HIGHS) if args.together else 1) as pool:
+            runs += pool.map(lambda name: measure(name, [*command, *HIGHS[name]], limit), HIGHS)
         report("5 stages of 8,760 h", runs)
 
     if "agreement" in args.parts:
@@ -81,9 +83,13 @@ def main() -> None:
             raise SystemExit("The methods disagree with HiGHS.")
 
     if "scaling" in args.parts:
-        short = [*command, "--set", "hours=1440", "--set", "years_per_stage=1", *OURS["dantzig-wolfe"]]
-        runs = [measure(f"{stages} stages", [*short, "--set", f"stages={stages}"]) for stages in (5, 10, 20)]
-        report("One-year stages of 1,440 h, by column generation", runs)
+        short = [*command, "--set", "hours=720", "--set", "years_per_stage=1"]
+        runs = [
+            measure(f"{stages} stages, {method}", [*short, "--set", f"stages={stages}", "--method", method])
+            for method in ("direct", "dantzig-wolfe")
+            for stages in (5, 15, 30)
+        ]
+        report("One-year stages of 720 h", runs)
 
 
 if __name__ == "__main__":

@@ -20,7 +20,18 @@ from pypsa_h2nh3.network.tables import suggest
 
 FORMAT = 1
 STUDIES = {"longdong": longdong.build}
-_MEASURED = ("cost", "price", "capacity", "rating")
+_MEASURED = (
+    *(
+        "cost",
+        "marginal_cost",
+        "retirement_cost",
+        "degradation_cost",
+        "buy_price",
+        "sell_price",
+        "fuel_price",
+    ),
+    *("capacity", "min_capacity", "max_capacity", "max_purchase", "max_sale", "rating"),
+)
 _SHOWN = ("study", "case", "stages", "years_per_stage", "hours")
 _LARGEST = 1_000_000  # bytes
 
@@ -120,7 +131,7 @@ def _check_values(value: Any, shipped: Any, path: tuple[str, ...] = ()) -> None:
             timed = _is_time(key)
             own = shipped if timed else shipped.get(key) if isinstance(shipped, dict) else None
             _check_values(entry, own, path if timed else (*path, str(key)))
-    elif isinstance(value, int | float) and 0 < value < math.inf and path[-1].endswith(_MEASURED):
+    elif isinstance(value, int | float) and 0 < value < math.inf and path[-1] in _MEASURED:
         example = next(iter(shipped.values())) if isinstance(shipped, dict) else shipped
         hint = f", as in {example!r}" if isinstance(example, str) else ""
         raise InputError(f"{'.'.join(path)}: {value!r} needs a unit{hint}.")
