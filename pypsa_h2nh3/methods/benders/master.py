@@ -153,7 +153,10 @@ class Master:
         return replace(relaxed, lower=lower, upper=upper)
 
     def _add(self, block: int, cut: Cut) -> None:
-        size = self._price if cut.weight else float(np.abs(cut.slope).max(initial=0.0)) or 1.0
+        # A fixed link, such as a budget under a cap of zero, must not hide the others in the tolerance.
+        base, links = self._parts.master, self._parts.blocks[block].links
+        slopes = np.abs(cut.slope) * np.where(base.lower[links] < base.upper[links], 1.0, 1e-6)
+        size = self._price if cut.weight else float(slopes.max())
         self._rows.append(_Row(next(self._keys), block, cut, size))
 
     def _solve(self, problem: Problem, gap: float) -> Solution:

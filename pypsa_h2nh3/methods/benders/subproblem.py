@@ -14,6 +14,8 @@ from pypsa_h2nh3.solvers.problem import Floats, Integers, Problem, Solution, Sol
 
 YEAR_LONG = 1000  # snapshots, from which an interior-point method beats a warm simplex method
 _EXACT = FEASIBILITY / 5  # the whole plan is checked on a slightly different scale
+# Of a link's move. Far above the solver's dual tolerance, because the master can magnify a feasibility cut.
+_LEAST_WEIGHT = 1e4
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,7 @@ class Subproblem:
         if (plan := self._plan(elastic, links)) is not None:
             return self._feasible(links, plan, cuts)
 
-        weights = penalty / penalty.min(initial=np.inf)
+        weights = _LEAST_WEIGHT * penalty / penalty.min(initial=np.inf)
         nearest = self._for_distance.solve(self._elastic(0 * cost, links, weights))
         if nearest.primal is None:
             return Answer(nearest.status, np.inf, still, cuts, nearest.message)
@@ -92,7 +94,9 @@ class Subproblem:
             if held.status == "unbounded":
                 return Answer("unbounded", -np.inf, still)
         # A link that has to move has its weight as slope. A flatter cut is only noise.
-        cuts += tuple(cut for cut in self._cut(nearest, 0.0) if np.abs(cut.slope).max(initial=0.0) > 0.5)
+        cuts += tuple(
+            cut for cut in self._cut(nearest, 0.0) if np.abs(cut.slope).max(initial=0.0) > _LEAST_WEIGHT / 2
+        )
         found = nearest.primal if elastic.primal is None else elastic.primal
         return Answer("optimal", float(cost @ found[: len(cost)]), self._shift(found), cuts)
 
