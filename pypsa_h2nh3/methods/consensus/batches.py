@@ -88,5 +88,7 @@ def open_blocks(parts: BlockProblem, options: Options) -> Iterator[Blocks]:
     builders = [
         partial(Batch, [parts.blocks[block] for block in batch], growth, settings) for batch in batches
     ]
-    with open_executor(builders, options.workers, options.client, options.deadline) as executor:
+    with open_executor(
+        builders, options.workers, options.client, options.deadline, options.checkpoint
+    ) as executor:
         yield Blocks(parts, batches, executor)
