@@ -1,6 +1,6 @@
-"""The Longdong study by each method, beside HiGHS on the same model. One process runs at a time.
+"""The Longdong study by each method, beside HiGHS on the same model.
 
-python benchmarks/longdong.py [speed] [agreement] [scaling] [--profiles FILE]
+python benchmarks/longdong.py [speed] [agreement] [large] [scaling] [--together] [--profiles FILE]
 """
 
 from __future__ import annotations
@@ -55,7 +55,7 @@ def report(title: str, runs: list[Run]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["speed", "agreement", "scaling"])
+    parser.add_argument("parts", nargs="*", default=["speed", "agreement", "large", "scaling"])
     parser.add_argument("--together", action="store_true", help="run the two baselines at once, a core each")
     parser.add_argument("--profiles", type=Path, default=SHARED / "data" / "longdong-2020.csv")
     args = parser.parse_args()
@@ -81,6 +81,12 @@ def main() -> None:
         optimum = runs[-1].summary["total_cost"]
         if any(abs(run.summary["total_cost"] / optimum - 1) > 1e-4 for run in runs):
             raise SystemExit("The methods disagree with HiGHS.")
+
+    if "large" in args.parts:
+        large = [*command, "--set", "stages=10", "--set", "years_per_stage=1", "--method"]
+        report(
+            "10 stages of 8,760 h", [measure(name, [*large, name]) for name in ("direct", "dantzig-wolfe")]
+        )
 
     if "scaling" in args.parts:
         short = [*command, "--set", "hours=720", "--set", "years_per_stage=1"]

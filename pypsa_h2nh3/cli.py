@@ -102,7 +102,7 @@ def _solve(args: argparse.Namespace) -> int:
     import pypsa
 
     from pypsa_h2nh3 import executor
-    from pypsa_h2nh3.reports import files, summary
+    from pypsa_h2nh3.reports import files, summary, text
 
     pypsa.options.general.allow_network_requests = False
     for library in ("pypsa", "linopy"):
@@ -116,7 +116,7 @@ def _solve(args: argparse.Namespace) -> int:
     figures = summary.summarise(n, result.to_dict())
     figures["seconds"] = time.monotonic() - start
     files.write(args.output, n, figures)
-    print(summary.describe(figures))
+    print(text.describe(figures))
     written = [files.PLAN, files.SUMMARY] if result.has_plan else [files.SUMMARY]
     print(f"\nWrote {' and '.join(str(args.output / name) for name in written)}.")
     return 0 if result.has_plan else INTERRUPTED if result.status == "interrupted" else NO_PLAN

@@ -1,8 +1,12 @@
 import logging
 import os
+import signal
 
 # Set through the environment, so that tests of the solvers alone need not import PyPSA.
 os.environ["PYPSA_GENERAL__ALLOW_NETWORK_REQUESTS"] = "false"
 
 for library in ("pypsa", "linopy"):
     logging.getLogger(library).setLevel(logging.ERROR)
+
+# A runner in the background ignores Ctrl-C. The tests that send one need it back, here and in their children.
+signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -2,7 +2,7 @@ import json
 
 import pypsa
 import pytest
-from toy import near
+from toy import near, network, supply
 
 import pypsa_h2nh3 as h2
 from pypsa_h2nh3.cli import main
@@ -59,3 +59,27 @@ def test_an_output_folder_that_cannot_exist_is_refused_before_the_solve(tmp_path
     (tmp_path / "file").write_text("mine")
     assert main(["run", "longdong", "-o", str(tmp_path / "file" / "out")]) == 2
     assert "results cannot be written there" in capsys.readouterr().err
+
+
+def test_any_network_is_solved_even_where_its_figures_cannot_be_worked_out(tmp_path, capsys):
+    n = network([30.0, 80.0])
+    supply(n, "unit\x1b[2J", 10, 100, carrier="coal")
+    n.export_to_netcdf(tmp_path / "plain.nc")
+    assert main(["solve", str(tmp_path / "plain.nc"), "-o", str(tmp_path)]) == 0
+    assert "unit?[2J" in capsys.readouterr().out
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert (summary["lcoe"], summary["curtailment"], summary["case"]) == (near(10), None, None)
+
+    supply(n, "curved", 20, 100, carrier="coal", efficiency={0.0: 0.3, 0.5: 0.3, 1.0: 0.4})
+    n.export_to_netcdf(tmp_path / "curved.nc")
+    assert main(["solve", str(tmp_path / "curved.nc"), "-o", str(tmp_path)]) == 0
+    assert "piecewise efficiency" in capsys.readouterr().out
+    assert pypsa.Network(tmp_path / "plan.nc").objective == near(1100)
+
+
+@pytest.mark.parametrize("content", [None, b"not a network"])
+def test_a_file_that_is_no_network_is_named(tmp_path, capsys, content):
+    if content:
+        (tmp_path / "grid.nc").write_bytes(content)
+    assert main(["solve", str(tmp_path / "grid.nc"), "-o", str(tmp_path / "out")]) == 2
+    assert "grid.nc: " in capsys.readouterr().err

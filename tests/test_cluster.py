@@ -31,9 +31,7 @@ def start(tmp_path):
     def start(*arguments):
         with (tmp_path / f"{len(started)}.log").open("w") as log:
             command = [sys.executable, "-m", *map(str, arguments)]
-            # A test runner in the background ignores Ctrl-C, and its children would inherit that.
-            restore = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
-            started.append(psutil.Popen(command, stdout=log, stderr=log, cwd=tmp_path, preexec_fn=restore))
+            started.append(psutil.Popen(command, stdout=log, stderr=log, cwd=tmp_path))
         return started[-1]
 
     yield start

@@ -3,10 +3,18 @@
 from __future__ import annotations
 
 import time
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
 
 from pypsa_h2nh3.methods.progress import heartbeat
 from pypsa_h2nh3.methods.types import Options, Tags
-from pypsa_h2nh3.solvers.problem import Integers, Problem, Solution, SolverSettings
+from pypsa_h2nh3.solvers.check import certify
+from pypsa_h2nh3.solvers.problem import Floats, Integers, Problem, Solution, SolverSettings, Status
 from pypsa_h2nh3.solvers.process import SolverCrash, SolverProcess
 from pypsa_h2nh3.solvers.solve import Solver
 
@@ -22,23 +30,41 @@ def direct(problem: Problem, tags: Tags, options: Options) -> Solution:
     if deadline is not None and time.monotonic() >= deadline:
         return Solution("time_limit", message="The time limit came before the solver started.")
     arguments = problem, options.settings, tags.snapshot, deadline
-    try:
-        if problem.matrix.nnz <= TINY and problem.quadratic is None and not problem.integer.any():
-            return _solve(*arguments)
-        with heartbeat("direct", options.progress), SolverProcess() as process:
-            kill = None if deadline is None else deadline + GRACE_SECONDS
-            return process.call(_solve, *arguments, deadline=kill)
-    except TimeoutError:
-        return Solution("time_limit", message="The time limit came before any feasible plan.")
-    except KeyboardInterrupt:
-        return Solution("interrupted", message="Ctrl-C came before the solver returned a plan.")
-    except SolverCrash as crash:
-        return Solution("failed", message=str(crash))
+    with ExitStack() as stack:
+        # The child is killed without warning, so it leaves each better integer plan in a file.
+        folder = stack.enter_context(TemporaryDirectory()) if problem.integer.any() else None
+        best = None if folder is None else Path(folder) / "best.npz"
+        try:
+            if problem.matrix.nnz <= TINY and problem.quadratic is None and best is None:
+                return _solve(*arguments, None)
+            with heartbeat("direct", options.progress), SolverProcess() as process:
+                kill = None if deadline is None else deadline + GRACE_SECONDS
+                return process.call(_solve, *arguments, best, deadline=kill)
+        except TimeoutError:
+            return _cut_short(problem, best, "time_limit", "The time limit was reached.")
+        except KeyboardInterrupt:
+            return _cut_short(problem, best, "interrupted", "The run was stopped by Ctrl-C.")
+        except SolverCrash as crash:
+            return _cut_short(problem, best, "failed", str(crash))
 
 
 def _solve(
-    problem: Problem, settings: SolverSettings, snapshot: Integers, deadline: float | None
+    problem: Problem, settings: SolverSettings, snapshot: Integers, deadline: float | None, best: Path | None
 ) -> Solution:
     # The monotonic clock is the machine's, so the child's start-up counts against the limit too.
-    solver = Solver(problem, settings, snapshot)
+    solver = Solver(problem, settings, snapshot, None if best is None else partial(_keep, best))
     return solver.solve(time_limit=None if deadline is None else max(deadline - time.monotonic(), 0.0))
+
+
+def _keep(path: Path, plan: Floats, bound: float) -> None:
+    np.savez(path.with_stem("next"), plan=plan, bound=bound)
+    path.with_stem("next").replace(path)
+
+
+def _cut_short(problem: Problem, best: Path | None, status: Status, message: str) -> Solution:
+    if best is not None and best.exists():
+        with np.load(best) as stored:
+            found = certify(problem, stored["plan"], None, bound=float(stored["bound"]), solver="highs")
+        if found.primal is not None:
+            return replace(found, status="feasible" if status == "failed" else status, message=message)
+    return Solution(status, message=f"{message} There is no plan.")

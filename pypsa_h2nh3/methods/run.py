@@ -15,7 +15,7 @@ from pypsa_h2nh3.methods import benders, consensus
 from pypsa_h2nh3.methods.auto import choose
 from pypsa_h2nh3.methods.blocks import CUTS, Block, BlockProblem, cut, default_cut
 from pypsa_h2nh3.methods.dantzig_wolfe import dantzig_wolfe
-from pypsa_h2nh3.methods.direct import direct
+from pypsa_h2nh3.methods.direct import TINY, direct
 from pypsa_h2nh3.methods.driver import PATIENCE, drive
 from pypsa_h2nh3.methods.linking import link
 from pypsa_h2nh3.methods.progress import say
@@ -106,6 +106,11 @@ def _column_generation(parts: BlockProblem, options: Options, patience: int) -> 
             "method: 'dantzig-wolfe' cannot solve a model with integers; use method='direct', "
             "or method='benders' if only investments are integers"
         )
+    if len(parts.blocks) == 1 and parts.whole.matrix.nnz > TINY:
+        raise InputError(
+            "method: this cut leaves one block, which 'dantzig-wolfe' would solve many times over; "
+            "use method='direct', or method='benders' to cut by time"
+        )
     method = partial(dantzig_wolfe, parts)
     return _iterate(parts.whole, parts.blocks, method, replace(options, method="dantzig-wolfe"), patience)
 
@@ -114,11 +119,13 @@ def _on_linked_blocks(problem: Problem, tags: Tags, options: Options) -> Outcome
     """Benders, hedging and ADMM. The last two are one algorithm, and differ in their usual cut."""
     by = options.by or _usual_cut(options.method, tags)
     linked = link(problem, tags, by, options.block_length)
-    package = benders if options.method == "benders" else consensus
-    if reason := package.unsuitable(linked):
+    algorithm, unsuitable, patience = (
+        (benders.benders, benders.unsuitable, benders.PATIENCE)
+        if options.method == "benders"
+        else (consensus.consensus, consensus.unsuitable, PATIENCE)
+    )
+    if reason := unsuitable(linked):
         raise InputError(f"method: {reason}")
-    algorithm = benders.benders if options.method == "benders" else consensus.consensus
-    patience = getattr(package, "PATIENCE", PATIENCE)
     return _iterate(problem, linked.parts.blocks, partial(algorithm, linked), options, patience)
 
 

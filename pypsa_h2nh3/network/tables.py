@@ -71,7 +71,7 @@ def values(n: Network, component: str, attr: str, names: Iterable[str]) -> NDArr
     """A numeric column as `[scenario, name]`, NaN where the table lacks it."""
     index, table = keys(n, names), n.c[component].static
     column = table[attr].reindex(index).to_numpy(float) if attr in table else np.full(len(index), np.nan)
-    return column.reshape(len(scenarios(n)), -1)
+    return column.reshape(len(scenarios(n)), len(index) // len(scenarios(n)))
 
 
 def series(n: Network, component: str, attr: str, names: Iterable[str]) -> NDArray[np.float64]:

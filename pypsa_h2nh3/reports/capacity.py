@@ -77,13 +77,11 @@ def curtailment(n: Network) -> float | None:
     """
     horizon, table = plan.horizon_of(n), tables.static(n, "Generator")
     emitting = {e.name for e in emissions.emitters(n, tables.scenarios(n)[0]) if e.component == "Generator"}
-    available = used = 0.0
-    for name in tables.varying(n, "Generator", "p_max_pu").difference(list(emitting)):
-        size = tables.values(n, "Generator", "p_nom_opt", [name]) * horizon.in_service(table.loc[[name]]).T
-        available += plan.present_value(
-            n, horizon, np.nan_to_num(plan.yearly(n, horizon, "Generator", "p_max_pu", name)) * size
-        )
-        used += plan.present_value(n, horizon, plan.yearly(n, horizon, "Generator", "p", name))
+    names = list(tables.varying(n, "Generator", "p_max_pu").difference(list(emitting)))
+    serving = horizon.in_service(table.loc[names])[horizon.stage]
+    size = tables.values(n, "Generator", "p_nom_opt", names)[:, None, :] * serving
+    available = float(plan.present_values(n, horizon, "Generator", "p_max_pu", names, size).sum())
+    used = float(plan.present_values(n, horizon, "Generator", "p", names).sum())
     return max(1 - used / available, 0.0) if available > 0 else None
 
 

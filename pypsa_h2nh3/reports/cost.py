@@ -89,15 +89,10 @@ def _running(n: Network, horizon: Horizon) -> Iterator[Item]:
         table, assets = n.c[component].static, plan.assets(n, component)
         for attr, result in paid_on.items():
             priced = table.index[table[attr] != 0].unique(level=-1).union(tables.varying(n, component, attr))
-            for name in priced:
-                price, amount = (tables.series(n, component, key, [name])[..., 0] for key in (attr, result))
-                part = _RUNNING.get(plan.role(n, component, assets[name]), "operation")
-                yield (
-                    component,
-                    name,
-                    part,
-                    float(tables.probabilities(n) @ np.nan_to_num(price * amount) @ weight),
-                )
+            price, amount = (tables.series(n, component, key, priced) for key in (attr, result))
+            paid = tables.probabilities(n) @ (weight @ np.nan_to_num(price * amount, copy=False))
+            for name, value in zip(priced, paid.tolist(), strict=True):
+                yield component, name, _RUNNING.get(plan.role(n, component, assets[name]), "operation"), value
 
 
 def _carbon(n: Network, horizon: Horizon) -> Iterator[Item]:

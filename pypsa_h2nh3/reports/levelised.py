@@ -5,6 +5,7 @@ The method is Appendix A of Yu et al., widened to any network; see docs/results.
 
 from __future__ import annotations
 
+import functools
 from collections import defaultdict
 from dataclasses import dataclass, field
 
@@ -76,8 +77,13 @@ def accounts(n: Network) -> dict[str, Account]:
             known = carriers[[bus for bus in buses if bus and not commodity[bus]]]
             commodity |= dict.fromkeys(carriers.index[carriers.isin(known)], "electricity")
 
+    @functools.cache
+    def energies(component: str, attr: str) -> dict[str, float]:
+        names = list(tables.static(n, component).index)
+        return dict(zip(names, plan.present_values(n, horizon, component, attr, names).tolist(), strict=True))
+
     def energy(component: str, attr: str, name: str) -> float:
-        return plan.present_value(n, horizon, plan.yearly(n, horizon, component, attr, name))
+        return energies(component, attr)[name]
 
     part_of = {}
     for component, name, asset, role, buses in rows:

@@ -31,6 +31,14 @@ def yearly(
     return horizon.yearly(tables.series(n, component, attr, [name]) * rate)[..., 0]
 
 
+def present_values(
+    n: Network, horizon: Horizon, component: str, attr: str, names: Sequence[str], rate: Any = 1.0
+) -> NDArray[np.float64]:
+    """For each name, the expected, discounted sum of a series times `rate`."""
+    flow = np.nan_to_num(tables.series(n, component, attr, names) * rate, copy=False)
+    return tables.probabilities(n) @ ((horizon.hours * horizon.weight[horizon.stage]) @ flow)
+
+
 def present_value(n: Network, horizon: Horizon, by_year: NDArray[np.float64]) -> float:
     """The expected, discounted sum of `[scenario, stage]`."""
     return float(tables.probabilities(n) @ by_year @ horizon.weight)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +15,7 @@ from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.solvers.check import certify
 from pypsa_h2nh3.solvers.problem import Floats, Problem, Solution
 
+OnPlan = Callable[[Floats, float], None]  # told of each better integer plan, and the bound at that time
 _Model = highspy.HighsModelStatus
 _LIMITS = (_Model.kIterationLimit, _Model.kSolutionLimit, _Model.kObjectiveBound, _Model.kObjectiveTarget)
 # Tried from a cold start when an answer fails the check. Presolve is the usual culprit.
@@ -35,7 +36,8 @@ def check_options(options: Mapping[str, Any]) -> None:
 class Highs:
     """Solves one problem, for one cost vector after another."""
 
-    def __init__(self, problem: Problem, options: Mapping[str, Any]) -> None:
+    def __init__(self, problem: Problem, options: Mapping[str, Any], on_plan: OnPlan | None = None) -> None:
+        self._on_plan = on_plan
         self._problem = problem
         self._options = options
         self._warm: Any = None
@@ -54,6 +56,10 @@ class Highs:
 
         start = time.monotonic()
         self._warm = _loaded(problem, {"mip_rel_gap": gap, **self._options})
+        if (on_plan := self._on_plan) is not None:
+            self._warm.cbMipImprovingSolution.subscribe(
+                lambda event: on_plan(np.array(event.data_out.mip_solution), event.data_out.mip_dual_bound)
+            )
         solution = self._run(self._warm, problem, gap, deadline)
         self._cold_seconds = time.monotonic() - start
         if solution.status in ("feasible", "failed") and self._warm.getModelStatus() not in _LIMITS:

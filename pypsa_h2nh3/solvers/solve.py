@@ -31,7 +31,13 @@ class Solver:
     `snapshot` is each column's position in time, or -1. It is a hint that no solver needs at present.
     """
 
-    def __init__(self, problem: Problem, settings: SolverSettings, snapshot: Integers | None = None) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        settings: SolverSettings,
+        snapshot: Integers | None = None,
+        on_plan: highs.OnPlan | None = None,
+    ) -> None:
         if problem.quadratic is not None and not problem.quadratic.count_nonzero():
             problem = replace(problem, quadratic=None)
         highs_options, self._piqp_options = share_options(settings)
@@ -40,7 +46,7 @@ class Solver:
         self._gap = settings.gap
         self._time_limit = float(highs_options.get("time_limit", np.inf))
         self._order = _solver_order(problem, settings.solver, highs_options)
-        self._highs = highs.Highs(problem, highs_options)
+        self._highs = highs.Highs(problem, highs_options, on_plan)
         self._fast: FastPath | None = None
 
     def solve(

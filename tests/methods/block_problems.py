@@ -43,6 +43,16 @@ class Builder:
         return problem, Tags(period, scenario, np.full(len(cost), -1), operational)
 
 
+class Serial:
+    """An executor without Dask, for tests of the mathematics."""
+
+    def __init__(self, builders):
+        self.states = [build() for build in builders]
+
+    def map(self, function, arguments):
+        return [function(state, *each) for state, each in zip(self.states, arguments, strict=True)]
+
+
 def carbon_budget(budget=1500.0):
     """Two decades of 100 MW, weighted 8 and 5. Coal costs 10 and emits 1 t per MWh; clean power costs 50.
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from methods.block_problems import INF, Builder, carbon_budget, oracle, pathway, unstructured
+from methods.block_problems import INF, Builder, Serial, carbon_budget, oracle, pathway, unstructured
 from methods.test_linking import seasons
 from scipy.optimize import Bounds, LinearConstraint, milp
 
@@ -22,14 +22,6 @@ from pypsa_h2nh3.solvers.check import dual_bound, is_feasible
 from pypsa_h2nh3.solvers.problem import SolverSettings
 
 seeded = settings(derandomize=True, deadline=None, database=None)
-
-
-class Serial:
-    def __init__(self, builders):
-        self.states = [build() for build in builders]
-
-    def map(self, function, arguments):
-        return [function(state, *each) for state, each in zip(self.states, arguments, strict=True)]
 
 
 @pytest.fixture(autouse=True, scope="module")

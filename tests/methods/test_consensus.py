@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from methods.block_problems import INF, Builder, carbon_budget, oracle, pathway, unstructured
+from methods.block_problems import INF, Builder, Serial, carbon_budget, oracle, pathway, unstructured
 
 from pypsa_h2nh3.executor import open_executor
 from pypsa_h2nh3.methods.consensus import batches, consensus, penalty, unsuitable
@@ -25,14 +25,6 @@ from pypsa_h2nh3.solvers.problem import SolverSettings
 OPTIONS = Options(progress=False)
 EXACT = replace(OPTIONS, settings=SolverSettings(gap=1e-6))
 seeded = settings(derandomize=True, deadline=None, database=None)
-
-
-class Serial:
-    def __init__(self, builders):
-        self.states = [build() for build in builders]
-
-    def map(self, function, arguments):
-        return [function(state, *each) for state, each in zip(self.states, arguments, strict=True)]
 
 
 @contextmanager

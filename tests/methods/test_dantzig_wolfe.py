@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from methods.block_problems import INF, Builder, carbon_budget, oracle, pathway, unstructured
+from methods.block_problems import INF, Builder, Serial, carbon_budget, oracle, pathway, unstructured
 from scipy import sparse
 
 from pypsa_h2nh3.errors import InputError
@@ -19,14 +19,6 @@ from pypsa_h2nh3.solvers.problem import SolverSettings
 
 OPTIONS = Options("dantzig-wolfe", progress=False)
 seeded = settings(derandomize=True, deadline=None, database=None)
-
-
-class Serial:
-    def __init__(self, builders):
-        self.states = [build() for build in builders]
-
-    def map(self, function, arguments):
-        return [function(state, *each) for state, each in zip(self.states, arguments, strict=True)]
 
 
 @pytest.fixture(autouse=True, scope="module")
@@ -141,6 +133,7 @@ def test_what_does_not_suit_is_refused_with_a_method_that_does():
     unsuited = {
         "integers": (replace(problem, integer=problem.upper < INF), tags, OPTIONS),
         "quadratic": (replace(problem, quadratic=sparse.eye_array(4, format="csc")), tags, OPTIONS),
+        "one block": (*pathway(stages=1, hours=3000), OPTIONS),
         "no periods": (problem, replace(tags, period=np.full(4, -1)), OPTIONS),
         "no scenarios": (problem, tags, replace(OPTIONS, by=("scenario",))),
     }

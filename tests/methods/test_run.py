@@ -79,6 +79,23 @@ def test_ctrl_c_ends_a_direct_solve_and_its_process():
     assert set(psutil.Process().children()) <= before
 
 
+def test_ctrl_c_keeps_the_best_integer_plan(tmp_path, monkeypatch):
+    def interrupt_once_there_is_a_plan():
+        for _ in range(6000):
+            if list(tmp_path.glob("*/best.npz")):
+                break
+            time.sleep(0.01)
+        _thread.interrupt_main()
+
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    threading.Thread(target=interrupt_once_there_is_a_plan).start()
+    problem, tags = market_split()
+    solution = solve(problem, tags, Options(progress=False)).solution
+    assert solution.status == "interrupted"
+    assert solution.bound <= solution.objective == pytest.approx(problem.value(solution.primal))
+    assert not list(tmp_path.iterdir())
+
+
 def scripted(*findings):
     """A method that yields these findings, and raises those that are exceptions."""
 

@@ -8,5 +8,8 @@ from pypsa_h2nh3.methods.linking import Linked
 def unsuitable(linked: Linked) -> str | None:
     """Why the method does not suit the problem, and which one does; None if it suits."""
     if linked.parts.whole.integer.any():
-        return "its bounds need a model without integers; use method='benders' or method='direct'"
+        return (
+            "hedging and ADMM need a model without integers; use method='direct', "
+            "or method='benders' if only investments are integers"
+        )
     return None
