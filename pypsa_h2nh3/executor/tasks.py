@@ -1,26 +1,20 @@
-"""Run one task for each block on Dask, in child processes that keep their blocks warm.
-
-This is the only module that imports Dask, and it does so on first use: a direct solve and the solver
-processes never pay for it. A Dask thread only waits for its child, so its worker stays responsive.
-"""
+"""One task for each block, placed where that block is warm."""
 
 from __future__ import annotations
 
 import contextlib
-import logging
 import pickle
 import queue
-import threading
 import time
 import uuid
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 from pypsa_h2nh3.checkpoint import Checkpoint
-from pypsa_h2nh3.errors import InputError
-from pypsa_h2nh3.solvers.process import SolverCrash, SolverProcess
+from pypsa_h2nh3.executor.cluster import local_client, quiet, usable_cores
+from pypsa_h2nh3.executor.worker import Request, relay, release
+from pypsa_h2nh3.solvers.process import SolverCrash
 
 State = TypeVar("State")
 Result = TypeVar("Result")
@@ -29,37 +23,11 @@ Slot = tuple[str, int]  # a worker's address, and one of its threads
 _POLL_SECONDS = 0.1
 _POLLS = 20  # between two looks at the workers
 _CLEANUP_SECONDS = 5.0
-_CONNECT_SECONDS = 10.0
 _ATTEMPTS = 3  # for each task; a block that kills its process three times will do so again
 
 
 class ExecutorError(RuntimeError):
     """A block's task was lost more often than chance explains."""
-
-
-def usable_cores() -> int:
-    """The cores that this process may use, counting affinity and container limits."""
-    from dask.system import cpu_count
-
-    return int(cpu_count())
-
-
-def usable_workers(workers: int | None, client: Any) -> int:
-    """How many blocks could be solved at once."""
-    if client is None:
-        return min(workers or usable_cores(), usable_cores())
-    threads = sum(client.nthreads().values())
-    return min(workers or threads, threads)
-
-
-def connect(address: str) -> Any:
-    """A client of the scheduler that the user named. Close it, or use it in a `with` block."""
-    from distributed import Client
-
-    try:
-        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"scheduler: cannot connect to {address!r}: {error}") from None
 
 
 @contextlib.contextmanager
@@ -76,8 +44,8 @@ def open_executor(
     """
     with contextlib.ExitStack() as stack:
         if client is None:
-            stack.enter_context(_quiet())
-            client = stack.enter_context(_local_client(min(workers or usable_cores(), len(builders))))
+            stack.enter_context(quiet())
+            client = stack.enter_context(local_client(min(workers or usable_cores(), len(builders))))
         executor = Executor(builders, client, workers, deadline, checkpoint)
         stack.callback(executor.close)
         yield executor
@@ -149,7 +117,7 @@ class Executor(Generic[State]):
         """End this run's solver processes on every worker. The client stays open."""
         # A cluster that cannot be reached must not cost the user the plan that was found.
         with contextlib.suppress(Exception):
-            self._client.run(_release, self._run, on_error="ignore", callback_timeout=_CLEANUP_SECONDS)
+            self._client.run(release, self._run, on_error="ignore", callback_timeout=_CLEANUP_SECONDS)
             self._client.cancel(list(self._running))
         self._running.clear()
 
@@ -187,12 +155,12 @@ class Executor(Generic[State]):
         self._homes[block] = slot
         keep = {other for other, home in self._homes.items() if home == slot}
         # As bytes, so that neither the scheduler nor the worker looks inside.
-        request = pickle.dumps(_Request(block, builder, keep, function, arguments), protocol=5)
+        request = pickle.dumps(Request(block, builder, keep, function, arguments), protocol=5)
         with warnings.catch_warnings():
             # Scattered data, which Dask suggests instead, would not survive the loss of its worker.
             warnings.filterwarnings("ignore", "Sending large graph")
             future = self._client.submit(
-                _relay,
+                relay,
                 self._run,
                 f"{slot[0]}#{slot[1]}",
                 request,
@@ -226,99 +194,3 @@ class Executor(Generic[State]):
     def _check_deadline(self) -> None:
         if self._deadline is not None and time.monotonic() >= self._deadline:
             raise TimeoutError
-
-
-@contextlib.contextmanager
-def _quiet() -> Iterator[None]:
-    """PyPSA has everything logged from INFO up, and a cluster's ordinary end then reads like a crash."""
-    import distributed  # it sets its loggers' levels on import
-
-    loggers = [logging.getLogger(name) for name in (distributed.__name__, "distributed.client")]
-    levels = [logger.level for logger in loggers]
-    try:
-        for logger in loggers:
-            logger.setLevel(logging.ERROR)
-        yield
-    finally:
-        for logger, level in zip(loggers, levels, strict=True):
-            logger.setLevel(level)
-
-
-@contextlib.contextmanager
-def _local_client(threads: int) -> Iterator[Any]:
-    """A cluster inside this process. With no worker processes, a script needs no `__main__` guard."""
-    import dask
-    from distributed import Client, LocalCluster
-
-    settings = {"distributed.worker.profile.enabled": False, "distributed.scheduler.worker-ttl": None}
-    with dask.config.set(settings):
-        cluster = LocalCluster(
-            n_workers=1,
-            threads_per_worker=threads,
-            processes=False,
-            host="127.0.0.1",
-            protocol="tcp://",
-            dashboard_address="127.0.0.1:0",  # `None` would still listen, and on every interface
-            scheduler_kwargs={"dashboard": False},
-            memory_limit=0,  # the memory of this process is the user's, and no reason to pause
-            silence_logs=logging.CRITICAL,
-        )
-    with cluster, Client(cluster, set_as_default=False) as client:
-        yield client
-
-
-# On a Dask worker.
-
-_lock = threading.Lock()
-_processes: dict[str, dict[str, SolverProcess]] = {}  # by run, then by slot
-_released: set[str] = set()  # a task still on its way must not start a process for one of these runs
-
-
-def _relay(run: str, slot: str, request: bytes) -> tuple[Any, float] | None:
-    with _lock:
-        if run in _released:
-            return None
-        processes = _processes.setdefault(run, {})
-        if slot not in processes:
-            processes[slot] = SolverProcess()
-    try:
-        return processes[slot].call(_serve, request)
-    except SolverCrash:
-        if run in _released:
-            return None
-        raise
-
-
-def _release(run: str) -> None:
-    with _lock:
-        _released.add(run)
-        processes = _processes.pop(run, {})
-    for process in processes.values():
-        process.close()
-
-
-# In a solver process.
-
-_states: dict[int, Any] = {}
-
-
-@dataclass(frozen=True)
-class _Request:
-    block: int
-    builder: Callable[[], Any] | None  # only where the block is not thought to be there already
-    keep: set[int]
-    function: Callable[..., Any]
-    arguments: tuple[Any, ...]
-
-
-def _serve(message: bytes) -> tuple[Any, float] | None:
-    """The result and its processor time, or None if the block is not here."""
-    request: _Request = pickle.loads(message)
-    for block in _states.keys() - request.keep:
-        del _states[block]
-    if request.builder is not None:
-        _states[request.block] = request.builder()
-    if request.block not in _states:
-        return None
-    started = time.process_time()
-    return request.function(_states[request.block], *request.arguments), time.process_time() - started

@@ -1,0 +1,10 @@
+"""Run one task for each block on Dask, in child processes that keep their blocks warm.
+
+This is the only package that imports Dask, and it does so on first use: a direct solve and the solver
+processes never pay for it. A Dask thread only waits for its child, so its worker stays responsive.
+"""
+
+from pypsa_h2nh3.executor.cluster import connect, usable_workers
+from pypsa_h2nh3.executor.tasks import Executor, ExecutorError, open_executor
+
+__all__ = ["Executor", "ExecutorError", "connect", "open_executor", "usable_workers"]

@@ -1,0 +1,76 @@
+"""Find, start or connect to a Dask cluster."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+from collections.abc import Iterator
+from typing import Any
+
+from pypsa_h2nh3.errors import InputError
+
+_CONNECT_SECONDS = 10.0
+
+
+def usable_cores() -> int:
+    """The cores that this process may use, counting affinity and container limits."""
+    from dask.system import cpu_count
+
+    return int(cpu_count())
+
+
+def usable_workers(workers: int | None, client: Any) -> int:
+    """How many blocks could be solved at once."""
+    if client is None:
+        return min(workers or usable_cores(), usable_cores())
+    threads = sum(client.nthreads().values())
+    return min(workers or threads, threads)
+
+
+def connect(address: str) -> Any:
+    """A client of the scheduler that the user named. Close it, or use it in a `with` block."""
+    from distributed import Client
+
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"scheduler: cannot connect to {address!r}: {error}") from None
+
+
+@contextlib.contextmanager
+def quiet() -> Iterator[None]:
+    """PyPSA has everything logged from INFO up, and a cluster's ordinary end then reads like a crash."""
+    import distributed  # it sets its loggers' levels on import
+
+    loggers = [logging.getLogger(name) for name in (distributed.__name__, "distributed.client")]
+    levels = [logger.level for logger in loggers]
+    try:
+        for logger in loggers:
+            logger.setLevel(logging.ERROR)
+        yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)
+
+
+@contextlib.contextmanager
+def local_client(threads: int) -> Iterator[Any]:
+    """A cluster inside this process. With no worker processes, a script needs no `__main__` guard."""
+    import dask
+    from distributed import Client, LocalCluster
+
+    settings = {"distributed.worker.profile.enabled": False, "distributed.scheduler.worker-ttl": None}
+    with dask.config.set(settings):
+        cluster = LocalCluster(
+            n_workers=1,
+            threads_per_worker=threads,
+            processes=False,
+            host="127.0.0.1",
+            protocol="tcp://",
+            dashboard_address="127.0.0.1:0",  # `None` would still listen, and on every interface
+            scheduler_kwargs={"dashboard": False},
+            memory_limit=0,  # the memory of this process is the user's, and no reason to pause
+            silence_logs=logging.CRITICAL,
+        )
+    with cluster, Client(cluster, set_as_default=False) as client:
+        yield client
