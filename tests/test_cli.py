@@ -64,14 +64,14 @@ def test_an_output_folder_that_cannot_exist_is_refused_before_the_solve(tmp_path
 def test_any_network_is_solved_even_where_its_figures_cannot_be_worked_out(tmp_path, capsys):
     n = network([30.0, 80.0])
     supply(n, "unit\x1b[2J", 10, 100, carrier="coal")
-    n.export_to_netcdf(tmp_path / "plain.nc")
+    n.export_to_netcdf(tmp_path / "plain.nc", export_standard_types=True)
     assert main(["solve", str(tmp_path / "plain.nc"), "-o", str(tmp_path)]) == 0
     assert "unit?[2J" in capsys.readouterr().out
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert (summary["lcoe"], summary["curtailment"], summary["case"]) == (near(10), None, None)
 
     supply(n, "curved", 20, 100, carrier="coal", efficiency={0.0: 0.3, 0.5: 0.3, 1.0: 0.4})
-    n.export_to_netcdf(tmp_path / "curved.nc")
+    n.export_to_netcdf(tmp_path / "curved.nc", export_standard_types=True)
     assert main(["solve", str(tmp_path / "curved.nc"), "-o", str(tmp_path)]) == 0
     assert "piecewise efficiency" in capsys.readouterr().out
     assert pypsa.Network(tmp_path / "plan.nc").objective == near(1100)

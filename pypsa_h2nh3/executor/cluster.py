@@ -30,8 +30,10 @@ def usable_workers(workers: int | None, client: Any) -> int:
 def connect(address: str) -> Any:
     """A client of the scheduler that the user named. Close it, or use it in a `with` block."""
     from distributed import Client
+    from distributed.comm import get_address_host_port
 
     try:
+        get_address_host_port(address)  # the client would take long to give up on a malformed one
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"scheduler: cannot connect to {address!r}: {error}") from None
