@@ -102,6 +102,8 @@ def _solve(args: argparse.Namespace) -> int:
     import pypsa
 
     from pypsa_h2nh3 import executor
+    from pypsa_h2nh3.cases.case_file import study_module
+    from pypsa_h2nh3.network import record
     from pypsa_h2nh3.reports import files, summary, text
 
     pypsa.options.general.allow_network_requests = False
@@ -111,9 +113,14 @@ def _solve(args: argparse.Namespace) -> int:
     options = {key: getattr(args, key) for key in _SOLVE_OPTIONS if getattr(args, key) is not None}
     solver_options = _pairs("--solver-option", args.solver_option)
     n = args.load(args)
+    study = study_module(record.read(n, "case")["study"]) if args.command == "run" else None
     with nullcontext() if args.scheduler is None else executor.connect(args.scheduler) as client:
-        result = h2.optimize(n, client=client, solver_options=solver_options, **options)
+        result = getattr(study, "solve", h2.optimize)(
+            n, client=client, solver_options=solver_options, **options
+        )
     figures = summary.summarise(n, result.to_dict())
+    if result.has_plan and hasattr(study, "figures"):
+        figures["study"] = study.figures(n)
     figures["seconds"] = time.monotonic() - start
     files.write(args.output, n, figures)
     print(text.describe(figures))

@@ -15,7 +15,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_h2nh3.errors import InputError
-from pypsa_h2nh3.formulation import arrays, build, checks, other_solvers, results, write_back
+from pypsa_h2nh3.formulation import arrays, build, checks, other_solvers, results, rounds, write_back
 from pypsa_h2nh3.methods import run
 from pypsa_h2nh3.methods.types import Options, Outcome
 from pypsa_h2nh3.network import record, tables
@@ -127,27 +127,13 @@ def optimize(
     extra = None if extra_functionality is build.extra_functionality else extra_functionality
 
     built = build.build(n, snapshots, extra, model_options)
-    m, model = built.rows.m, arrays.to_arrays(built.rows)
-    if folder is not None:
-        model = arrays.in_name_order(m, model)
     with write_back.quiet():
-        if solver in other_solvers.OWN_SOLVERS and arrays.is_plain(m):
-            outcome = run.solve(model.problem, model.tags, options)
-        elif method in ("auto", "direct"):
-            outcome = Outcome(
-                other_solvers.solve(m, model, options),
-                "direct",
-                reason="only this solver's own interface takes the model" if method == "auto" else "",
-            )
-        else:
-            raise InputError(
-                f"method: {method!r} cannot take special ordered sets or indicators. Use 'direct'."
-            )
+        model, outcome = rounds.solve(built.rows, options)
         added = {}
         if outcome.solution.primal is None:
             results.clear(n)
         else:
-            arrays.assign(m, model, outcome.solution)
+            arrays.assign(built.rows.m, model, outcome.solution)
             added = write_back.write_back(n, built, assign_all_duals=assign_all_duals)
     result = _result(outcome, model.constant + built.constant, time.monotonic() - start)
     if result.status == "infeasible":
@@ -155,7 +141,7 @@ def optimize(
     if result.has_plan:
         history = {key: [_finite(value) for value in column] for key, column in result.history.items()}
         partial = len(built.rows.snapshots) < len(n.snapshots)
-        more = {"history": history, "user_results": added, "partial": partial, "objective": n.objective}
+        more = {"history": history, "partial": partial, "objective": n.objective, **added}
         record.write(n, "result", result.to_dict() | more)
     return result
 

@@ -6,6 +6,7 @@ import math
 import os
 import re
 from collections.abc import Mapping
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +14,12 @@ import yaml
 from pypsa import Network
 
 from pypsa_h2nh3.assets.fields import naming
-from pypsa_h2nh3.cases import longdong
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.network import record
 from pypsa_h2nh3.network.tables import suggest
 
 FORMAT = 1
-STUDIES = {"longdong": longdong.build}
+STUDIES = ("longdong", "ieee118", "ieee39", "ieee300", "industrial", "tieline", "ammonia-plant")
 _MEASURED = (
     *(
         "cost",
@@ -32,7 +32,6 @@ _MEASURED = (
     ),
     *("capacity", "min_capacity", "max_capacity", "max_purchase", "max_sale", "rating"),
 )
-_SHOWN = ("study", "case", "stages", "years_per_stage", "hours")
 _LARGEST = 1_000_000  # bytes
 
 
@@ -66,6 +65,14 @@ def parse(text: str | bytes) -> Any:
         raise InputError(
             "is not valid YAML: " + " ".join(str(error).replace('"<byte string>", ', "").split())
         ) from None
+
+
+def study_module(study: str) -> Any:
+    """A study has `build(content, edited)`, and `SHOWN`, the keys that its summary repeats.
+
+    It may have `solve(n, **options)` in place of `optimize`, and `figures(n)` for its summary.
+    """
+    return import_module(f"{__package__}.{study.replace('-', '_')}")
 
 
 def shipped(study: str) -> Path:
@@ -163,9 +170,9 @@ def build_case(
         if profiles is not None:
             content["profiles"] = os.fspath(profiles)
         edited = {key for key in content if content[key] != base.get(key)}
-        n = STUDIES[own["study"]](content, edited)
-    shown = {key: content[key] for key in _SHOWN} | {
-        "profiles": Path(content["profiles"] or "synthetic").name
-    }
-    record.write(n, "case", shown | {"edited": sorted(edited - {*_SHOWN, "profiles"})})
+        study = study_module(own["study"])
+        n = study.build(content, edited)
+    shown = {key: content[key] for key in ("study", *study.SHOWN)}
+    shown["profiles"] = Path(content.get("profiles") or "synthetic").name
+    record.write(n, "case", shown | {"edited": sorted(edited - set(shown))})
     return n

@@ -27,6 +27,7 @@ from pypsa_h2nh3.policies.carbon import add_carbon_path
 from pypsa_h2nh3.series import read_profiles, step_hours, synthetic_weather
 
 BUS = "Longdong"
+SHOWN = ("case", "stages", "years_per_stage", "hours")
 _FIRST_CASE = {"hydrogen": 2, "ammonia": 3, "cofiring": 3, "hydrogen_trade": 4, "ammonia_trade": 4}
 Options = dict[str, Any]
 

@@ -114,7 +114,7 @@ def _tags(rows: Rows, columns: Labels) -> Tags:
                 variable, "scenario", rows.n.scenarios.get_indexer(variable.indexes["scenario"])
             )
         # A contract is settled within its stage, unless scenarios share it.
-        settled = name == f"{PREFIX}contract" and not rows.n.has_scenarios
+        settled = name in rows.settled or (name == f"{PREFIX}contract" and not rows.n.has_scenarios)
         operational[span] = "snapshot" in variable.dims or name.startswith(f"{PREFIX}emissions") or settled
     return Tags(period[columns], scenario[columns], snapshot[columns], operational[columns])
 

@@ -15,7 +15,17 @@ from pypsa import Network
 from pypsa.consistency import ConsistencyError
 
 from pypsa_h2nh3.errors import InputError
-from pypsa_h2nh3.formulation import checks, pools, results
+from pypsa_h2nh3.formulation import (
+    checks,
+    commitment,
+    nonconvex,
+    pools,
+    project,
+    results,
+    siting,
+    tree,
+    typical,
+)
 from pypsa_h2nh3.formulation.capacity_limits import define_capacity_limits
 from pypsa_h2nh3.formulation.carbon import define_carbon
 from pypsa_h2nh3.formulation.cofiring import define_cofiring
@@ -28,6 +38,7 @@ from pypsa_h2nh3.formulation.trade import define_flat_contracts, define_yearly_q
 from pypsa_h2nh3.network import burners, private, record, tables
 from pypsa_h2nh3.network.horizon import Horizon
 
+FAMILIES = tuple(package.FAMILY for package in (typical, commitment, nonconvex, project, tree, siting))
 RULES = (
     define_ramps,
     define_setpoints,
@@ -35,6 +46,7 @@ RULES = (
     define_flat_contracts,
     define_yearly_quantities,
     define_capacity_limits,
+    *(rule for family in FAMILIES for rule in family.rules),
     define_cofiring,  # after ramps, since it adds ammonia to them
     define_carbon,
 )
@@ -92,8 +104,21 @@ def extra_functionality(n: Network, snapshots: pd.Index) -> None:
             f"Link {names[0]!r}: its efficiency no longer follows the unit that it fires. "
             "Edit it too, or call h2.optimize, which does that."
         )
+    for family in FAMILIES:
+        if cause := family.refusal(n):
+            raise InputError(
+                f"{cause}, which n.optimize cannot express. "
+                "Call h2.optimize, which takes any solver as `solver=`."
+            )
     checks.check(n, Horizon.of(n, snapshots))
-    _define_rules(n, snapshots)
+    _finish(_define_rules(n, snapshots))
+
+
+def _finish(rows: Rows) -> None:
+    with _without_notices():
+        for family in FAMILIES:
+            for define in family.last:
+                define(rows)
 
 
 def build(
@@ -108,6 +133,9 @@ def build(
     results.clear(work, series=whole)  # a window of snapshots starts from the dispatch before it
     burners.refresh(work)
     checks.check(work, horizon)
+    for family in FAMILIES:
+        for prepare in family.prepare:
+            prepare(work)
     work.calculate_dependent_values()
     unsized = _lift_free_sizes(work)
     # A user's own rows may name any vintage, so they get them all.
@@ -133,7 +161,9 @@ def build(
             private.set_model(n, last)
     constant = sum(pool.constant for pool in found) if options["include_objective_constant"] else 0.0
     with _without_notices():
-        return Built(rows, found, define_in_service(rows, found), unsized, constant)
+        decisions = define_in_service(rows, found)
+    _finish(rows)
+    return Built(rows, found, decisions, unsized, constant)
 
 
 def _lift_free_sizes(n: Network) -> dict[str, list[str]]:

@@ -5,7 +5,7 @@ Operational arrays are `[scenario, snapshot, name]`. A network without scenarios
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,12 +37,30 @@ class Size:
 Term = tuple[Any, Labels | Size]
 
 
+@dataclass(frozen=True)
+class Booking:
+    """Costs that no column of a component states. The arrays' last axis runs over `names`."""
+
+    component: str
+    names: Sequence[str]
+    part: str  # the column of `h2.costs`
+    coefficients: NDArray[np.float64]
+    labels: Labels
+
+
 class Rows:
     """A network, its model, and the snapshots that the model covers."""
 
     def __init__(self, n: Network, snapshots: pd.Index) -> None:
         self.n, self.m, self.snapshots = n, n.model, snapshots
         self.horizon = Horizon.of(n, snapshots)
+        self.axes: dict[str, int] = {}  # the lengths of further dimensions, such as the months of a tariff
+        self.settled: set[str] = set()  # variables without snapshots that belong to operation all the same
+        self.parents = np.arange(len(self.horizon.periods)) - 1  # the stage before each; -1 for the first
+        self.booked: list[Booking] = []
+        # Each is called once the working copy holds the plan. It may add series to its tables, and what it
+        # returns joins the result in `n.meta`.
+        self.readers: list[Callable[[], dict[str, Any] | None]] = []
 
     def series(self, component: str, attr: str, names: Sequence[str]) -> NDArray[np.float64]:
         return tables.series(self.n, component, attr, names)[:, self.horizon.rows]
@@ -81,6 +99,7 @@ class Rows:
             frame = frame.assign_coords(known.labels["snapshot"].coords)
         if "stage" in dims:
             frame = frame.assign_coords(stage=self.horizon.periods)
+        frame = frame.assign_coords({dim: np.arange(self.axes[dim]) for dim in dims if dim in self.axes})
         return frame.assign_coords(name=pd.Index(names, dtype=object)) if "name" in dims else frame
 
     def _shape(self, dims: Sequence[str], names: Sequence[str]) -> tuple[int, ...]:
@@ -89,7 +108,7 @@ class Rows:
             "snapshot": self.snapshots,
             "stage": self.horizon.periods,
         }
-        return tuple(len(sizes.get(dim, names)) for dim in dims)
+        return tuple(self.axes.get(dim, len(sizes.get(dim, names))) for dim in dims)
 
     def add_variables(
         self,
@@ -100,12 +119,17 @@ class Rows:
         lower: Any = -np.inf,
         upper: Any = np.inf,
         mask: Any = True,
+        integer: bool = False,
+        settled: bool = False,
     ) -> Labels:
+        """A variable without snapshots is a planning decision, unless it is `settled` in operation."""
+        if settled:
+            self.settled.add(PREFIX + name)
         shape = self._shape(dims, names)
         low, high, used = (
             self._frame(np.broadcast_to(a, shape).copy(), dims, names) for a in (lower, upper, mask)
         )
-        variable = self.m.add_variables(low, high, name=PREFIX + name, mask=used)
+        variable = self.m.add_variables(low, high, name=PREFIX + name, mask=used, integer=integer)
         return variable.labels.transpose(*low.dims).to_numpy().reshape(shape)
 
     def add(
@@ -164,6 +188,31 @@ class Rows:
     def add_cost(self, coefficients: Any, labels: Labels) -> None:
         if (cost := self.expression(coefficients, labels)).nterm:
             self.m.objective = self.m.objective.expression + cost
+
+    def book(
+        self, component: str, names: Sequence[str], part: str, coefficients: Any, labels: Labels
+    ) -> None:
+        """Add a cost, weighted as the objective needs it, that `h2.costs` shows under `part`."""
+        self.add_cost(coefficients, labels)
+        coefficients, labels = np.broadcast_arrays(coefficients, labels)
+        self.booked.append(Booking(component, list(names), part, coefficients, labels))
+
+    @property
+    def weight(self) -> NDArray[np.float64]:
+        """`[scenario, snapshot, 1]`: what a cost per hour counts for in the objective."""
+        hours = self.n.snapshot_weightings["objective"].to_numpy(float)[self.horizon.rows]
+        return np.outer(tables.probabilities(self.n), hours * self.horizon.weight[self.horizon.stage])[
+            ..., None
+        ]
+
+    def solved(self, labels: Labels) -> NDArray[np.float64]:
+        """The plan's values of these variables, and zero where there is none."""
+        values = self.lookup(labels.ravel()[:0], 0.0, 0.0)
+        for _, variable in self.m.variables.items():
+            if ((labels >= variable.range[0]) & (labels < variable.range[1])).any():
+                values[variable.labels.to_numpy()] = variable.solution.to_numpy()
+        values[ABSENT] = 0.0
+        return values[labels]
 
     def by_stage(self, array: NDArray[Any], fill: Any) -> NDArray[Any]:
         """`[scenario, snapshot, name]` as `[scenario, stage, name, snapshot of the stage]`, padded."""

@@ -33,16 +33,26 @@ class _Share:
     serving: NDArray[np.bool_]
 
 
-def write_back(n: Network, built: Built, *, assign_all_duals: bool) -> dict[str, list[str]]:
-    """Returns the names of the results that the user's own variables added, by component."""
-    work = built.rows.n
+def write_back(n: Network, built: Built, *, assign_all_duals: bool) -> dict[str, Any]:
+    """Returns the entries for the result in `n.meta`: the names of added results, and what the rules read."""
+    rows, work = built.rows, built.rows.n
     before = {c: {*work.c[c].static, *work.c[c].dynamic} for c in work.all_components}
     _solve_tables(built, assign_all_duals)
+    read: dict[str, Any] = {"booked": list(_booked(rows))}
+    for reader in rows.readers:
+        read |= reader() or {}
     try:
-        return _transfer(n, built, before)
+        return {"user_results": _transfer(n, built, before), **read}
     except BaseException:  # such as Ctrl-C: half a plan must not pass for a whole one
         results.clear(n)
         raise
+
+
+def _booked(rows: Rows) -> Iterator[tuple[str, str, str, float]]:
+    for entry in rows.booked:
+        paid = (entry.coefficients * rows.solved(entry.labels)).reshape(-1, len(entry.names)).sum(axis=0)
+        for name, value in zip(entry.names, paid.tolist(), strict=True):
+            yield entry.component, name, entry.part, value
 
 
 def _transfer(n: Network, built: Built, before: dict[str, set[str]]) -> dict[str, list[str]]:
@@ -128,10 +138,7 @@ def _solve_tables(built: Built, assign_all_duals: bool) -> None:
 
 def _split(n: Network, rows: Rows, pool: Pool, decisions: Decisions) -> list[tuple[str, float, _Share]]:
     """The size and share of each member. A part that retires early becomes a row with a shorter life."""
-    built, retired = (
-        _solved(rows, variable, labels)
-        for variable, labels in (("built", decisions.built), ("retired", decisions.retired))
-    )
+    built, retired = rows.solved(decisions.built), rows.solved(decisions.retired)
     built = np.clip(built, pool.least, pool.most)
     retired[retired <= _NOISE * max(built.sum(), 1.0)] = 0.0
     kept = built - retired.sum(axis=0)
@@ -151,11 +158,6 @@ def _split(n: Network, rows: Rows, pool: Pool, decisions: Decisions) -> list[tup
         )
         found.append((name, float(size), _Share(pool.name, share, alive > 0)))
     return found
-
-
-def _solved(rows: Rows, variable: str, labels: NDArray[np.integer]) -> NDArray[np.float64]:
-    found = rows.m.variables[f"h2nh3-{variable}"]
-    return rows.lookup(found.labels.to_numpy(), found.solution.to_numpy(), 0.0)[labels]
 
 
 def _add_retired(

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_h2nh3.network import carbon_rules, tables, vintages
+from pypsa_h2nh3.network import carbon_rules, record, tables, vintages
 from pypsa_h2nh3.network.fixed_costs import fixed_costs
 from pypsa_h2nh3.network.horizon import Horizon
 from pypsa_h2nh3.reports import carbon, plan
@@ -49,7 +49,10 @@ def costs(n: Network) -> pd.DataFrame:
     horizon = plan.horizon_of(n)
     assets = {component: plan.assets(n, component) for component in tables.NOMINAL}
     table: dict[tuple[str, str], dict[str, float]] = defaultdict(dict)
-    for component, row, part, value in (*_fixed(n, horizon), *_running(n, horizon), *_carbon(n, horizon)):
+    result = record.read(n, "result")
+    booked = result.get("booked", []) if result.get("objective") == n.objective else []
+    items = (*_fixed(n, horizon), *_running(n, horizon), *_carbon(n, horizon), *booked)
+    for component, row, part, value in items:
         if value:
             entry = table[component, assets[component][row] if component in assets else row]
             entry[part] = entry.get(part, 0.0) + value
@@ -57,8 +60,9 @@ def costs(n: Network) -> pd.DataFrame:
     rest = n.objective + (n.objective_constant or 0.0) - sum(explained)
     if abs(rest) > 1e-6 * sum(map(abs, explained)):
         table["System", "unassigned"]["other"] = rest
+    parts = dict.fromkeys([*PARTS[:-1], *(part for _, _, part, _ in booked), PARTS[-1]])
     index = pd.MultiIndex.from_tuples(table, names=["component", "name"])
-    return pd.DataFrame(list(table.values()), index=index, columns=list(PARTS), dtype=float).fillna(0.0)
+    return pd.DataFrame(list(table.values()), index=index, columns=list(parts), dtype=float).fillna(0.0)
 
 
 def _fixed(n: Network, horizon: Horizon) -> Iterator[Item]:

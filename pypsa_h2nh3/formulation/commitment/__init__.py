@@ -1,0 +1,5 @@
+"""Unit commitment, storage modes and reserves."""
+
+from pypsa_h2nh3.formulation.family import Family
+
+FAMILY = Family()

@@ -1,0 +1,40 @@
+"""Representative days or weeks: runs of snapshots that do not follow each other in time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from pypsa import Network
+
+from pypsa_h2nh3.network import record
+from pypsa_h2nh3.network.horizon import Horizon
+
+
+@dataclass(frozen=True)
+class Cycles:
+    """A network without representative periods has one run in each investment period, standing alone."""
+
+    run: NDArray[np.intp]  # for each modelled snapshot, counted through all investment periods
+    wrap: bool  # whether a run's last snapshot comes before its first
+
+    @classmethod
+    def of(cls, n: Network, horizon: Horizon) -> Cycles:
+        if not (entry := record.read(n, "cycles")):
+            return cls(horizon.stage, False)
+        whole = Horizon.of(n)
+        within = np.arange(len(whole.stage)) - np.flatnonzero(whole.first)[whole.stage]
+        runs = np.cumsum(within % entry["length"] == 0)[horizon.rows]
+        return cls(np.unique(runs, return_inverse=True)[1], entry["wrap"])
+
+    @property
+    def first(self) -> NDArray[np.bool_]:
+        """Whether each snapshot opens its run."""
+        return np.diff(self.run, prepend=-1) != 0
+
+    def before(self, steps: int = 1) -> NDArray[np.intp]:
+        """The position of the snapshot that many steps earlier in the same run, or -1 where there is none."""
+        start, length = np.flatnonzero(self.first)[self.run], np.bincount(self.run)[self.run]
+        within = np.arange(len(self.run)) - start - steps
+        return start + within % length if self.wrap else np.where(within < 0, -1, start + within)
