@@ -6,5 +6,16 @@ processes never pay for it. A Dask thread only waits for its child, so its worke
 
 from pypsa_h2nh3.executor.cluster import connect, usable_workers
 from pypsa_h2nh3.executor.tasks import Executor, ExecutorError, open_executor
+from pypsa_h2nh3.executor.vectors import Held, Lost, Vector, gather
 
-__all__ = ["Executor", "ExecutorError", "connect", "open_executor", "usable_workers"]
+__all__ = [
+    "Executor",
+    "ExecutorError",
+    "Held",
+    "Lost",
+    "Vector",
+    "connect",
+    "gather",
+    "open_executor",
+    "usable_workers",
+]

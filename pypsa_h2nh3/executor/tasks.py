@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import pickle
 import queue
 import time
 import uuid
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 from pypsa_h2nh3.checkpoint import Checkpoint
+from pypsa_h2nh3.executor import vectors
 from pypsa_h2nh3.executor.cluster import local_client, quiet, usable_cores
-from pypsa_h2nh3.executor.worker import Request, relay, release
+from pypsa_h2nh3.executor.shelf import Call, Origin, Shelf
+from pypsa_h2nh3.executor.vectors import Held, Lost
+from pypsa_h2nh3.executor.worker import Request, relay, release, repeat
 from pypsa_h2nh3.solvers.process import SolverCrash
 
 State = TypeVar("State")
@@ -23,6 +28,7 @@ Slot = tuple[str, int]  # a worker's address, and one of its threads
 _POLL_SECONDS = 0.1
 _POLLS = 20  # between two looks at the workers
 _CLEANUP_SECONDS = 5.0
+_FETCH_SECONDS = 60.0
 _ATTEMPTS = 3  # for each task; a block that kills its process three times will do so again
 
 
@@ -37,16 +43,19 @@ def open_executor(
     client: Any,
     deadline: float | None,
     checkpoint: Checkpoint | None = None,
+    hold: bool = True,
 ) -> Iterator[Executor[State]]:
     """An executor on `client`, or on a local cluster that lasts as long as the `with` block.
 
     `builders` holds, for each block, a picklable function that makes its state in a solver process.
+    With `hold`, large vectors stay on the workers of a `client`, unless a checkpoint has to record them.
     """
+    hold = hold and client is not None and checkpoint is None
     with contextlib.ExitStack() as stack:
         if client is None:
             stack.enter_context(quiet())
             client = stack.enter_context(local_client(min(workers or usable_cores(), len(builders))))
-        executor = Executor(builders, client, workers, deadline, checkpoint)
+        executor = Executor(builders, client, workers, deadline, checkpoint, hold)
         stack.callback(executor.close)
         yield executor
 
@@ -61,6 +70,7 @@ class Executor(Generic[State]):
         workers: int | None,
         deadline: float | None,
         checkpoint: Checkpoint | None,
+        hold: bool,
     ) -> None:
         self._checkpoint = checkpoint
         self._builders = builders
@@ -69,29 +79,62 @@ class Executor(Generic[State]):
         self._deadline = deadline
         self._run = uuid.uuid4().hex
         self._homes: dict[int, Slot] = {}
+        self._calls: dict[int, list[Call]] = {}  # on each block since it was last built
+        self._least_held = vectors.LARGE if hold else math.inf
+        self._shelf = Shelf(client, self._run)
+        self._closed = False
         self._seconds = [0.0] * len(builders)
         self._running: dict[Any, tuple[int, Slot]] = {}
         self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
-    def map(self, function: Callable[..., Result], arguments: Sequence[tuple[Any, ...]]) -> list[Result]:
-        """`function(state, *arguments[block])` for every block. Raises `TimeoutError` at the deadline."""
-        if self._checkpoint is None:
-            return self._map(function, arguments)
-        question = function.__qualname__, list(arguments)
-        return self._checkpoint.round(question, lambda: self._map(function, arguments))
+    def map(
+        self, function: Callable[..., Result], arguments: Sequence[tuple[Any, ...] | None]
+    ) -> list[Result]:
+        """`function(state, *arguments[block])` for every block that has arguments, in their order.
 
-    def _map(self, function: Callable[..., Result], arguments: Sequence[tuple[Any, ...]]) -> list[Result]:
+        Raises `TimeoutError` at the deadline.
+        """
+        asked = {block: each for block, each in enumerate(arguments) if each is not None}
+        if self._checkpoint is not None:
+            question = function.__qualname__, list(arguments)
+            return self._checkpoint.round(question, lambda: self._map(function, asked))
+        results = self._map(function, asked)
+        self._restore()
+        return results
+
+    def _restore(self) -> None:
+        """Make the vectors of lost workers again, by the same solves on freshly built blocks."""
+        while self._shelf.away() and (lost := self._shelf.lost(self._client.nthreads())):
+            longest: dict[int, Origin] = {}
+            for origin in sorted((vector.origin for vector in lost), key=lambda origin: -origin.count):
+                longest.setdefault(origin.block, origin)
+                self._homes.pop(origin.block, None)
+            again = self._map(repeat, {block: (o.calls[: o.count],) for block, o in longest.items()})
+            made = [vector for vector in lost if vector.origin.calls is longest[vector.origin.block].calls]
+            self._shelf.replace(made, self._client.nthreads())
+            del again  # it kept the new vectors in use until now
+
+    def _fetch(self, wanted: Sequence[Held]) -> None:
+        for attempt in range(0 if self._closed else _ATTEMPTS):
+            time.sleep(attempt)  # the scheduler may not have noticed a loss yet
+            self._restore()
+            self._shelf.fetch([vector for vector in wanted if vector.values is None])
+            if all(vector.values is not None for vector in wanted):
+                return
+        raise Lost("A worker did not hand over its blocks' results.")
+
+    def _map(self, function: Callable[..., Result], arguments: Mapping[int, tuple[Any, ...]]) -> list[Result]:
         from distributed import CancelledError, KilledWorker
 
-        slots = self._slots()
+        slots, unused = self._slots(), self._shelf.unused()
         # Longest first, so that the slots finish together.
-        waiting = sorted(range(len(arguments)), key=lambda block: -self._seconds[block])
+        waiting = sorted(arguments, key=lambda block: -self._seconds[block])
         results: dict[int, Result] = {}
-        losses = [0] * len(arguments)
+        losses = dict.fromkeys(arguments, 0)
         while waiting or self._running:
             busy = {slot for _, slot in self._running.values()}
             for block, slot in self._place(waiting, [slot for slot in slots if slot not in busy]):
-                self._submit(block, slot, function, arguments[block])
+                self._submit(block, slot, (function, arguments[block]), unused.pop(slot[0], set()))
             future = self._next_finished()
             if future not in self._running:  # nothing for a while: workers may have come or gone
                 slots = self._slots()
@@ -110,11 +153,22 @@ class Executor(Generic[State]):
                 waiting.insert(0, block)
                 slots = self._slots()
             else:
-                results[block], self._seconds[block] = reply
-        return [results[block] for block in range(len(arguments))]
+                message, self._seconds[block], address = reply
+                origin = Origin(block, self._calls[block], len(self._calls[block]))
+                redeem = partial(self._shelf.add, address=address, origin=origin, fetch=self._fetch)
+                results[block] = vectors.unpack(message, redeem)
+        return [results[block] for block in arguments]
 
     def close(self) -> None:
-        """End this run's solver processes on every worker. The client stays open."""
+        """Fetch the vectors that are wanted, and end this run's solver processes. The client stays open."""
+        self._closed = True
+        try:
+            with contextlib.suppress(Exception):
+                self._shelf.fetch([vector for vector in self._shelf.away() if vector.wanted], _FETCH_SECONDS)
+        finally:
+            self._release()
+
+    def _release(self) -> None:
         # A cluster that cannot be reached must not cost the user the plan that was found.
         with contextlib.suppress(Exception):
             self._client.run(release, self._run, on_error="ignore", callback_timeout=_CLEANUP_SECONDS)
@@ -148,14 +202,16 @@ class Executor(Generic[State]):
                     free.remove(slot)
                     yield choices[0], slot
 
-    def _submit(
-        self, block: int, slot: Slot, function: Callable[..., Any], arguments: tuple[Any, ...]
-    ) -> None:
+    def _submit(self, block: int, slot: Slot, call: Call, unused: set[str]) -> None:
         builder = None if self._homes.get(block) == slot else self._builders[block]
+        if builder is not None:
+            self._calls[block] = []
+        if self._least_held < math.inf:
+            self._calls[block].append(call)
         self._homes[block] = slot
         keep = {other for other, home in self._homes.items() if home == slot}
         # As bytes, so that neither the scheduler nor the worker looks inside.
-        request = pickle.dumps(Request(block, builder, keep, function, arguments), protocol=5)
+        request = pickle.dumps(Request(block, builder, keep, *call, self._least_held), protocol=5)
         with warnings.catch_warnings():
             # Scattered data, which Dask suggests instead, would not survive the loss of its worker.
             warnings.filterwarnings("ignore", "Sending large graph")
@@ -164,6 +220,7 @@ class Executor(Generic[State]):
                 self._run,
                 f"{slot[0]}#{slot[1]}",
                 request,
+                frozenset(unused),
                 key=f"block-{uuid.uuid4().hex}",
                 workers=[slot[0]],
                 allow_other_workers=True,

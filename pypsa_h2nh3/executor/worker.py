@@ -2,40 +2,62 @@
 
 from __future__ import annotations
 
+import math
 import pickle
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from pypsa_h2nh3.executor.vectors import pack
+from pypsa_h2nh3.solvers.problem import Floats
 from pypsa_h2nh3.solvers.process import SolverCrash, SolverProcess
 
 # On a Dask worker.
 
 _lock = threading.Lock()
 _processes: dict[str, dict[str, SolverProcess]] = {}  # by run, then by slot
+_vectors: dict[str, dict[str, Floats]] = {}  # by run, then by key
 _released: set[str] = set()  # a task still on its way must not start a process for one of these runs
 
 
-def relay(run: str, slot: str, request: bytes) -> tuple[Any, float] | None:
+def relay(
+    run: str, slot: str, request: bytes, unused: Collection[str] = ()
+) -> tuple[bytes, float, str] | None:
+    """The reply, its processor time, and the address of the worker that keeps its vectors."""
+    from distributed import get_worker
+
     with _lock:
         if run in _released:
             return None
         processes = _processes.setdefault(run, {})
         if slot not in processes:
             processes[slot] = SolverProcess()
+        vectors = _vectors.setdefault(run, {})
+        for key in unused:
+            vectors.pop(key, None)
     try:
-        return processes[slot].call(_serve, request)
+        served = processes[slot].call(_serve, request)
     except SolverCrash:
         if run in _released:
             return None
         raise
+    if served is None:
+        return None
+    reply, kept, seconds = served
+    vectors.update(kept)
+    return reply, seconds, get_worker().address
+
+
+def hand_over(run: str, keys: Sequence[str]) -> dict[str, Floats]:
+    return {key: _vectors[run][key] for key in keys}
 
 
 def release(run: str) -> None:
     with _lock:
         _released.add(run)
+        _vectors.pop(run, None)
         processes = _processes.pop(run, {})
     for process in processes.values():
         process.close()
@@ -53,10 +75,15 @@ class Request:
     keep: set[int]
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
+    least_held: float = math.inf  # the entries from which a vector stays on the worker
 
 
-def _serve(message: bytes) -> tuple[Any, float] | None:
-    """The result and its processor time, or None if the block is not here."""
+def repeat(state: Any, calls: Sequence[tuple[Callable[..., Any], tuple[Any, ...]]]) -> list[Any]:
+    return [function(state, *arguments) for function, arguments in calls]
+
+
+def _serve(message: bytes) -> tuple[bytes, dict[str, Floats], float] | None:
+    """The result, its large vectors and its processor time, or None if the block is not here."""
     request: Request = pickle.loads(message)
     for block in _states.keys() - request.keep:
         del _states[block]
@@ -65,4 +92,5 @@ def _serve(message: bytes) -> tuple[Any, float] | None:
     if request.block not in _states:
         return None
     started = time.process_time()
-    return request.function(_states[request.block], *request.arguments), time.process_time() - started
+    result = request.function(_states[request.block], *request.arguments)
+    return *pack(result, request.least_held), time.process_time() - started

@@ -13,6 +13,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from pypsa_h2nh3.executor import Vector
+from pypsa_h2nh3.methods.claim import Claim, mixed
 from pypsa_h2nh3.methods.master import LARGE_VECTOR, LARGEST_COST, Master, Prices, solve_small
 from pypsa_h2nh3.methods.pricing import Proposal
 from pypsa_h2nh3.solvers.problem import Floats, Problem
@@ -27,7 +29,7 @@ class _Cut:
     block: int
     prices: Floats
     bound: float
-    dual: Floats
+    dual: Vector
     last_used: int
 
 
@@ -39,9 +41,8 @@ class LowerBound:
         self._deadline = deadline
         self._cuts: list[_Cut] = []
         self._iteration = 0
-        self.value = -np.inf
+        self.best = Claim.of(-np.inf)
         self.prices: Prices | None = None
-        self.dual: Floats | None = None
 
     def add(self, prices: Prices, proposals: Sequence[Proposal]) -> None:
         """Raise the bound with the blocks' answers to `prices`."""
@@ -49,7 +50,7 @@ class LowerBound:
         self._cuts = [
             cut
             for cut in self._cuts
-            if len(cut.dual) < LARGE_VECTOR or self._iteration - cut.last_used <= IDLE_ITERATIONS
+            if cut.dual.size < LARGE_VECTOR or self._iteration - cut.last_used <= IDLE_ITERATIONS
         ]
         new = [
             _Cut(block, prices.joint[rows], proposal.bound, proposal.dual, self._iteration)
@@ -65,12 +66,14 @@ class LowerBound:
     def _offer(self, prices: Prices, cuts: Sequence[_Cut], weights: Floats) -> None:
         parts = self._master.parts
         value = self._master.least_cost(prices) + float(weights @ [cut.bound for cut in cuts])
-        if value > self.value:
-            duals = [np.zeros(len(block.rows)) for block in parts.blocks]
-            for cut, weight in zip(cuts, weights, strict=True):
-                duals[cut.block] += weight * cut.dual
-            self.dual = parts.join_dual(prices.own, prices.joint[len(self._master.links) :], duals)
-            self.value, self.prices = value, prices
+
+        def assemble(vectors: list[Floats]) -> tuple[float, Floats]:
+            sizes = [len(block.rows) for block in parts.blocks]
+            duals = mixed(sizes, [cut.block for cut in cuts], weights.tolist(), vectors)
+            return value, parts.join_dual(prices.own, prices.joint[len(self._master.links) :], duals)
+
+        if value > self.best.value:
+            self.best, self.prices = Claim(value, [cut.dual for cut in cuts], assemble), prices
 
     def _offer_best_mix(self) -> None:
         scale = max(float(np.median([abs(cut.bound) for cut in self._cuts])) / LARGEST_COST, 1.0)

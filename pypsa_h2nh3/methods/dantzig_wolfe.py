@@ -12,9 +12,10 @@ import numpy as np
 from pypsa_h2nh3.executor import open_executor
 from pypsa_h2nh3.methods.blocks import BlockProblem
 from pypsa_h2nh3.methods.bound import LowerBound
-from pypsa_h2nh3.methods.driver import Finding, Record, Verdict
+from pypsa_h2nh3.methods.driver import Verdict
 from pypsa_h2nh3.methods.master import Master, Prices, Wall
 from pypsa_h2nh3.methods.pricing import Pricer, Proposal
+from pypsa_h2nh3.methods.record import Finding, Record
 from pypsa_h2nh3.methods.stabiliser import Box
 from pypsa_h2nh3.methods.start import starting_prices
 from pypsa_h2nh3.methods.types import Options
@@ -39,7 +40,7 @@ def dantzig_wolfe(parts: BlockProblem, options: Options, record: Record) -> Gene
     tolerance = LOOSEST
 
     with open_executor(
-        pricers, options.workers, options.client, options.deadline, options.checkpoint
+        pricers, options.workers, options.client, options.deadline, options.checkpoint, options.hold
     ) as executor:
         for iteration in count(1):
             requests = [(prices.joint[rows], prices.weight, tolerance) for rows in master.rows]
@@ -51,7 +52,7 @@ def dantzig_wolfe(parts: BlockProblem, options: Options, record: Record) -> Gene
                 box.update(prices, proposals, bound.prices)
             elif _proves_infeasible(master, prices, proposals):
                 raise Verdict("infeasible", "Each block has a plan, but no plans meet what links them.")
-            yield Finding(bound.value, bound.dual, plan)
+            yield Finding(bound.best, plan)
 
             patient = plan is not None or iteration < ITERATIONS_BEFORE_FEASIBILITY
             prices = (

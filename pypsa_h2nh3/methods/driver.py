@@ -5,29 +5,21 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from pypsa_h2nh3.checkpoint import Checkpoint
 from pypsa_h2nh3.executor import ExecutorError
+from pypsa_h2nh3.methods.claim import Claim
 from pypsa_h2nh3.methods.progress import Table
+from pypsa_h2nh3.methods.record import Finding, Record
 from pypsa_h2nh3.methods.types import Iteration, Options, Outcome
-from pypsa_h2nh3.solvers.check import SMALLEST_GAP, dual_bound, is_feasible
-from pypsa_h2nh3.solvers.problem import Floats, Problem, Solution, Status, relative_gap
+from pypsa_h2nh3.solvers.check import SMALLEST_GAP, dual_bound
+from pypsa_h2nh3.solvers.problem import Problem, Solution, Status
 
 # A run has stalled when this many iterations have not cut its gap to `STALL_RATIO` of what it was.
 PATIENCE = 60
 STALL_RATIO = 0.8
-
-
-@dataclass(frozen=True)
-class Finding:
-    """What one iteration found in the whole problem: a valid bound with its duals, and a plan to check."""
-
-    bound: float = -np.inf
-    dual: Floats | None = None
-    primal: Floats | None = None
 
 
 class Verdict(Exception):
@@ -38,23 +30,6 @@ class Verdict(Exception):
         self.status = status
 
 
-@dataclass
-class Record:
-    """The best of a run so far. A method may read it; only the driver writes it."""
-
-    target: float
-    lower: float = -np.inf
-    upper: float = np.inf
-    dual: Floats | None = None
-    primal: Floats | None = None
-    history: list[Iteration] = field(default_factory=list)
-
-    @property
-    def gap(self) -> float:
-        """The relative gap between the best bounds."""
-        return relative_gap(self.upper, self.lower)
-
-
 Method = Callable[[Record], Generator[Finding, None, None]]
 
 
@@ -62,7 +37,7 @@ def drive(
     problem: Problem, method: Method, name: str, title: str, options: Options, patience: int = PATIENCE
 ) -> Outcome:
     """Take one finding after another from `method`, until the gap closes or something ends the run."""
-    record = Record(target=max(options.settings.gap, SMALLEST_GAP))
+    record = Record(problem, max(options.settings.gap, SMALLEST_GAP))
     table = Table(f"{name}: {title}", options.progress)
     started, keeper = time.monotonic(), _Keeper(problem, options.checkpoint)
     status: Status = "optimal"
@@ -72,7 +47,7 @@ def drive(
             while record.gap > record.target:
                 _check_deadline(options)
                 _check_progress(record.history, patience)
-                _keep_best(record, next(findings), problem)
+                record.take(next(findings))
                 keeper.update(record)
                 record.history.append(Iteration(record.lower, record.upper, time.monotonic() - started))
                 table.update(record.history)
@@ -84,6 +59,7 @@ def drive(
         status, message = "time_limit", "The time limit was reached."
     except KeyboardInterrupt:
         status, message = "interrupted", "The run was stopped by Ctrl-C."
+    record.close()
     keeper.recall(record)
     return Outcome(_solution(record, status, message, options), name, tuple(record.history))
 
@@ -109,17 +85,7 @@ class _Keeper:
         (primal, dual), self._stored = self._stored, (None, None)
         if primal is not None and primal.shape == self._problem.cost.shape:
             bound = -np.inf if dual is None else dual_bound(self._problem, dual, primal)
-            _keep_best(record, Finding(bound, dual, primal), self._problem)
-
-
-def _keep_best(record: Record, finding: Finding, problem: Problem) -> None:
-    if finding.primal is not None:
-        cost = problem.value(finding.primal)
-        if cost < record.upper and is_feasible(problem, finding.primal):
-            record.primal, record.upper = finding.primal, cost
-    if finding.bound > record.lower:
-        record.dual, record.lower = finding.dual, finding.bound
-    record.lower = min(record.lower, record.upper)  # they can cross by the feasibility tolerance
+            record.take(Finding(Claim.of(bound, dual), Claim.of(self._problem.value(primal), primal)))
 
 
 def _check_deadline(options: Options) -> None:

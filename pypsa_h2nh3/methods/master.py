@@ -13,7 +13,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from pypsa_h2nh3.executor import Vector
 from pypsa_h2nh3.methods.blocks import BlockProblem
+from pypsa_h2nh3.methods.claim import Claim, mixed
 from pypsa_h2nh3.methods.driver import Verdict
 from pypsa_h2nh3.methods.pricing import Proposal, monotone_copies
 from pypsa_h2nh3.solvers.check import SMALLEST_GAP, dual_bound, signed_duals
@@ -50,7 +52,7 @@ class Wall:
 @dataclass
 class _Column:
     block: int
-    vector: Floats
+    vector: Vector
     is_point: bool  # otherwise a ray
     cost: float
     activity: Floats  # in the block's joint rows
@@ -96,15 +98,16 @@ class Master:
         self._columns = [
             column
             for column in self._columns
-            if len(column.vector) < LARGE_VECTOR or self._iteration - column.last_used <= IDLE_ITERATIONS
+            if column.vector.size < LARGE_VECTOR or self._iteration - column.last_used <= IDLE_ITERATIONS
         ]
         for index, (block, proposal) in enumerate(zip(self.parts.blocks, proposals, strict=True)):
             if proposal.status == "infeasible":
                 raise Verdict("infeasible", f"No plan meets the constraints of {block.name}.")
-            for vector, is_point in ((proposal.point, True), (proposal.ray, False)):
-                if vector is not None:
-                    cost, activity = float(block.problem.cost @ vector), self.shares[index] @ vector
-                    self._columns.append(_Column(index, vector, is_point, cost, activity, self._iteration))
+            for new, is_point in ((proposal.point, True), (proposal.ray, False)):
+                if new is not None:
+                    self._columns.append(
+                        _Column(index, new.vector, is_point, new.cost, new.activity, self._iteration)
+                    )
             if not any(column.block == index and column.is_point for column in self._columns):
                 raise Verdict("failed", f"The solver failed on {block.name}. {proposal.message}")
 
@@ -127,9 +130,9 @@ class Master:
         """What each joint row lacks with the proposed points alone: the way its price should move."""
         linking = self.linking
         activity = linking.matrix[: self.size] @ prices.linking
-        for rows, share, proposal in zip(self.rows, self.shares, proposals, strict=True):
+        for rows, proposal in zip(self.rows, proposals, strict=True):
             if proposal.point is not None:
-                activity[rows] += share @ proposal.point
+                activity[rows] += proposal.point.activity
         lower, upper = linking.row_lower[: self.size], linking.row_upper[: self.size]
         return (
             np.select([prices.joint > 0, prices.joint < 0], [lower, upper], np.clip(activity, lower, upper))
@@ -139,12 +142,12 @@ class Master:
     def activity(self, proposals: Sequence[Proposal]) -> Floats:
         """How much the proposed points put into each joint row, whatever the sign."""
         total = np.zeros(self.size)
-        for rows, share, proposal in zip(self.rows, self.shares, proposals, strict=True):
+        for rows, proposal in zip(self.rows, proposals, strict=True):
             if proposal.point is not None:
-                total[rows] += abs(share) @ np.abs(proposal.point)
+                total[rows] += proposal.point.gross_activity
         return total
 
-    def plan(self) -> Floats | None:
+    def plan(self) -> Claim | None:
         """The cheapest mix that meets every joint row exactly, as a plan of the whole problem."""
         solution = self._solve(1.0, np.zeros(0), np.zeros(0))
         if solution.status == "unbounded":
@@ -152,11 +155,15 @@ class Master:
         if solution.primal is None:
             return None
         linking, weights = np.split(solution.primal, [len(self.linking.cost)])
-        mixes = [np.zeros_like(block.problem.cost) for block in self.parts.blocks]
-        for column, weight in zip(self._columns, weights, strict=True):
-            if weight > 0:
-                mixes[column.block] += weight * column.vector
-        return self.parts.join_primal(linking, mixes)
+        used = [(column, weight) for column, weight in zip(self._columns, weights, strict=True) if weight > 0]
+        cost = self.linking.value(linking) + sum(column.cost * weight for column, weight in used)
+
+        def assemble(vectors: list[Floats]) -> tuple[float, Floats]:
+            sizes = [len(block.problem.cost) for block in self.parts.blocks]
+            mixes = mixed(sizes, [column.block for column, _ in used], [w for _, w in used], vectors)
+            return cost, self.parts.join_primal(linking, mixes)
+
+        return Claim(cost, [column.vector for column, _ in used], assemble)
 
     def prices(self, centre: Floats, walls: Sequence[Wall], weight: float = 1.0) -> Prices | None:
         """The master's duals, held near `centre` by `walls`, of which the last has no limit on its amount.

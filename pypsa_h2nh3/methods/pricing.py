@@ -9,6 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import sparse
 
+from pypsa_h2nh3.executor import Vector
 from pypsa_h2nh3.methods.blocks import Block
 from pypsa_h2nh3.solvers.check import dual_bound
 from pypsa_h2nh3.solvers.problem import Flags, Floats, Problem, Solution, SolverSettings, Status
@@ -29,13 +30,31 @@ _warm: WeakKeyDictionary[Pricer, int] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
+class Column:
+    """A block's plan or direction, and all that the master needs to know of it."""
+
+    vector: Vector
+    cost: float
+    activity: Floats  # in the block's joint rows
+    gross_cost: float  # these two add up the terms whatever their signs
+    gross_activity: Floats
+
+    @classmethod
+    def of(cls, vector: Floats, cost: Floats, joint: sparse.csr_array) -> Column:
+        size = np.abs(vector)
+        return cls(
+            Vector(vector), float(cost @ vector), joint @ vector, np.abs(cost) @ size, abs(joint) @ size
+        )
+
+
+@dataclass(frozen=True)
 class Proposal:
     """A block's answer to prices."""
 
     status: Status
-    point: Floats | None = None  # a feasible plan of the block
-    ray: Floats | None = None  # a direction in which its priced cost falls for ever
-    dual: Floats | None = None
+    point: Column | None = None  # a feasible plan of the block
+    ray: Column | None = None  # a direction in which its priced cost falls for ever
+    dual: Vector | None = None
     bound: float = -np.inf  # on its priced cost
     message: str = ""
 
@@ -84,7 +103,12 @@ class Pricer:
             return self.price(prices, weight, tolerance)
         if solution.status == "unbounded":  # the master needs a point to start the ray from
             solution = solver.solve(np.zeros_like(cost))
-        return Proposal(solution.status, self._trimmed(solution), ray, solution.dual, bound, solution.message)
+        point, direction = (
+            None if vector is None else Column.of(vector, problem.cost, self._joint)
+            for vector in (self._trimmed(solution), ray)
+        )
+        dual = None if solution.dual is None else Vector(solution.dual)
+        return Proposal(solution.status, point, direction, dual, bound, solution.message)
 
     def _new_solver(self) -> Solver:
         solver = Solver(self._solved, self._settings, self._block.snapshot)

@@ -11,6 +11,7 @@ from typing import Any
 
 from pypsa_h2nh3.checkpoint import Checkpoint, check_folder
 from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.executor import Lost
 from pypsa_h2nh3.methods import benders, consensus
 from pypsa_h2nh3.methods.auto import choose
 from pypsa_h2nh3.methods.blocks import CUTS, Block, BlockProblem, cut, default_cut
@@ -156,6 +157,12 @@ def _iterate(
                 if checkpoint.replaying
                 else "No checkpoint yet: starting anew."
             )
+    try:
+        return drive(problem, partial(method, options), options.method, title, options, patience)
+    except Lost as loss:
+        if options.progress:
+            say(f"{loss} Starting again, with every result sent here at once.")
+    options = replace(options, hold=False)
     return drive(problem, partial(method, options), options.method, title, options, patience)
 
 

@@ -67,11 +67,7 @@ class Box:
     def _first_width(self, prices: Prices, proposals: Sequence[Proposal]) -> tuple[float, Floats]:
         master, size = self._master, np.abs(prices.joint)
         activity = master.activity(proposals)
-        costs = [
-            np.abs(block.problem.cost) @ np.abs(proposal.point)
-            for block, proposal in zip(master.parts.blocks, proposals, strict=True)
-            if proposal.point is not None
-        ]
+        costs = [proposal.point.gross_cost for proposal in proposals if proposal.point is not None]
         stake = max(float(sum(costs) + size @ activity) / len(proposals), 1.0)
         # A row that nothing uses yet has no scale of its own.
         activity = np.where(activity > 1e-3, activity, activity.max(initial=1.0))

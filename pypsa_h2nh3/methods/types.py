@@ -39,6 +39,7 @@ class Options:
     folder: Path | None = None  # for a checkpoint
     resume: bool = False
     checkpoint: Checkpoint | None = None  # opened in `folder` once the method is known
+    hold: bool = True  # whether large vectors may stay on the workers of `client`
 
 
 @dataclass(frozen=True)

@@ -31,6 +31,7 @@ ASSET = "h2nh3_asset"  # the asset that a row is a vintage of
 RETIREMENT_COST = "h2nh3_retirement_cost"  # per unit of size; empty where it cannot retire early
 SALVAGE = "h2nh3_salvage"  # salvage, as a share of the present value of `capital_cost`
 OVERRUN = "h2nh3_overrun"  # the charge for years past the end of life, as such a share
+LIFETIME = "h2nh3_lifetime"  # the years that `capital_cost` is an annuity over, where there are no periods
 RAMP_UP = "h2nh3_ramp_up"  # share of the size per hour
 RAMP_DOWN = "h2nh3_ramp_down"
 HOLD = "h2nh3_hold_hours"

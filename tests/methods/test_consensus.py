@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from methods.block_problems import INF, Builder, Serial, carbon_budget, oracle, pathway, unstructured
 
-from pypsa_h2nh3.executor import open_executor
+from pypsa_h2nh3.executor import Vector, open_executor
 from pypsa_h2nh3.methods.consensus import batches, consensus, penalty, unsuitable
 from pypsa_h2nh3.methods.consensus.cuts import CAUTION, Cuts
 from pypsa_h2nh3.methods.consensus.growth import growth_prices
@@ -184,7 +184,10 @@ def test_a_trial_point_keeps_a_margin_from_infeasibility_where_there_is_room(lea
     """The cuts say `least <= size <= 12`, and the consensus is 12."""
     cuts = Cuts(link(*newsvendor(), ("scenario",)).parts, None)
     cuts.add(
-        [Reply(cut=Cut(0.0, np.array([sign]), side, np.zeros(2))) for sign, side in ((1, least), (-1, -12))]
+        [
+            Reply(cut=Cut(0.0, np.array([sign]), side, Vector(np.zeros(2))))
+            for sign, side in ((1, least), (-1, -12))
+        ]
     )
     assert cuts.repair(np.array([12.0]), np.ones(1), INF, margin=0.1) == pytest.approx([expected], abs=1e-5)
 

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -14,9 +15,10 @@ import pytest
 from distributed import Client, LocalCluster, default_client
 from methods.block_problems import carbon_budget, oracle, pathway
 
-from pypsa_h2nh3.executor import ExecutorError, open_executor
+from pypsa_h2nh3.executor import Executor, ExecutorError, Held, open_executor, shelf, vectors, worker
 from pypsa_h2nh3.methods.run import solve
 from pypsa_h2nh3.methods.types import Options
+from pypsa_h2nh3.solvers.check import dual_bound
 
 # Solver processes cannot import a test module, so the tasks here are made of the standard library.
 NUMBERS = [partial(int, 1), partial(int, 2), partial(int, 3)]
@@ -116,6 +118,70 @@ def test_a_lost_worker_changes_nothing(client):
         psutil.Process(next(iter(client.run(os.getpid).values()))).kill()
         assert executor.map(pow, [(3,)] * 3) == [1, 8, 27]
     client.wait_for_workers(2)
+
+
+@pytest.fixture
+def rounds(monkeypatch):
+    """Every vector stays on its worker. The list takes a function to call before each round."""
+    monkeypatch.setattr(vectors, "LARGE", 1)
+    calls, plain = [], Executor.map
+
+    def watched(self, function, arguments):
+        if calls:
+            calls.pop(0)()
+        return plain(self, function, arguments)
+
+    monkeypatch.setattr(Executor, "map", watched)
+    return calls
+
+
+def solve_on(client, method):
+    problem, tags = pathway(budget=0.02)
+    outcome = solve(problem, tags, Options(method, ("period",), client=client, progress=False))
+    solution, optimum = outcome.solution, oracle(problem)[1]
+    for step in outcome.history:
+        assert step.lower_bound - 1e-3 <= optimum <= step.upper_bound + 1e-3
+    assert dual_bound(problem, solution.dual, solution.primal) >= solution.bound - 1e-6 * optimum
+    return outcome
+
+
+@pytest.mark.parametrize("method", ["dantzig-wolfe", "benders", "admm"])
+def test_plans_and_duals_travel_only_at_the_end(method, client, rounds, monkeypatch):
+    events, fetch = [], shelf.Shelf.fetch
+
+    def counted(self, wanted, *more):
+        events.extend(["fetch"] * len(wanted))
+        assert all(isinstance(vector, Held) for vector in wanted)
+        fetch(self, wanted, *more)
+
+    monkeypatch.setattr(shelf.Shelf, "fetch", counted)
+    rounds += [partial(events.append, "round")] * 999
+    assert solve_on(client, method).solution.status == "optimal"
+    assert events[events.index("fetch") :].count("round") == 0
+    assert not any(client.run(eval, f"__import__('sys').modules['{worker.__name__}']._vectors").values())
+
+
+@pytest.mark.parametrize("repeatable", [True, False])
+def test_vectors_that_go_with_their_worker_are_made_again(repeatable, client, rounds, monkeypatch):
+    starts, start = [], Executor.__init__
+    monkeypatch.setattr(Executor, "__init__", lambda *arguments: starts.append(start(*arguments)))
+    if not repeatable:  # a solve that comes out differently the second time
+        add = shelf.Shelf.add
+        changed = lambda ticket: replace(ticket, digest=ticket.key.encode())  # noqa: E731
+        monkeypatch.setattr(
+            shelf.Shelf, "add", lambda self, ticket, **more: add(self, changed(ticket), **more)
+        )
+    pid = next(iter(client.run(os.getpid).values()))
+    rounds += [int] * 3 + [psutil.Process(pid).kill]
+    assert solve_on(client, "dantzig-wolfe").solution.status == "optimal"
+    assert len(starts) == (1 if repeatable else 2)
+    client.wait_for_workers(2)
+
+
+def test_ctrl_c_fetches_the_best_plan_from_the_workers(client, rounds):
+    rounds += [int] * 6 + [partial(signal.raise_signal, signal.SIGINT)]
+    solution = solve_on(client, "dantzig-wolfe").solution
+    assert (solution.status, solution.bound < solution.objective < 1e9) == ("interrupted", True)
 
 
 SCRIPT = """

@@ -12,7 +12,9 @@ from methods.block_problems import Builder, carbon_budget, oracle, pathway
 
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.methods import auto, progress, run
-from pypsa_h2nh3.methods.driver import Finding, drive
+from pypsa_h2nh3.methods.claim import Claim
+from pypsa_h2nh3.methods.driver import drive
+from pypsa_h2nh3.methods.record import Finding
 from pypsa_h2nh3.methods.run import solve, validate
 from pypsa_h2nh3.methods.types import Options
 from pypsa_h2nh3.solvers.problem import Solution
@@ -96,6 +98,10 @@ def test_ctrl_c_keeps_the_best_integer_plan(tmp_path, monkeypatch):
     assert not list(tmp_path.iterdir())
 
 
+def found(bound, plan):
+    return Finding(Claim.of(bound), Claim.of(carbon_budget()[0].value(plan), plan))
+
+
 def scripted(*findings):
     """A method that yields these findings, and raises those that are exceptions."""
 
@@ -115,7 +121,7 @@ CLEAN, COAL = np.array([0.0, 100, 0, 100]), np.array([100.0, 0, 100, 0])  # 65,0
     ("stop", "status"), [(TimeoutError(), "time_limit"), (KeyboardInterrupt(), "interrupted")]
 )
 def test_the_driver_keeps_the_best_bound_and_the_best_feasible_plan(stop, status):
-    method = scripted(Finding(13_000, primal=CLEAN), Finding(12_000, primal=COAL), stop)
+    method = scripted(found(13_000, CLEAN), found(12_000, COAL), stop)
     outcome = drive(carbon_budget()[0], method, "name", "title", Options())
     assert [(row.lower_bound, row.upper_bound) for row in outcome.history] == [(13_000, 65_000)] * 2
     assert (outcome.solution.status, outcome.solution.primal.tolist()) == (status, CLEAN.tolist())
@@ -124,7 +130,7 @@ def test_the_driver_keeps_the_best_bound_and_the_best_feasible_plan(stop, status
 @pytest.mark.parametrize("shown", [True, False])
 def test_the_driver_shows_each_iteration_and_ends_a_stall(shown, monkeypatch, capsys):
     monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
-    method = scripted(*[Finding(13_000, primal=CLEAN)] * 9)
+    method = scripted(*[found(13_000, CLEAN)] * 9)
     outcome = drive(carbon_budget()[0], method, "name", "title", Options(progress=shown), patience=2)
     assert outcome.solution.status == "feasible"
     rows = [[float(word) for word in line.split()[:4]] for line in capsys.readouterr().err.splitlines()[2:]]

@@ -46,7 +46,7 @@ def open_batches(blocks: Sequence[Block], options: Options) -> Iterator[Batches]
     groups = [np.flatnonzero(task == each).tolist() for each in np.unique(task)]
     builders = [partial(_build, [blocks[index] for index in group], options.settings) for group in groups]
     with open_executor(
-        builders, options.workers, options.client, options.deadline, options.checkpoint
+        builders, options.workers, options.client, options.deadline, options.checkpoint, options.hold
     ) as executor:
         yield Batches(blocks, groups, executor)
 

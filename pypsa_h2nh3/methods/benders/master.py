@@ -9,12 +9,14 @@ from itertools import count
 import numpy as np
 from scipy import sparse
 
+from pypsa_h2nh3.executor import Vector
 from pypsa_h2nh3.methods.benders.engines import Growing
 from pypsa_h2nh3.methods.benders.subproblem import Answer, Cut, recession
 from pypsa_h2nh3.methods.blocks import column_limits
+from pypsa_h2nh3.methods.claim import Claim
 from pypsa_h2nh3.methods.driver import Verdict
 from pypsa_h2nh3.methods.linking import Linked
-from pypsa_h2nh3.solvers.check import SMALLEST_GAP, certify, is_feasible
+from pypsa_h2nh3.solvers.check import SMALLEST_GAP, certify, dual_bound, is_feasible
 from pypsa_h2nh3.solvers.highs import Highs
 from pypsa_h2nh3.solvers.problem import Floats, Problem, Solution
 
@@ -46,7 +48,7 @@ class Master:
             cost, (lower, upper) = block.problem.cost, column_limits(block.problem)
             least = float(cost[cost > 0] @ lower[cost > 0] + cost[cost < 0] @ upper[cost < 0])
             if np.isfinite(least):
-                self._add(index, Cut(1.0, least, np.zeros(len(block.links)), np.zeros(0, int), np.zeros(0)))
+                self._add(index, Cut(1.0, least, np.zeros(len(block.links)), Vector(np.zeros((2, 0)))))
 
     def add(self, answers: Sequence[Answer]) -> None:
         """Take in the cuts of one answer from each block."""
@@ -135,14 +137,23 @@ class Master:
             raise Verdict("failed", "The master problem could not be solved; method='direct' may do better.")
         return ray.primal[: self.links]
 
-    def original_dual(self, dual: Floats) -> Floats:
-        """The duals of the original rows: each block's are its cuts' duals, mixed by the cuts' prices."""
-        own, prices = np.split(dual, [len(self._parts.master_rows)])
-        blocks = [np.zeros(len(block.rows)) for block in self._parts.blocks]
-        for at in np.flatnonzero(prices > 0):
-            row = self._rows[at]
-            blocks[row.block][row.cut.rows] += prices[at] / row.size * row.cut.duals
-        return self._linked.dual(own, blocks, hold_integers=self.held is not None)
+    def bound(self, lowest: Solution, plan: Claim | None) -> Claim:
+        """The master's optimum, as far as the mix of the cuts' duals proves it in the original problem."""
+        assert lowest.dual is not None
+        own, prices = np.split(lowest.dual, [len(self._parts.master_rows)])
+        used = [(self._rows[at], prices[at]) for at in np.flatnonzero(prices > 0)]
+        original, held = self.original(), self.held is not None
+
+        def assemble(vectors: list[Floats]) -> tuple[float, Floats]:
+            blocks = [np.zeros(len(block.rows)) for block in self._parts.blocks]
+            for (row, price), (positions, duals) in zip(used, vectors, strict=True):
+                blocks[row.block][positions.astype(int)] += price / row.size * duals
+            dual = self._linked.dual(own, blocks, hold_integers=held)
+            near = 0.0 if plan is None or plan.vector is None else plan.vector
+            proved = dual_bound(original, dual, np.clip(near, original.lower, original.upper))
+            return min(lowest.objective, proved), dual
+
+        return Claim(lowest.objective, [row.cut.duals for row, _ in used], assemble)
 
     def _base(self) -> Problem:
         base = self._parts.master

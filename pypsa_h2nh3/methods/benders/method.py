@@ -10,11 +10,13 @@ import numpy as np
 
 from pypsa_h2nh3.methods.benders.batches import open_batches
 from pypsa_h2nh3.methods.benders.search import Descent, Search
-from pypsa_h2nh3.methods.driver import Finding, Record, Verdict
+from pypsa_h2nh3.methods.claim import Claim
+from pypsa_h2nh3.methods.driver import Verdict
 from pypsa_h2nh3.methods.implied import ImpliedBounds
 from pypsa_h2nh3.methods.linking import Linked
+from pypsa_h2nh3.methods.record import Finding, Record
 from pypsa_h2nh3.methods.types import Options
-from pypsa_h2nh3.solvers.problem import Floats, Problem, relative_gap
+from pypsa_h2nh3.solvers.problem import Problem, relative_gap
 
 # For `drive`: the first plan can come late, since the iterates often approach the optimum from outside.
 PATIENCE = 150
@@ -42,15 +44,16 @@ def benders(linked: Linked, options: Options, record: Record) -> Generator[Findi
             if linked.parts.master.integer.any():
                 yield from _with_integers(search, record)
             else:
-                yield from (Finding(step.bound, step.dual, step.plan) for step in search.steps(record.target))
-        if record.primal is not None:
+                yield from (Finding(step.bound, step.plan) for step in search.steps(record.target))
+        if record.upper < np.inf:
             raise Verdict("failed", "Rounding errors in the cuts left the master problem infeasible.")
         raise Verdict("infeasible", _INFEASIBLE)
     except Descent:
         pass
-    if record.primal is None:
-        with closing(benders(_costless(linked), options, Record(record.target))) as findings:
-            while next(findings).primal is None:
+    if record.upper == np.inf:
+        costless = _costless(linked)
+        with closing(benders(costless, options, Record(costless.original, record.target))) as findings:
+            while (plan := next(findings).plan) is None or plan.value == np.inf:
                 yield Finding()
     raise Verdict("unbounded", "The cost can fall without limit.")
 
@@ -58,30 +61,25 @@ def benders(linked: Linked, options: Options, record: Record) -> Generator[Findi
 def _with_integers(search: Search, record: Record) -> Iterator[Finding]:
     """Solve the relaxation. Then let the master choose integers, and solve with those held, in turn."""
     for step in search.steps(RELAXED_GAP):
-        yield Finding(step.bound, step.dual)
-        if relative_gap(step.cost, step.bound) <= RELAXED_GAP:
+        yield Finding(step.bound)
+        if relative_gap(step.plan.value, step.bound.value) <= RELAXED_GAP:
             break
 
-    gap, prices = SHARE_OF_GAP * record.target, None
+    gap = SHARE_OF_GAP * record.target
     while (choice := search.master.solve_integer(gap)).primal is not None:
-        yield _priced(choice.bound, prices, record)
+        yield Finding(Claim.of(choice.bound))
         search.master.held = np.round(choice.primal[: search.master.links])
         to_beat = record.upper
         for step in search.steps(gap):
-            settled = relative_gap(step.cost, step.bound) <= gap
-            if settled and step.cost < to_beat:
-                prices = step.dual
-                yield replace(_priced(choice.bound, prices, record), primal=step.plan)
+            cost, bound = step.plan.value, step.bound.value
+            settled = relative_gap(cost, bound) <= gap
+            if settled and cost < to_beat:
+                yield Finding(plan=step.plan, prices=step.bound)
                 break
             # A plan that would end the run waits for its prices.
-            yield Finding(primal=step.plan if relative_gap(step.cost, record.lower) > record.target else None)
-            if settled or (step.cost >= to_beat and relative_gap(to_beat, step.bound) <= gap):
+            yield Finding(plan=step.plan if relative_gap(cost, record.lower) > record.target else None)
+            if settled or (cost >= to_beat and relative_gap(to_beat, bound) <= gap):
                 break
-
-
-def _priced(bound: float, prices: Floats | None, record: Record) -> Finding:
-    """The driver keeps duals only with a better bound, so the bound rises by at least its last digit."""
-    return Finding(max(bound, float(np.nextafter(record.lower, np.inf))), prices)
 
 
 def _costless(linked: Linked) -> Linked:

@@ -13,9 +13,10 @@ from pypsa_h2nh3.methods.benders.level import level_step
 from pypsa_h2nh3.methods.benders.master import Master
 from pypsa_h2nh3.methods.benders.subproblem import Subproblem
 from pypsa_h2nh3.methods.benders.trials import Trials, first_penalty
+from pypsa_h2nh3.methods.claim import Claim
 from pypsa_h2nh3.methods.driver import Verdict
 from pypsa_h2nh3.methods.linking import Linked
-from pypsa_h2nh3.solvers.check import dual_bound, is_feasible
+from pypsa_h2nh3.solvers.check import is_feasible
 from pypsa_h2nh3.solvers.cleaning import clean
 from pypsa_h2nh3.solvers.problem import Floats, Solution
 from pypsa_h2nh3.solvers.scaling import typical
@@ -34,12 +35,10 @@ class Descent(Exception):
 
 @dataclass(frozen=True)
 class Step:
-    """The state of a search after one iteration. `plan` is the cheapest so far, and costs `cost`."""
+    """The state of a search after one iteration. `plan` is the cheapest so far, at infinity if none."""
 
-    bound: float
-    dual: Floats
-    cost: float
-    plan: Floats | None
+    bound: Claim
+    plan: Claim
 
 
 class Search:
@@ -54,7 +53,7 @@ class Search:
     def steps(self, gap: float) -> Iterator[Step]:
         """Iterate for ever towards a relative `gap`, or until the cuts leave no feasible point."""
         master, penalty, trials = self.master, self._penalty, Trials(self._linked.parts, self._penalty)
-        cost, plan = np.inf, None
+        plan = Claim.of(np.inf)
         if (lowest := self._lowest()) is None:
             return
         point = _links(lowest, master)
@@ -63,18 +62,18 @@ class Search:
             answers = self._blocks.ask(Subproblem.evaluate, point, penalty)
             master.add(answers)
             trial = trials.add(point, answers)
-            if trial.cost < cost and not trial.moved.any() and (found := self._plan(point)) is not None:
-                cost, plan = trial.cost, found
+            if trial.cost < plan.value and not trial.moved.any():
+                plan = min(plan, self._plan(point, trial.cost), key=lambda claim: claim.value)
 
             if (lowest := self._lowest()) is None:
                 return
-            yield Step(*self._proof(lowest, plan), cost, plan)
+            yield Step(master.bound(lowest, plan), plan)
 
             lower, scale = lowest.objective, max(abs(lowest.objective), 1.0)
             best = trials.best(lower)
             room = LEVEL * (best.value(penalty) - lower)
             if best.moved.any():  # a plan is wanted, and the middle of a larger set is more often one
-                room = max(room, scale * (_SCOUT if plan is None and iteration % 2 else _ROOM * gap))
+                room = max(room, scale * (_SCOUT if plan.value == np.inf and iteration % 2 else _ROOM * gap))
             # Where the cuts were exact they may be so at their minimum too, which would end the search.
             exact = not trial.moved.any() and trial.cost <= promised + _NOISE * scale
             inside = None if exact else self._inside(best.point, _links(lowest, master), lower + room)
@@ -95,20 +94,19 @@ class Search:
                 raise Descent
         raise Verdict("failed", "The master problem stays unbounded; method='direct' may do better.")
 
-    def _plan(self, point: Floats) -> Floats | None:
-        """The blocks' plans at `point` as one, if it passes the check in the original problem."""
+    def _plan(self, point: Floats, cost: float) -> Claim:
+        """The blocks' plans at `point` as one. It costs infinity if it fails the check in the original."""
         plans = [plan for plan in self._blocks.ask(Subproblem.plan, point, self._penalty) if plan is not None]
-        if len(plans) < len(self._linked.parts.blocks):
-            return None
-        original, plan = self.master.original(), self._linked.primal(point, plans)
-        return next((each for each in (clean(original, plan), plan) if is_feasible(original, each)), None)
+        original = self.master.original()
 
-    def _proof(self, lowest: Solution, plan: Floats | None) -> tuple[float, Floats]:
-        """The master's bound, as far as its duals prove it in the original problem."""
-        assert lowest.dual is not None
-        original, dual = self.master.original(), self.master.original_dual(lowest.dual)
-        near = np.clip(0.0 if plan is None else plan, original.lower, original.upper)
-        return min(lowest.objective, dual_bound(original, dual, near)), dual
+        def assemble(vectors: list[Floats]) -> tuple[float, Floats | None]:
+            plan = self._linked.primal(point, vectors)
+            passed = ((cost, each) for each in (clean(original, plan), plan) if is_feasible(original, each))
+            return next(passed, (np.inf, None))
+
+        return (
+            Claim(cost, plans, assemble) if len(plans) == len(self._linked.parts.blocks) else Claim.of(np.inf)
+        )
 
     def _inside(self, centre: Floats, lowest: Floats, level: float) -> Floats | None:
         if not (np.isfinite(level) and centre.size):

@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from pypsa_h2nh3.executor import Vector
 from pypsa_h2nh3.methods.benders.engines import Cold, Warm
 from pypsa_h2nh3.methods.blocks import Block, column_limits
 from pypsa_h2nh3.solvers.check import FEASIBILITY, dual_bound, is_feasible, signed_duals
-from pypsa_h2nh3.solvers.problem import Floats, Integers, Problem, Solution, SolverSettings, Status
+from pypsa_h2nh3.solvers.problem import Floats, Problem, Solution, SolverSettings, Status
 
 YEAR_LONG = 1000  # snapshots, from which an interior-point method beats a warm simplex method
 _EXACT = FEASIBILITY / 5  # the whole plan is checked on a slightly different scale
@@ -22,14 +23,13 @@ _LEAST_WEIGHT = 1e4
 class Cut:
     """`weight * (the block's cost) >= constant + slope · links` wherever the block is feasible.
 
-    The weight is 1 in an optimality cut and 0 in a feasibility cut. `duals` of the block's `rows` prove it.
+    The weight is 1 in an optimality cut and 0 in a feasibility cut. The block's `duals` prove it.
     """
 
     weight: float
     constant: float
     slope: Floats
-    rows: Integers
-    duals: Floats
+    duals: Vector  # the positions of the priced rows, above their duals
 
 
 @dataclass(frozen=True)
@@ -104,12 +104,12 @@ class Subproblem:
         """`evaluate` infinitely far along `direction`: the cost is a rate, and the cuts hold everywhere."""
         return Subproblem(self._block, self._settings, homogeneous=True).evaluate(direction, penalty)
 
-    def plan(self, links: Floats, penalty: Floats) -> Floats | None:
+    def plan(self, links: Floats, penalty: Floats) -> Vector | None:
         """The block's columns in a cheapest plan for these links, if it has one."""
         if self._last is None or not np.array_equal(self._last[0], links):
             self._last = None
             self.evaluate(links, penalty)
-        return None if self._last is None else self._last[1]
+        return None if self._last is None else Vector(self._last[1])
 
     def _elastic(self, cost: Floats, links: Floats, penalty: Floats, movable: bool = True) -> Problem:
         posed, own = self._posed, self._copies.start
@@ -155,9 +155,8 @@ class Subproblem:
         if constant == -np.inf:
             return ()
         priced = np.flatnonzero(dual)
-        return (
-            Cut(weight, constant, -(self._strip.T @ dual), self._rows[priced].astype(np.int32), dual[priced]),
-        )
+        duals = Vector(np.stack([self._rows[priced], dual[priced]]))
+        return (Cut(weight, constant, -(self._strip.T @ dual), duals),)
 
 
 def recession(problem: Problem) -> Problem:

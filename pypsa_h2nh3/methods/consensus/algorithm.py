@@ -8,13 +8,15 @@ from itertools import count
 
 import numpy as np
 
+from pypsa_h2nh3.methods.claim import Claim, mixed
 from pypsa_h2nh3.methods.consensus.batches import Blocks, open_blocks
-from pypsa_h2nh3.methods.consensus.cuts import Cuts
+from pypsa_h2nh3.methods.consensus.cuts import Bound, Cuts
 from pypsa_h2nh3.methods.consensus.nearest import nearest
 from pypsa_h2nh3.methods.consensus.penalty import Penalties
 from pypsa_h2nh3.methods.consensus.rays import has_ray
-from pypsa_h2nh3.methods.driver import Finding, Record, Verdict
+from pypsa_h2nh3.methods.driver import Verdict
 from pypsa_h2nh3.methods.linking import Linked
+from pypsa_h2nh3.methods.record import Finding, Record
 from pypsa_h2nh3.methods.types import Options
 from pypsa_h2nh3.solvers.problem import Floats, Integers, Problem
 
@@ -44,17 +46,16 @@ def consensus(linked: Linked, options: Options, record: Record) -> Generator[Fin
             level = _level(max(record.lower, bound.value), record.upper)
             trial = cuts.repair(centre, penalties.sizes, level, min(record.gap, WIDEST_MARGIN))
             plan = _plan(linked, blocks, cuts, trial, penalties.sizes)
-            dual = linked.dual(bound.master, bound.blocks) if bound.value > record.lower else None
-            yield Finding(bound.value, dual, plan)
+            yield Finding(_claim(linked, bound) if bound.value > record.lower else None, plan)
 
             if iteration == ITERATIONS_BEFORE_RAY and record.lower == -np.inf and has_ray(linked, deadline):
                 break
 
         # The consensus runs away along the ray, which proves nothing until there is a plan to start it from.
         origin, sizes = np.zeros_like(centre), np.ones_like(centre)
-        while record.primal is None:
+        while record.upper == np.inf:
             cuts.bound()
-            yield Finding(primal=_plan(linked, blocks, cuts, cuts.repair(origin, sizes, np.inf), sizes))
+            yield Finding(plan=_plan(linked, blocks, cuts, cuts.repair(origin, sizes, np.inf), sizes))
         raise Verdict("unbounded", "The cost can fall without limit.")
 
 
@@ -77,11 +78,22 @@ def _level(lower: float, upper: float) -> float:
     return upper - AMBITION * min(upper - lower, WIDEST_GAP * max(abs(upper), 1.0))
 
 
-def _plan(linked: Linked, blocks: Blocks, cuts: Cuts, trial: Floats | None, sizes: Floats) -> Floats | None:
+def _claim(linked: Linked, bound: Bound) -> Claim:
+    def assemble(vectors: list[Floats]) -> tuple[float, Floats]:
+        sizes = [len(block.rows) for block in linked.parts.blocks]
+        return bound.value, linked.dual(bound.master, mixed(sizes, bound.blocks, bound.weights, vectors))
+
+    return Claim(bound.value, bound.duals, assemble)
+
+
+def _plan(linked: Linked, blocks: Blocks, cuts: Cuts, trial: Floats | None, sizes: Floats) -> Claim | None:
     """The blocks' plans with the linking columns at `trial`, if they all have one. Either way, more cuts."""
     if trial is None:
         return None
     linking, replies = blocks.held(trial, sizes)
     cuts.add(replies)
     plans = [reply.plan for reply in replies if reply.plan is not None]
-    return linked.primal(linking, plans) if len(plans) == len(replies) else None
+    if len(plans) < len(replies):
+        return None
+    cost = linked.parts.master.value(linking) + sum(reply.cost for reply in replies)
+    return Claim(cost, plans, lambda vectors: (cost, linked.primal(linking, vectors)))

@@ -62,8 +62,8 @@ class Blocks:
         replies = self._map(Batch.held, trial[self.links], sizes[self.links])
         wanted = trial.copy()
         for block, reply in zip(self._blocks, replies, strict=True):
-            if reply.plan is not None:
-                np.maximum.at(wanted, block.links, reply.plan[block.copies])
+            if reply.copies is not None:
+                np.maximum.at(wanted, block.links, reply.copies)
         return np.where(self._grows, wanted, trial), replies
 
     def _map(self, function: Callable[..., list[Reply]], *vectors: Floats) -> list[Reply]:
@@ -89,6 +89,6 @@ def open_blocks(parts: BlockProblem, options: Options) -> Iterator[Blocks]:
         partial(Batch, [parts.blocks[block] for block in batch], growth, settings) for batch in batches
     ]
     with open_executor(
-        builders, options.workers, options.client, options.deadline, options.checkpoint
+        builders, options.workers, options.client, options.deadline, options.checkpoint, options.hold
     ) as executor:
         yield Blocks(parts, batches, executor)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from pypsa_h2nh3.executor import Vector
 from pypsa_h2nh3.methods.blocks import BlockProblem
 from pypsa_h2nh3.methods.consensus.nearest import nearest
 from pypsa_h2nh3.methods.consensus.subproblem import Cut, Reply
@@ -23,11 +24,13 @@ TIGHT = 1e-5  # a cut with less room than this, relative to its terms, holds the
 
 @dataclass(frozen=True)
 class Bound:
-    """A lower bound, and the duals of the master's and the blocks' rows that prove it."""
+    """A lower bound, the duals of the master's rows, and the weighted duals of blocks that prove it."""
 
     value: float
     master: Floats
-    blocks: list[Floats]
+    blocks: list[int]
+    weights: list[float]
+    duals: list[Vector]
 
 
 @dataclass
@@ -65,15 +68,17 @@ class Cuts:
         if solution.status == "infeasible" and self._contradict(problem):
             raise Verdict("infeasible", "No capacities and shared quantities give every block a plan.")
         if solution.dual is None or solution.bound == -np.inf:
-            return Bound(-np.inf, np.zeros(0), [])
+            return Bound(-np.inf, np.zeros(0), [], [], [])
         self._iteration += 1  # only now, for without a bound there is no telling which cuts are idle
         master, weights = np.split(scale * solution.dual, [len(self._parts.master_rows)])
-        duals = [np.zeros(len(block.rows)) for block in self._parts.blocks]
+        bound = Bound(scale * solution.bound, master, [], [], [])
         for kept, weight in zip(self._kept, weights * row_scales, strict=True):
             if weight > 0:
-                duals[kept.block] += weight * kept.cut.dual
+                bound.blocks.append(kept.block)
+                bound.weights.append(weight)
+                bound.duals.append(kept.cut.dual)
                 kept.last_used = self._iteration
-        return Bound(scale * solution.bound, master, duals)
+        return bound
 
     def repair(self, centre: Floats, sizes: Floats, level: float, margin: float = 0.0) -> Floats | None:
         """The point nearest to `centre` that no cut shows to be infeasible, or dearer than `level`.

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from pypsa_h2nh3.executor import Vector
 from pypsa_h2nh3.methods.blocks import Block
 from pypsa_h2nh3.solvers.check import FEASIBILITY, dual_bound, signed_duals
 from pypsa_h2nh3.solvers.problem import Floats, Problem, Solution, SolverSettings
@@ -26,7 +27,7 @@ class Cut:
     weight: float
     prices: Floats
     bound: float
-    dual: Floats
+    dual: Vector
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,8 @@ class Reply:
 
     infeasible: bool = False  # whatever its copies are
     copies: Floats | None = None
-    plan: Floats | None = None
+    plan: Vector | None = None
+    cost: float = np.inf  # of the plan
     cut: Cut | None = None
 
 
@@ -70,7 +72,7 @@ class Subproblem:
         """
         solution = self._solve_at(trial)
         if solution.primal is not None:
-            return Reply(plan=solution.primal, cut=self._cut(solution.primal, solution.dual, 1.0))
+            return self._planned(solution.primal, self._cut(solution.primal, solution.dual, 1.0))
         nearest = Solver(self._elastic(trial, sizes), self._settings).solve()
         if nearest.primal is None or nearest.dual is None:
             return Reply(infeasible=nearest.status == "infeasible")
@@ -81,7 +83,11 @@ class Subproblem:
             return Reply(cut=cut)
         # The trial point misses by rounding alone, which the check of the whole plan may well forgive.
         plan = self._solve_at(np.where(self._grows, np.minimum(trial, reached), reached)).primal
-        return Reply(plan=point if plan is None else plan, cut=cut)
+        return self._planned(point if plan is None else plan, cut)
+
+    def _planned(self, plan: Floats, cut: Cut | None) -> Reply:
+        cost = float(self._block.problem.cost @ plan)
+        return Reply(copies=plan[self._block.copies], plan=Vector(plan), cost=cost, cut=cut)
 
     def _solve_at(self, values: Floats) -> Solution:
         problem, copies = self._block.problem, self._block.copies
@@ -116,7 +122,9 @@ class Subproblem:
         prices = (problem.matrix.T @ dual)[self._block.copies]
         priced = replace(problem, cost=weight * problem.cost + self._on_copies(prices))
         bound = dual_bound(priced, dual, point)
-        return Cut(weight, prices, bound, dual) if bound > -np.inf and (weight or dual.any()) else None
+        return (
+            Cut(weight, prices, bound, Vector(dual)) if bound > -np.inf and (weight or dual.any()) else None
+        )
 
     def _on_copies(self, values: Floats) -> Floats:
         return np.concatenate([np.zeros(len(self._block.columns)), values])
