@@ -1,0 +1,69 @@
+"""What cannot be modelled on representative periods."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from pypsa import Network
+
+from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.formulation.rows import Rows
+from pypsa_h2nh3.network import record, tables
+from pypsa_h2nh3.network.calendar import LEVEL
+from pypsa_h2nh3.network.horizon import Horizon
+
+_ACROSS_STEPS = ("start_up_cost", "shut_down_cost", "min_up_time", "min_down_time")
+_RAMPS = ("ramp_limit_up", "ramp_limit_down", "ramp_limit_start_up", "ramp_limit_shut_down")
+
+
+def check(rows: Rows) -> None:
+    if entry := record.read(rows.n, "cycles"):
+        faults = [
+            *_broken_runs(rows, entry["length"]),
+            *_unknown(rows.n, entry.get("seasonal", [])),
+            *_leaks(rows.n),
+        ]
+        if faults:
+            raise InputError("\n".join(faults[:10]))
+
+
+def _broken_runs(rows: Rows, length: int) -> Iterator[str]:
+    whole = Horizon.of(rows.n)
+    counts = np.bincount(whole.stage)
+    if (counts % length).any():
+        yield (
+            f"snapshots: a period's {counts[(counts % length).argmax()]} snapshots are no longer whole "
+            f"representative periods of {length}. Call set_representative_periods again."
+        )
+    if len(rows.horizon.rows) != counts[np.unique(whole.stage[rows.horizon.rows])].sum():
+        yield "snapshots: representative periods stand for a year together, so they cannot be solved apart."
+
+
+def _unknown(n: Network, names: list[str]) -> Iterator[str]:
+    known = {name for c in LEVEL for name in (*tables.asset_of(n, c), *tables.static(n, c).index)}
+    for name in names:
+        if name not in known:
+            yield f"seasonal: the network no longer has {name!r}. Call set_representative_periods again."
+
+
+def _leaks(n: Network) -> Iterator[str]:
+    """PyPSA's rules that would reach from one representative period into the next."""
+    for component in tables.CONVERTERS:
+        table = n.c[component].static
+        table = table[table["active"]]
+        committed = table[table["committable"]]
+        found = {attr: committed[committed[attr] != 0] for attr in _ACROSS_STEPS}
+        for attr in _RAMPS:
+            series = n.c[component].dynamic.get(attr, committed.iloc[:0, :0])
+            found[attr] = committed[committed[attr].notna() | committed.index.isin(series.columns)]
+        for attr, units in found.items():
+            for name in units.index.unique(level=-1):
+                yield (
+                    f"{component} {name!r}: PyPSA's `committable` with {attr} would reach from one "
+                    "representative period into the next. Use add_commitment in its place."
+                )
+        for attr in table:
+            if attr == "maintainable" or attr.startswith("delay"):
+                for name in table.index[table[attr] > 0].unique(level=-1):
+                    yield f"{component} {name!r}: `{attr}` cannot be modelled on representative periods."

@@ -1,0 +1,5 @@
+"""Typical days and weeks."""
+
+from pypsa_h2nh3.series.representative import set_representative_periods
+
+__all__ = ["set_representative_periods"]
