@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from pypsa import Network
 
 from pypsa_h2nh3.errors import InputError
-from pypsa_h2nh3.network import tables
+from pypsa_h2nh3.network import commitment, tables
 
 ELECTRIC = ("AC", "DC")
 
@@ -40,6 +40,7 @@ class Emitter:
 def emitters(n: Network, scenario: Any = None) -> list[Emitter]:
     ledger = _Ledger(n, scenario)
     found = [*ledger.sources(), *ledger.converters("Link"), *ledger.converters("Process"), *ledger.loads()]
+    found += ledger.fired_storage()
     return [emitter for emitter in found if np.abs(emitter.rate).max() > 1e-12]
 
 
@@ -130,6 +131,14 @@ class _Ledger:
             out, into = (self._series(component, f"efficiency_{way}", name) for way in ("dispatch", "store"))
             yield self._emitter(component, name, "p_dispatch", rate / out - credit, [bus], carrier)
             yield self._emitter(component, name, "p_store", credit - rate * into, [bus], carrier)
+
+    def fired_storage(self) -> Iterator[Emitter]:
+        """Compressed air burns fuel as it discharges, so charging takes nothing back."""
+        table = self.table["StorageUnit"]
+        if commitment.EMISSION_FACTOR in table:
+            for name, row in table[table[commitment.EMISSION_FACTOR] > 0].iterrows():
+                rate = float(row[commitment.EMISSION_FACTOR])
+                yield self._emitter("StorageUnit", name, "p_dispatch", rate, [row["bus"]], row["carrier"])
 
     def _deliveries(self, component: str, name: str) -> list[tuple[str, NDArray[np.float64]]]:
         """For each port, its bus and what it puts there for each unit of dispatch."""

@@ -15,8 +15,6 @@ _ABSOLUTE = {
     "inflow": 0.0,
     "e_initial": 0.0,
     "state_of_charge_initial": 0.0,
-    "p_nom_mod": 0.0,
-    "e_nom_mod": 0.0,
     "e_sum_min": -np.inf,
     "e_sum_max": np.inf,
     **dict.fromkeys(("p_set", "e_set", "p_dispatch_set", "p_store_set", "state_of_charge_set"), np.nan),

@@ -1,0 +1,148 @@
+"""The reserves that each asset holds, and the headroom, ramp and energy that they take. All in MW."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.formulation.commitment.counts import Clusters, Floats, Mask
+from pypsa_h2nh3.formulation.rows import ABSENT, Labels, Term
+from pypsa_h2nh3.network import commitment, reserves, tables
+from pypsa_h2nh3.network.reserves import Reserve
+
+
+@dataclass(frozen=True)
+class Offer:
+    """One reserve, as the rows of one component hold it."""
+
+    reserve: Reserve
+    held: Labels
+    move: Floats  # the change of dispatch for each MW of reserve that is called
+
+    def towards(self, sign: int) -> Term:
+        """The dispatch that a call adds (1) or takes away (-1)."""
+        return np.maximum(sign * self.move, 0.0), self.held
+
+
+def define_offer(c: Clusters, reserve: Reserve, providers: Sequence[str]) -> Offer:
+    if c.component == "Link":
+        feeds = tables.static(c.rows.n, "Link").loc[c.names, "bus1"].isin(reserves.zone(c.rows.n, reserve))
+        gain = np.where(feeds.to_numpy(), np.nan_to_num(c.series("efficiency")), -1.0)
+    else:
+        gain = np.broadcast_to(c.column("sign"), c.p.shape)
+    able = (c.p != ABSENT) & np.isin(c.names, providers) & (gain != 0)
+    held = c.variables(reserve.row, able)
+    c.rows.readers.append(lambda: c.report(reserve.series("reserve"), c.rows.solved(held), able))
+    return Offer(reserve, held, np.divide(reserve.sign, gain, out=np.zeros(gain.shape), where=able))
+
+
+def _moving(c: Clusters, offers: Sequence[Offer], sign: int) -> Mask:
+    return np.any([np.zeros(c.p.shape, bool), *(sign * offer.move > 0 for offer in offers)], axis=0)
+
+
+def define_range(c: Clusters, on: Labels, bounded: Mask, offers: Sequence[Offer]) -> None:
+    """least · online ≤ p - Σ reserves that lower it, and p + Σ reserves that raise it ≤ most · online.
+
+    `online` is the size of the running units, or all of the size where there is no commitment.
+    """
+    unit, on = _with_own_commitment(c, on)
+    online: list[Term] = [(unit, on), (unit == 0, c.size)]
+    least = np.where(c.unit > 0, c.column(commitment.MIN_LOAD), c.series("p_min_pu"))
+    for name, sign, limit, needed in (
+        ("max_load", 1, c.series("p_max_pu"), c.committed & ~bounded),
+        ("min_load", -1, least, c.committed & (least > 0)),
+    ):
+        terms: list[Term] = [(sign, c.p), *(offer.towards(sign) for offer in offers)]
+        terms += [(-sign * np.nan_to_num(limit) * share, size) for share, size in online]
+        c.add(name, terms, "<=", needed | _moving(c, offers, sign))
+    _define_speed(c, online, offers)
+
+
+def _with_own_commitment(c: Clusters, on: Labels) -> tuple[Floats, Labels]:
+    """The size and count of running units, with those that PyPSA commits."""
+    if not (theirs := c.column("committable") > 0).any():
+        return c.unit, on
+    own, module = np.flatnonzero(theirs.any(axis=(0, 1))), c.column("p_nom_mod")
+    if (free := theirs & (module == 0) & (c.size.labels != ABSENT)).any():
+        name = c.names[free.any(axis=(0, 1)).argmax()]
+        raise InputError(
+            f"{c.component} {name!r} is committable and extendable, so its running size is not known to a "
+            "reserve. Commit it with add_commitment, or leave it out of `providers`."
+        )
+    on = on.copy()
+    on[..., own] = c.rows.labels(f"{c.component}-status", [c.names[i] for i in own])
+    return np.where(theirs, np.where(module > 0, module, c.size.fixed), c.unit), on
+
+
+def _define_speed(c: Clusters, online: Sequence[Term], offers: Sequence[Offer]) -> None:
+    """Each reserve ≤ ramp rate · response time · online size."""
+    rates = []
+    for ours, theirs in ((tables.RAMP_UP, "ramp_limit_up"), (tables.RAMP_DOWN, "ramp_limit_down")):
+        rate = c.column(ours, np.inf)
+        if c.component != "StorageUnit":
+            rate = np.fmin(rate, c.series(theirs) / np.maximum(c.rows.horizon.step[:, None], 1e-9))
+        rates.append(rate)
+    span = c.series("p_max_pu") - np.where(c.unit > 0, c.column(commitment.MIN_LOAD), c.series("p_min_pu"))
+    if c.component == "StorageUnit":
+        span = c.series("p_max_pu") - c.series("p_min_pu")
+    for offer in offers:
+        reach = np.where(offer.move > 0, *rates) * offer.reserve.response_time
+        slow = (offer.held != ABSENT) & (reach < span)
+        terms = [(-np.where(slow, reach, 0.0) * share, size) for share, size in online]
+        c.add(f"{offer.reserve.row} ramp", [(np.abs(offer.move), offer.held), *terms], "<=", slow)
+
+
+def define_storage_range(c: Clusters, offers: Sequence[Offer]) -> None:
+    """Power: ±(discharge - charge) + Σ reserves ≤ the greatest discharge or charge.
+
+    Energy: the level stays in its range if all reserves one way are called for their durations,
+    whether the call opens the snapshot or closes it.
+    """
+    if not offers:
+        return
+    charge, level, step = c.labels("p_store"), c.labels("state_of_charge"), c.rows.horizon.step[:, None]
+    into, out = c.series("efficiency_store"), c.series("efficiency_dispatch")
+    drawn = np.divide(1.0, out, out=np.zeros(out.shape), where=out > 0)
+    spill = c.labels("spill") if "StorageUnit-spill" in c.rows.m.variables else np.full(c.p.shape, ABSENT)
+    for way, sign, power, energy, limit in (
+        ("up", 1, c.series("p_max_pu"), drawn, c.column(tables.MIN_LEVEL)),
+        ("down", -1, -c.series("p_min_pu"), into, c.column(tables.MAX_LEVEL, 1.0)),
+    ):
+        mask, calls = _moving(c, offers, sign), [offer.towards(sign) for offer in offers]
+        c.add(f"reserve_power_{way}", [(sign, c.p), (-sign, charge), *calls, (-power, c.size)], "<=", mask)
+        hours = [offer.reserve.duration * move for offer, (move, _) in zip(offers, calls, strict=True)]
+        needed: list[Term] = [(h * energy, offer.held) for h, offer in zip(hours, offers, strict=True)]
+        needed.append((sign * limit * c.column("max_hours"), c.size))
+        longest = np.max(hours, axis=0)
+        c.add(f"reserve_energy_{way}", [*needed, (-sign, level)], "<=", longest > 0)
+        # The level when an opening call ends, worked back from the end of the snapshot.
+        rest = np.maximum(step - longest, 0.0)
+        back = sign / np.maximum((1 - c.series("standing_loss")) ** rest, 1e-6)
+        flows: list[Term] = [(back * rest * into, charge), (-back * rest * drawn, c.p), (-back * rest, spill)]
+        terms, inflow = [*needed, (-back, level), *flows], back * rest * c.series("inflow")
+        c.add(f"reserve_energy_{way}_early", terms, "<=", (longest > 0) & (rest > 0), -inflow)
+    _define_speed(c, [(1.0, c.size)], offers)
+
+
+def define_tanks(c: Clusters, offers: Sequence[Offer]) -> None:
+    """A link that raises its dispatch needs the fuel for that, or room for its product, in MWh.
+
+    This holds at a bus that has stores and no generator, such as a hydrogen plant's.
+    """
+    rows, links = c.rows, tables.static(c.rows.n, "Link").loc[c.names]
+    stores, generators = tables.static(rows.n, "Store"), tables.static(rows.n, "Generator")
+    stores = stores[stores["active"] & ~stores["bus"].isin(generators.loc[generators["active"], "bus"])]
+    for direction, sign, port, limit in (("up", 1, "bus0", "e_min_pu"), ("down", -1, "bus1", "e_max_pu")):
+        own = [offer for offer in offers if offer.reserve.direction == direction and offer.reserve.duration]
+        raising = _moving(c, own, 1).any(axis=(0, 1))
+        for bus in sorted({*links.loc[raising, port]} & {*stores["bus"]}):
+            names = list(stores.index[stores["bus"] == bus])
+            level = rows.labels("Store-e", names)
+            flow = (links[port] == bus).to_numpy() * (1.0 if sign > 0 else c.series("efficiency"))
+            terms: list[Term] = [(o.reserve.duration * flow * o.towards(1)[0], o.held) for o in own]
+            edge = np.where(level != ABSENT, rows.series("Store", limit, names), 0.0)
+            terms += [(-sign, level), (sign * edge, rows.size("Store", names))]
+            rows.add(f"reserve_{direction} at {bus}", terms, "<=", dims=("scenario", "snapshot"), summed=True)

@@ -1,0 +1,47 @@
+"""How much of each reserve is needed."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.formulation.commitment.counts import report
+from pypsa_h2nh3.formulation.rows import ABSENT, PREFIX, Labels, Rows, Term
+from pypsa_h2nh3.network import reserves, tables
+from pypsa_h2nh3.network.reserves import Reserve
+
+_TOTAL = ("scenario", "snapshot")
+
+
+def define_requirement(rows: Rows, reserve: Reserve, held: Sequence[Labels]) -> None:
+    """Σ held + shortfall ≥ amount + load_share · load + renewable_share · renewable output, in MW."""
+    n, horizon, buses = rows.n, rows.horizon, reserves.zone(rows.n, reserve)
+    if not any((labels != ABSENT).any() for labels in held):
+        raise InputError(f"reserve {reserve.name!r}: nothing at its buses can hold it.")
+    loads = tables.static(n, "Load")
+    loads = loads[loads["active"] & loads["bus"].isin(buses)]
+    load = rows.series("Load", "p_set", list(loads.index)) @ -loads["sign"].to_numpy(float)
+    needed = horizon.unpack(reserve.amount, 0.0)[horizon.stage] + reserve.load_share * np.maximum(load, 0.0)
+    terms: list[Term] = [(1, labels) for labels in held]
+    if reserve.renewable_share and (names := list(reserves.renewables(n, reserve))):
+        terms.append((-reserve.renewable_share, rows.labels("Generator-p", names)))
+    short = np.full((*load.shape, 1), ABSENT)
+    if reserve.shortfall_price is not None:
+        short = rows.add_variables(f"{reserve.row} shortfall", _TOTAL, lower=0.0)[..., None]
+        price = horizon.unpack(reserve.shortfall_price, np.nan)[horizon.stage][:, None]
+        rows.book("Reserve", [reserve.name], "reserve shortfall", price * rows.weight, short)
+    rows.add(reserve.row, [*terms, (1, short)], ">=", needed, _TOTAL, summed=True)
+
+    def read() -> None:
+        row, dual = rows.m.constraints[PREFIX + reserve.row], np.full(load.shape, np.nan)
+        if "dual" in row.data:
+            dual = np.nan_to_num(row.dual.transpose(..., "snapshot").to_numpy()).reshape(load.shape)
+        price = dual[..., None] / np.where(rows.weight > 0, rows.weight, np.nan) + 0.0
+        # A zone has one price and one shortfall, which its first bus carries.
+        report(rows, "Bus", reserve.series("price"), price, buses[:1])
+        if reserve.shortfall_price is not None:
+            report(rows, "Bus", reserve.series("shortfall"), rows.solved(short), buses[:1])
+
+    rows.readers.append(read)
