@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 
 import linopy
 import numpy as np
 
 from pypsa_h2nh3.errors import InputError
-from pypsa_h2nh3.formulation.arrays import Arrays, is_plain
+from pypsa_h2nh3.formulation.arrays import Arrays, is_plain, to_arrays
+from pypsa_h2nh3.formulation.rows import Rows
+from pypsa_h2nh3.methods.ordered.binaries import ceilings
+from pypsa_h2nh3.methods.ordered.sets import OrderedSets
 from pypsa_h2nh3.methods.types import Options
 from pypsa_h2nh3.network.tables import suggest
 from pypsa_h2nh3.solvers import check
@@ -48,6 +52,49 @@ def validate(options: Options) -> None:
         raise InputError(f"checkpoint: {solver!r} takes the whole model, which has no iterations to record.")
     if options.deadline is not None and solver not in _NAMES:
         raise InputError(f"time_limit: give {solver!r} its own time limit in `solver_options`.")
+
+
+def solve_in_rounds(
+    rows: Rows, arrays: Arrays, rules: Sequence[OrderedSets], options: Options
+) -> tuple[Arrays, Solution]:
+    """Add binaries wherever the plan breaks a rule, until it breaks none. `rules` hold linopy's labels."""
+    enforced = [np.zeros(len(rule.columns), dtype=bool) for rule in rules]
+    while True:
+        found = solve(rows.m, arrays, options)
+        if rules and found.status == "unbounded":
+            message = "With the rules relaxed the cost falls without limit. Give each asset a greatest size."
+            return arrays, Solution("failed", solver=found.solver, message=message)
+        if found.primal is None or not rules:
+            return arrays, found
+        broken = [rule.broken(rows.lookup(arrays.columns, found.primal, 0.0)) for rule in rules]
+        if not any(own.any() for own in broken):
+            return arrays, found
+        new = [own & ~chosen for own, chosen in zip(broken, enforced, strict=True)]
+        late = options.deadline is not None and time.monotonic() >= options.deadline
+        if late or not any(own.any() for own in new):
+            message = "The solver's last plan breaks a rule, so there is no plan."
+            return arrays, Solution("time_limit" if late else "failed", bound=found.bound, message=message)
+        most = rows.lookup(arrays.columns, ceilings(arrays.problem), 0.0)
+        for rule, own, chosen in zip(rules, new, enforced, strict=True):
+            if own.any():
+                _add_binaries(rows, replace(rule, columns=rule.columns[own]), most)
+            chosen |= own
+        arrays = to_arrays(rows)
+
+
+def _add_binaries(rows: Rows, rule: OrderedSets, most: Floats) -> None:
+    """Each set chooses one window, and member ≤ its ceiling · Σ the windows that cover it."""
+    if not np.isfinite(ceiling := rule.amounts(most)).all():
+        raise InputError(
+            f"solver: {rule.rule} needs binaries, and so a limit on the asset's size. Give it one."
+        )
+    name = f"windows_{len(rows.axes)}"
+    sets, windows, members = (f"{name}_{axis}" for axis in ("set", "window", "member"))
+    rows.axes |= {sets: len(ceiling), windows: len(rule.covers), members: ceiling.shape[1]}
+    chosen = rows.add_variables(name, (sets, windows), lower=0.0, upper=1.0, integer=True)
+    rows.add(f"{name}_one", [(1, chosen)], "=", 1.0, (sets,), summed=True)
+    terms = [(1, rule.columns), (-ceiling[..., None] * rule.covers.T, chosen[:, None])]
+    rows.add(name, terms, "<=", dims=(sets, members), summed=True)
 
 
 def solve(m: linopy.Model, arrays: Arrays, options: Options) -> Solution:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import time
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -22,6 +24,28 @@ from pypsa_h2nh3.solvers.solve import Solver
 TINY = 20_000
 # How long a solver may overrun its own time limit to hand back its best plan, before it is killed.
 GRACE_SECONDS = 2.0
+_LASTING: ContextVar[list[SolverProcess] | None] = ContextVar("lasting", default=None)
+
+
+@contextmanager
+def lasting_process() -> Iterator[None]:
+    """Let the solves in this block share one child process, which the first to need it starts."""
+    started: list[SolverProcess] = []
+    token = _LASTING.set(started)
+    try:
+        yield
+    finally:
+        _LASTING.reset(token)
+        for process in started:
+            process.close()
+
+
+def _process(stack: ExitStack) -> SolverProcess:
+    if (started := _LASTING.get()) is None:
+        return stack.enter_context(SolverProcess())
+    if not started:
+        started.append(SolverProcess())
+    return started[0]
 
 
 def direct(problem: Problem, tags: Tags, options: Options) -> Solution:
@@ -37,9 +61,9 @@ def direct(problem: Problem, tags: Tags, options: Options) -> Solution:
         try:
             if problem.matrix.nnz <= TINY and problem.quadratic is None and best is None:
                 return _solve(*arguments, None)
-            with heartbeat("direct", options.progress), SolverProcess() as process:
+            with heartbeat("direct", options.progress):
                 kill = None if deadline is None else deadline + GRACE_SECONDS
-                return process.call(_solve, *arguments, best, deadline=kill)
+                return _process(stack).call(_solve, *arguments, best, deadline=kill)
         except TimeoutError:
             return _cut_short(problem, best, "time_limit", "The time limit was reached.")
         except KeyboardInterrupt:

@@ -11,7 +11,7 @@ from pypsa_h2nh3.solvers.problem import Problem
 _ROUNDS = 5  # from a limit on capacity to what is built, what is in service, and what it puts out
 
 
-def with_implied_bounds(problem: Problem) -> Problem:
+def with_implied_bounds(problem: Problem, rounds: int = _ROUNDS) -> Problem:
     """The same feasible set, with each column's bounds as tight as a few passes over the rows make them."""
     entries = problem.matrix.tocoo(copy=True)
     entries.eliminate_zeros()
@@ -24,7 +24,7 @@ def with_implied_bounds(problem: Problem) -> Problem:
     data = np.concatenate([entries.data, -entries.data])[real]
     rising = data > 0
     lower, upper = problem.lower.astype(float), problem.upper.astype(float)
-    for _ in range(_ROUNDS):
+    for _ in range(rounds):
         least = data * np.where(rising, lower[column], upper[column])
         endless = ~np.isfinite(least)
         least[endless] = 0.0
