@@ -43,7 +43,7 @@ class Calendar:
         weight = np.bincount(cycles.run, horizon.hours) / np.bincount(cycles.run, horizon.step)
         found = []
         for scenario in tables.scenarios(n):
-            for stage, period in enumerate(horizon.periods):
+            for stage, period in enumerate(horizon.dates):
                 runs = np.unique(cycles.run[horizon.stage == stage])
                 own, days = _stretches(entry, period, scenario, weight[runs])
                 found.append((runs[own], days))

@@ -50,7 +50,7 @@ def set_representative_periods(
     horizon = Horizon.of(n)
     entry = {"length": whole_number("length", length, 1), **storage_options(n, seasonal, link, wrap)}
     hours = np.full(len(horizon.rows), np.nan)
-    for stage, period in enumerate(horizon.periods.tolist()):
+    for stage, period in enumerate(horizon.dates.tolist()):
         own = horizon.stage == stage
         count, rest = divmod(int(own.sum()), length)
         if rest:
@@ -95,7 +95,7 @@ def storage_options(n: Network, seasonal: Sequence[str] | None, link: str, wrap:
 def _in_period(field: str, given: Any, horizon: Horizon, period: int) -> NDArray[np.float64]:
     if isinstance(given, Mapping):
         by_period = {str(key): value for key, value in given.items()}
-        if not horizon.staged or set(by_period) != set(map(str, horizon.periods)):
+        if not horizon.staged or set(by_period) != set(map(str, horizon.dates)):
             raise InputError(f"{field}: must be a list, or have one for each of the network's periods.")
         given = by_period[str(period)]
     try:

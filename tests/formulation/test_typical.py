@@ -113,8 +113,9 @@ def rich(days):
     n.add("Store", "carried", bus="grid", e_nom=90, e_initial=40, standing_loss=0.02, e_max_pu=series(0.7, 1))
     n.add("Store", "round", bus="grid", e_nom=50, e_cyclic=True, marginal_cost_storage=0.3)
     n.add(
-        "StorageUnit", "dam", bus="grid", p_nom=10, max_hours=12, inflow=series(0, 9), efficiency_dispatch=0.9,
-        efficiency_store=0.8, state_of_charge_initial=30, state_of_charge_initial_per_period=True,
+        "StorageUnit", "dam", bus="grid", p_nom=10, max_hours=12, inflow=series(0, 9),
+        efficiency_dispatch=0.9, efficiency_store=0.8, state_of_charge_initial=30,
+        state_of_charge_initial_per_period=True,
     )  # fmt: skip
     for kind in ("LineType", "TransformerType"):  # PyPSA cannot export scenarios without them
         n.c[kind].static = n.c[kind].ctype.standard_types.copy()
