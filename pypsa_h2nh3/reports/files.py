@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import json
+import math
 import os
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pypsa import Network
 
 from pypsa_h2nh3.errors import InputError
 
 PLAN, SUMMARY, PREVIOUS = "plan.nc", "summary.json", "plan.previous.nc"
+PAGE, WORKBOOK, IAMC = "report.html", "results.xlsx", "iamc.csv"
 
 
 def read_network(path: Path) -> Network:
@@ -41,22 +46,48 @@ def check_folder(folder: Path) -> None:
 
 
 def write(folder: Path, n: Network, summary: dict[str, Any]) -> None:
-    """Without a plan, an earlier run's plan is set aside as `plan.previous.nc`."""
-    folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as name:
-        scratch = Path(name)
-        (scratch / SUMMARY).write_text(
-            json.dumps(summary, indent=2, allow_nan=False) + "\n", encoding="utf-8"
-        )
-        if summary["has_plan"]:
-            n.export_to_netcdf(scratch / PLAN, compression={"zlib": True, "complevel": 1})
-            _publish(scratch / PLAN, folder / PLAN)
-        elif (folder / PLAN).exists():
+    """Write the plan and its summary. An earlier run's reports go first, so that none outlives its plan.
+
+    Without a plan, an earlier run's plan is set aside as `plan.previous.nc`.
+    """
+    if summary["has_plan"]:
+        with replacing(folder / PLAN) as scratch:
+            n.export_to_netcdf(scratch, compression={"zlib": True, "complevel": 1})
+            _remove_reports(folder)
+    else:
+        _remove_reports(folder)
+        if (folder / PLAN).exists():
             (folder / PLAN).replace(folder / PREVIOUS)
-        _publish(scratch / SUMMARY, folder / SUMMARY)
+    with replacing(folder / SUMMARY) as scratch:
+        scratch.write_text(json.dumps(plain(summary), indent=2, allow_nan=False) + "\n", encoding="utf-8")
 
 
-def _publish(source: Path, target: Path) -> None:
-    with source.open("rb+") as file:
-        os.fsync(file.fileno())
-    source.replace(target)
+def _remove_reports(folder: Path) -> None:
+    for name in (SUMMARY, PAGE, WORKBOOK, IAMC):
+        if not (folder / name).is_dir():
+            (folder / name).unlink(missing_ok=True)
+
+
+def plain(value: Any) -> Any:
+    """What JSON can hold: text keys, Python's own numbers, and `None` for one that is not finite."""
+    if isinstance(value, dict):
+        return {str(key): plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(entry) for entry in value]
+    if isinstance(value, np.generic | np.ndarray):
+        return plain(value.tolist())
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, int | str) else str(value)
+
+
+@contextmanager
+def replacing(target: Path) -> Iterator[Path]:
+    """A path to write to, which takes the place of `target` only once the block has ended well."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=target.parent, prefix=".writing-") as name:
+        scratch = Path(name) / target.name
+        yield scratch
+        with scratch.open("rb+") as file:
+            os.fsync(file.fileno())
+        scratch.replace(target)

@@ -5,17 +5,10 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from pypsa_h2nh3.assets.units import convert
+import pandas as pd
 
-_LEVELISED = {
-    "lcoe": ("LCOE of the load", "electricity", "kWh"),
-    "lcoe_generation": ("LCOE of generation", "electricity", "kWh"),
-    "lcos_battery": ("LCOS of the battery", "electricity", "kWh"),
-    "lcos_hydrogen": ("LCOS of hydrogen", "electricity", "kWh"),
-    "lcos_ammonia": ("LCOS of ammonia", "electricity", "kWh"),
-    "lcoh": ("LCOH", "hydrogen", "kg"),
-    "lcoa": ("LCOA", "ammonia", "t"),
-}
+from pypsa_h2nh3.reports import wording
+
 _MOST_ROWS = 30
 
 
@@ -31,19 +24,35 @@ def describe(summary: dict[str, Any]) -> str:
             _levelised(summary, money),
             _carbon(summary["carbon"], money),
         ]
-    # A name from a user's file must not carry terminal codes.
-    text = "\n\n".join("\n".join(block) for block in blocks if block)
+    return _printable("\n\n".join("\n".join(block) for block in blocks if block))
+
+
+def side_by_side(table: pd.DataFrame) -> str:
+    """The table of `compare` as text for a terminal."""
+    rows = [["", *map(str, table.columns[:-1]), ""]]
+    for section, own in table.groupby(level=0, sort=False):
+        rows.append([section.capitalize(), *[""] * table.shape[1]])
+        for (_, name), (*values, unit) in zip(own.index, own.to_numpy(object), strict=True):
+            largest = max(
+                (abs(v) for v in values if not isinstance(v, str) and math.isfinite(v)), default=0.0
+            )
+            divisor, unit = wording.scale(largest, unit) if section == "cost" else (1.0, unit)
+            cells = [
+                v if isinstance(v, str) else wording.number(v / divisor, largest / divisor) for v in values
+            ]
+            rows.append([f"  {name}", *cells, unit])
+    return _printable("\n".join(_grid(rows)))
+
+
+def _printable(text: str) -> str:
+    """A name from a user's file must not carry terminal codes."""
     return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
 
 
 def _head(summary: dict[str, Any]) -> list[str]:
-    case = {
-        key: " ".join(value) if isinstance(value, list) else value
-        for key, value in (summary["case"] or {}).items()
-    }
     gap = "" if summary["gap"] is None else f", gap {summary['gap']:.1e}"
     lines = [
-        ", ".join(f"{key}: {value}" for key, value in case.items() if value),
+        wording.case_line(summary["case"] or {}),
         f"Status: {summary['status']}, by {summary['method']} in {summary['seconds']:.1f} s{gap}",
         summary["reason"] and f"auto took this method because {summary['reason']}.",
         summary["message"],
@@ -62,11 +71,8 @@ def _costs(summary: dict[str, Any], money: str) -> list[str]:
 
 
 def _levelised(summary: dict[str, Any], money: str) -> list[str]:
-    rows = [
-        [name, _number(convert(value, "/MWh", f"/{unit}", of=product), 4), f"{money}/{unit}"]
-        for key, (name, product, unit) in _LEVELISED.items()
-        if (value := summary["levelised_costs"][key]) is not None
-    ]
+    costs = wording.levelised(summary["levelised_costs"], money, electricity="kWh")
+    rows = [[wording.LEVELISED[key][0], _number(value, 4), unit] for key, (value, unit) in costs.items()]
     shares = {f"Retired {name}": share for name, share in summary["retired_share"].items()}
     shares = {"Curtailment": summary["curtailment"], **shares}
     return _grid(

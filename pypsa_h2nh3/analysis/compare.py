@@ -1,0 +1,119 @@
+"""Set plans side by side."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pypsa import Network
+
+from pypsa_h2nh3.assets.fields import naming
+from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.network import record
+from pypsa_h2nh3.reports import files, limits, wording
+from pypsa_h2nh3.reports.facts import Facts
+
+Plan = Network | str | os.PathLike[str]
+Line = tuple[str, str, Any, str]  # section, figure, value, unit
+_SECTIONS = ["solve", "basis", "cost", "levelised cost", "capacity", "retired early", "emissions"]
+_SECTIONS += ["carbon price", "curtailment", "inputs that differ"]
+_PREFIXED = {
+    prefix + unit: (base, size * factor)
+    for unit, base, factor in (("W", "MW", 1e-6), ("Wh", "MWh", 1e-6), ("t", "t", 1), ("t/a", "t/a", 1))
+    for prefix, size in (("", 1), ("k", 1e3), ("M", 1e6), ("G", 1e9), ("T", 1e12))
+}
+
+
+def compare(plans: Mapping[str, Plan] | Sequence[Plan]) -> pd.DataFrame:
+    """A row for each section and figure, a column for each plan, and the `unit`.
+
+    A plan is a solved network, its file, or the folder of a run. A dictionary gives the columns their names.
+    With scenarios or a tree the figures are expected values. A figure that a plan lacks is NaN. Money in
+    different currencies is never put in one row.
+    """
+    named = _named(plans)
+    rows: dict[tuple[str, str, str], dict[str, Any]] = {}
+    shown: dict[tuple[str, str, str], str] = {}
+    for name, plan in named.items():
+        n = plan if isinstance(plan, Network) else files.read_network(_file(plan))
+        with naming(name):
+            for section, figure, value, unit in _lines(Facts(n)):
+                base, size = _PREFIXED.get(unit, (unit, 1.0))
+                first = shown.setdefault((section, figure, base), unit)
+                scaled = value if first == unit else value * size / _PREFIXED[first][1]
+                rows.setdefault((section, figure, base), {})[name] = scaled
+    same = [key for key, row in rows.items() if len(row) == len(named) and len(set(row.values())) == 1]
+    keys = [key for key in rows if key[0] != _SECTIONS[-1] or key not in same]
+    keys.sort(key=lambda key: _SECTIONS.index(key[0]))
+    uses = Counter(key[:2] for key in keys)
+    labels = [key[:2] if uses[key[:2]] == 1 else (key[0], f"{key[1]} ({shown[key]})") for key in keys]
+    return pd.DataFrame(
+        [[*(rows[key].get(name, np.nan) for name in named), shown[key]] for key in keys],
+        index=pd.MultiIndex.from_tuples(labels, names=["section", "figure"]),
+        columns=[*named, "unit"],
+    )
+
+
+def _file(plan: str | os.PathLike[str]) -> Path:
+    path = Path(plan)
+    if (path / files.SUMMARY).is_file() and not (path / files.PLAN).exists():
+        raise InputError(f"{path}: that run found no plan.")
+    return path / files.PLAN if (path / files.PLAN).is_file() else path
+
+
+def _named(plans: Mapping[str, Plan] | Sequence[Plan]) -> dict[str, Plan]:
+    if isinstance(plans, str) or not isinstance(plans, Mapping | Sequence) or not plans:
+        raise InputError("plans: must be a list or dictionary of solved networks, or of their files.")
+    given = list(plans.values() if isinstance(plans, Mapping) else plans)
+    for plan in given:
+        if not isinstance(plan, Network | str | os.PathLike):
+            raise InputError(f"plans: a {type(plan).__name__} is neither a network nor a file.")
+    names = [str(name) for name in plans] if isinstance(plans, Mapping) else [_name(plan) for plan in given]
+    uses = Counter([*names, "unit", "section", "figure"])
+    names = [name if uses[name] == 1 else f"{name} ({i})" for i, name in enumerate(names, start=1)]
+    return dict(zip(names, given, strict=True))
+
+
+def _name(plan: Plan) -> str:
+    if isinstance(plan, Network):
+        return plan.name or "plan"
+    path = Path(plan).absolute()
+    return path.parent.name if path.name == files.PLAN else path.name.removesuffix(".nc")
+
+
+def _lines(facts: Facts) -> Iterator[Line]:
+    result, money, horizon = facts.result, facts.money, facts.horizon
+    years = [f", {year}" if horizon.staged else "" for year in facts.years]
+    yield "solve", "status", result.get("status", "not recorded"), ""
+    yield "solve", "method", result.get("method", "not recorded"), ""
+    yield "solve", "gap", np.nan if result.get("gap") is None else 100 * result["gap"], "%"
+    if horizon.staged:
+        yield "basis", "years", f"{facts.years[0]}–{facts.years[-1] + horizon.years[-1] - 1:g}", ""
+    if (rate := record.read(facts.n, "economics").get("discount_rate")) is not None:
+        yield "basis", "discount rate", 100 * rate, "%"
+    yield "basis", "hours modelled", float(horizon.step[horizon.stage == 0].sum()), "h"
+    # A net present cost and a yearly one must not share a row.
+    spent = money if horizon.staged else f"{money} {facts.a_year}"
+    yield "cost", "net present cost" if horizon.staged else "total cost", facts.total_cost, spent
+    yield from (("cost", part, value, spent) for part, value in facts.costs.sum().items())
+    for key, (value, unit) in facts.levelised.items():
+        yield "levelised cost", wording.LEVELISED[key][0], value, unit
+    for section, table in (("capacity", facts.capacities), ("retired early", facts.retirements)):
+        for (name, unit), row in facts.sizes_by_year(table).iterrows():
+            yield from ((section, f"{name}{year}", size, unit) for year, size in zip(years, row, strict=True))
+    for year, tonnes in zip(years, facts.expected(limits.total(facts)), strict=True):
+        yield "emissions", f"CO2{year}", tonnes, f"t {facts.a_year}"
+    for rule, price in limits.prices(facts).items():
+        for year, value in zip(years, facts.expected(price), strict=True):
+            yield "carbon price", f"{rule}{year}", value, f"{money}/t"
+    if facts.curtailment is not None:
+        yield "curtailment", "share unused", 100 * facts.curtailment, "%"
+    inputs = record.read(facts.n, "inputs")
+    yield from ((_SECTIONS[-1], key, value, "") for key, value, _ in inputs.get("values", []))
+    for role, entry in inputs.get("files", {}).items():
+        yield _SECTIONS[-1], f"{role}, SHA-256", entry["sha256"][:12], ""

@@ -1,0 +1,95 @@
+"""Record a case's values, each with its source: the comment on its line of the case file."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+from pypsa import Network
+
+from pypsa_h2nh3.network import record
+from pypsa_h2nh3.network.provenance import record_file
+
+_SOURCE = re.compile(r"\b(paper|assumed|synthetic)\b", re.IGNORECASE)
+_FILE_SUFFIXES = (".csv", ".txt", ".tsv", ".xlsx", ".json", ".nc", ".h5")
+
+
+def record_case(n: Network, content: Mapping[str, Any], *, shipped: Path, own: Path) -> None:
+    """`content` is the shipped file, overridden by the user's own and then by single settings.
+
+    A changed value never inherits the shipped one's source, even if the copied comment still stands by it.
+    """
+    usual, written = _lines(shipped), _lines(own)
+    values = []
+    record_file(n, "case", own)
+    for key, value in _leaves(content):
+        if _is_file(value):
+            record_file(n, key, value)
+            values.append([key, Path(value).name, "given for this run"])
+            continue
+        text, source = _text(value), "given for this run"
+        (usual_text, usual_comment), (own_text, own_comment) = (
+            lines.get(key, (None, "")) for lines in (usual, written)
+        )
+        if text == own_text and own_comment not in ("", usual_comment):
+            source = f"{own.name}: {own_comment}"
+        elif text == usual_text:
+            source = usual_comment if _SOURCE.search(usual_comment) else "shipped case"
+        elif text == own_text:
+            source = own.name
+        if value is not None and key != "format":
+            values.append([key, text, source])
+    record.write(n, "inputs", record.read(n, "inputs") | {"values": values})
+
+
+def _is_file(value: Any) -> bool:
+    named = isinstance(value, str) and value.lower().endswith(_FILE_SUFFIXES)
+    return (named or isinstance(value, os.PathLike)) and Path(value).is_file()
+
+
+def _leaves(content: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Dotted keys and their values. A value over time is one value."""
+    for key, value in content.items():
+        timed = isinstance(value, Mapping) and all(
+            str(k).isdecimal() or k in ("first", "last") for k in value
+        )
+        if isinstance(value, Mapping) and (not timed or any(map(_is_file, value.values()))):
+            yield from _leaves(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "; ".join(f"{key}: {_text(entry)}" for key, entry in value.items())
+    if isinstance(value, list | tuple):
+        return ", ".join(f"({_text(v)})" if isinstance(v, Mapping | list) else _text(v) for v in value)
+    try:
+        return str(value) if isinstance(value, bool) else f"{float(value):.12g}"
+    except (TypeError, ValueError, OverflowError):
+        return Path(value).name if _is_file(value) else str(value)
+
+
+def _lines(path: Path) -> dict[str, tuple[str, str]]:
+    """Each dotted key's value as text, and the comment that ends its line. The file is known to be valid."""
+    loader = yaml.SafeLoader(raw := path.read_bytes())
+    try:
+        root = loader.get_single_node()
+    except yaml.YAMLError:  # an encoding that only the case reader knows
+        return {}
+    lines, comments = raw.decode(loader.encoding or "utf-8", "replace").splitlines(), {}
+
+    def walk(node: Any, prefix: str) -> None:
+        for key, value in node.value if isinstance(node, yaml.MappingNode) else ():
+            line = key.start_mark.line
+            end = value.end_mark.column if value.end_mark.line == line else key.end_mark.column
+            comments[f"{prefix}{key.value}"] = lines[line][end:].partition("#")[2].strip()
+            walk(value, f"{prefix}{key.value}.")
+
+    walk(root, "")
+    content = loader.construct_document(root)
+    return {key: (_text(value), comments.get(key, "")) for key, value in _leaves(content)}

@@ -1,0 +1,148 @@
+"""Plots of a year's energy: its sources, its way through the system, and how long storage discharges."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pypsa_h2nh3.pages import figure
+from pypsa_h2nh3.pages.figure import View, axis, bar, categories
+from pypsa_h2nh3.reports import plan, wording
+from pypsa_h2nh3.reports.colours import GREY, INK, faded
+from pypsa_h2nh3.reports.facts import Case, Facts
+from pypsa_h2nh3.reports.flows import DURATIONS, LOSSES, discharge_by_duration
+
+_STORES = ("Store", "StorageUnit")
+_CONVERTERS = ("Link", "Process")
+_RETURNING = ("fuel cell", "ammonia co-firing")
+_HUBS = {"electricity": "#5c677d", "hydrogen": "#bf13a0", "ammonia": "#1596bd"}
+Links = dict[tuple[tuple[str, str], tuple[str, str]], float]  # between nodes, each a kind and a name
+
+
+def sources(facts: Facts) -> dict[str, NDArray[np.float64]]:
+    """The expected MWh of electricity from each group in each year. Storage counts only what it adds."""
+    found = {}
+    for flow in facts.flows_of("electricity"):
+        power = flow.gives - flow.takes if flow.group.component in _STORES else flow.gives
+        if flow.group is not LOSSES and (energy := facts.expected(facts.yearly(power)).clip(min=0)).any():
+            found[flow.group.label] = energy
+    floor = 1e-6 * max((energy.max() for energy in found.values()), default=0.0)
+    return {
+        name: found[name]
+        for name in sorted(found, key=lambda k: -found[k].sum())
+        if found[name].max() > floor
+    }
+
+
+def supply(facts: Facts) -> Iterator[View]:
+    if not (energy := sources(facts)):
+        return
+    divisor, unit = wording.scale(np.sum(list(energy.values()), axis=0).max(), "MWh")
+    if len(facts.years) > 1:
+        bars = [bar(name, facts.columns, row / divisor, facts.colours[name]) for name, row in energy.items()]
+        layout = {"xaxis": categories(), "yaxis": axis(f"{unit} {facts.a_year}"), "showlegend": True}
+        layout["legend"] = {"orientation": "h", "traceorder": "normal"}
+    else:
+        values, colours = [row[0] / divisor for row in energy.values()], [facts.colours[k] for k in energy]
+        bars = [bar(unit, list(energy), values, colours, lying=True)]
+        layout = {"xaxis": axis(f"{unit} {facts.a_year}"), "yaxis": categories(autorange="reversed")}
+    height = 300 if len(facts.years) > 1 else 110 + 20 * max(len(energy), 4)
+    yield View(figure.figure(bars, height=height, barmode="stack", **layout))
+
+
+def durations(facts: Facts) -> dict[str, NDArray[np.float64]]:
+    """For each store, fuel cell and co-fired unit: its MWh a year as `[scenario, stage, class of duration]`."""
+    found = {}
+    for flow in facts.flows:
+        group = flow.group
+        returning = group.assets and plan.role(facts.n, group.component, group.assets[0]) in _RETURNING
+        if (group.component in _STORES or returning) and facts.commodities[flow.commodity] == "MWh":
+            energy = discharge_by_duration(facts.n, facts.horizon, (flow.gives - flow.takes).clip(min=0))
+            if energy.any():
+                found[group.label] = found.get(group.label, 0.0) + energy
+    return found
+
+
+def discharge(facts: Facts) -> Iterator[View]:
+    energy = durations(facts)
+    for case in facts.cases if energy else ():
+        own = {name: table[case.scenario, case.stage] for name, table in energy.items()}
+        bars = [
+            bar(name, list(DURATIONS), 100 * row / row.sum(), facts.colours[name])
+            for name, row in own.items()
+            if row.sum() > 1e-5 * energy[name].sum(axis=2).max()
+        ]
+        layout = {
+            "xaxis": categories("length of an unbroken discharge"),
+            "yaxis": axis("% of its own output"),
+        }
+        yield View(figure.figure(bars, showlegend=True, **layout), case.labels)
+
+
+def flows(facts: Facts) -> Iterator[View]:
+    yearly = [
+        (flow, facts.yearly(flow.gives), facts.yearly(flow.takes))
+        for flow in facts.flows
+        if facts.commodities[flow.commodity] == "MWh"
+    ]
+    for case in facts.cases if yearly else ():
+        yield View(_sankey(facts, _links(yearly, case)), case.labels)
+
+
+def _links(yearly: list[Any], case: Case) -> Links:
+    """Storage shows only what it loses or adds over the year. A converter's missing output is its loss."""
+    links: Links = defaultdict(float)
+    lost: dict[tuple[str, str], float] = defaultdict(float)
+    losses = ("losses", "losses")
+    for flow, *both in yearly:
+        gives, takes = (energy[case.scenario, case.stage] for energy in both)
+        group, hub, node = flow.group, ("hub", flow.commodity), ("group", flow.group.label)
+        if group.component in _STORES or group is LOSSES:
+            links[(node, hub) if gives > takes else (hub, losses)] += abs(gives - takes)
+            continue
+        links[node, hub] += gives
+        links[hub, node] += takes
+        if group.component in _CONVERTERS:
+            lost[node] += takes - gives
+    links |= {(node, losses): energy for node, energy in lost.items()}
+    floor = 2e-4 * max(links.values())
+    return {ends: energy for ends, energy in links.items() if energy > floor}
+
+
+def _sankey(facts: Facts, links: Links) -> figure.Spec:
+    nodes = {node: i for i, node in enumerate(dict.fromkeys(node for ends in links for node in ends))}
+    divisor, unit = wording.scale(max(links.values(), default=0.0), "MWh")
+
+    def colour(kind: str, name: str) -> str:
+        return {"hub": _HUBS.get(name, INK), "losses": GREY}.get(kind) or facts.colours[name]
+
+    def label(node: tuple[str, str]) -> str:
+        through = max(sum(energy for ends, energy in links.items() if ends[side] == node) for side in (0, 1))
+        return figure.text(f"{node[1]}  {wording.number(through / divisor)}")
+
+    trace = {
+        "type": "sankey",
+        "valueformat": ",.4~r",
+        "valuesuffix": f" {unit}",
+        "textfont": {"color": INK, "size": 12},
+        "node": {
+            "label": [label(node) for node in nodes],
+            "color": [colour(*node) for node in nodes],
+            "pad": 22,
+            "thickness": 14,
+            "line": {"width": 0},
+        },
+        "link": {
+            "source": [nodes[source] for source, _ in links],
+            "target": [nodes[target] for _, target in links],
+            "value": [float(energy / divisor) for energy in links.values()],
+            "color": [faded(colour(*(b if a[0] == "hub" or b[0] == "losses" else a)), 0.3) for a, b in links],
+        },
+    }
+    title = figure.note(f"{unit} {facts.a_year}", 0, 1, yshift=14, font={"size": 13, "weight": 600})
+    margin = {"l": 10, "r": 10, "t": 44, "b": 24}
+    return figure.figure([trace], height=max(440, 22 * len(nodes)), annotations=[title], margin=margin)

@@ -1,0 +1,103 @@
+"""Plotly figures as plain dictionaries, which cost nothing to build, in one style."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from pypsa_h2nh3.reports.colours import GREY, INK
+
+Spec = dict[str, Any]
+FONT = "system-ui, -apple-system, 'Segoe UI', Roboto, 'Noto Sans', sans-serif"
+
+
+@dataclass(frozen=True)
+class View:
+    """One picture of a plot, and what selects it."""
+
+    figure: Spec
+    labels: dict[str, Any] = field(default_factory=dict)
+    weeks: list[tuple[str, list[Any]]] = field(default_factory=list)  # a name, and a range of the x axis
+
+
+def opening(views: Sequence[View]) -> int:
+    """Which view is shown first: the last period's, with the first of every other choice."""
+    return max(range(len(views)), key=lambda i: views[i].labels.get("period", 0))
+
+
+def text(value: Any) -> str:
+    """Plotly reads tags in a label, `$` as mathematics, and `%{` as a template."""
+    return html.escape(str(value), quote=False).replace("$", "&#36;").replace("%{", "&#37;{")
+
+
+def axis(title: str = "", **more: Any) -> Spec:
+    return {
+        "title": {"text": text(title), "standoff": 8, "font": {"size": 12}},
+        "automargin": True,
+        "gridcolor": "#e9edf1",
+        "zerolinecolor": GREY,
+        "exponentformat": "none",
+        "separatethousands": True,
+        "hoverformat": ",.4~r",
+        **more,
+    }
+
+
+def categories(title: str = "", **more: Any) -> Spec:
+    return axis(title, type="category", showgrid=False, **more)
+
+
+def bar(
+    name: str, labels: Sequence[Any], values: Any, colour: Any, *, lying: bool = False, **more: Any
+) -> Spec:
+    names, values = [text(label) for label in labels], [float(value) for value in values]
+    return {
+        "type": "bar",
+        "name": text(name),
+        "x": values if lying else names,
+        "y": names if lying else values,
+        "orientation": "h" if lying else "v",
+        "marker": {"color": colour},
+        **more,
+    }
+
+
+def points(name: str, x: Sequence[Any], y: Sequence[Any], mode: str = "markers", **more: Any) -> Spec:
+    return {"type": "scatter", "mode": mode, "name": text(name), "x": list(x), "y": list(y), **more}
+
+
+def figure(data: Sequence[Spec], *, height: int = 340, **layout: Any) -> Spec:
+    style = {
+        "height": height,
+        "font": {"family": FONT, "size": 12, "color": INK},
+        "margin": {"l": 10, "r": 10, "t": 28, "b": 10},
+        "paper_bgcolor": "white",
+        "plot_bgcolor": "white",
+        "hoverlabel": {"namelength": -1},
+        "bargap": 0.3,
+    }
+    return {"data": list(data), "layout": style | layout}
+
+
+def note(words: str, x: float, y: float, **more: Any) -> Spec:
+    """Text at a place given in shares of the plot."""
+    place = {"x": x, "y": y, "xref": "paper", "yref": "paper", "xanchor": "left", "yanchor": "bottom"}
+    return {"text": text(words), "showarrow": False, **place, **more}
+
+
+def panels(
+    parts: Sequence[tuple[str, list[Spec], Spec, Spec]], *, across: int, height: int, **layout: Any
+) -> Spec:
+    """Small plots in a grid, each given as its title, traces, x axis and y axis. `height` is one row's."""
+    rows, data, titles = -(-len(parts) // across), [], []
+    wide, tall = 0.08 if across > 1 else 0.0, 62 / (rows * height)
+    width, depth = (1 + wide) / across, (1 + tall) / rows
+    for i, (title, traces, x, y) in enumerate(parts):
+        key, left, top = str(i + 1) if i else "", i % across * width, 1 - i // across * depth
+        data += [trace | {"xaxis": f"x{key}", "yaxis": f"y{key}"} for trace in traces]
+        layout[f"xaxis{key}"] = x | {"domain": [left, min(left + width - wide, 1)], "anchor": f"y{key}"}
+        layout[f"yaxis{key}"] = y | {"domain": [max(top - depth + tall, 0), top], "anchor": f"x{key}"}
+        titles.append(note(title, left, top, font={"size": 13, "weight": 600}, yshift=3))
+    return figure(data, height=rows * height, annotations=titles, **layout)

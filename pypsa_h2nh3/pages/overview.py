@@ -1,0 +1,170 @@
+"""The one-page summary: the figures that a decision rests on, what they mean, and how far to trust them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pypsa_h2nh3.network import record
+from pypsa_h2nh3.pages import energy_plots
+from pypsa_h2nh3.reports import limits, wording
+from pypsa_h2nh3.reports.facts import Facts
+
+_MOST_SIZES = 12
+_BINDING = 1e-4  # a limit is reached within this share of it
+
+
+@dataclass(frozen=True)
+class Figure:
+    title: str
+    value: float
+    unit: str
+    remark: str = ""
+
+    @property
+    def shown(self) -> tuple[str, str]:
+        if "/" in self.unit or self.unit == "%":
+            return wording.number(self.value) if self.unit != "%" else f"{self.value:.1f}", self.unit
+        return wording.amount(self.value, self.unit)
+
+
+def cost(facts: Facts) -> list[Figure]:
+    horizon = facts.horizon
+    expected = "expected, " if facts.uncertain else ""
+    if not horizon.staged:
+        return [Figure("Total cost", facts.total_cost, facts.money, f"{expected}{facts.a_year}")]
+    span = f"{facts.years[0]}–{facts.years[-1] + horizon.years[-1] - 1:g}"
+    return [Figure("Net present cost", facts.total_cost, facts.money, f"{expected}{span}")]
+
+
+def prices(facts: Facts) -> list[Figure]:
+    """What is delivered comes first. Hydrogen and ammonia may only be a store for electricity."""
+    keys = [key for key in ("lcoa", "lcoh", "lcoe") if key in facts.levelised]
+    if "lcoe" in keys:
+        keys.reverse()
+    return [Figure(wording.LEVELISED[key][1], *facts.levelised[key], "levelised cost") for key in keys]
+
+
+def emissions(facts: Facts) -> list[Figure]:
+    if not limits.emitted(facts):
+        return []
+    tonnes = facts.expected(limits.total(facts))
+    tonnes[np.abs(tonnes) < 1e-6 * np.abs(tonnes).max()] = 0.0
+    if len(tonnes) == 1:
+        return [Figure("CO₂ emitted", tonnes[0], "t", facts.a_year)]
+    start = " ".join(wording.amount(tonnes[0], "t"))
+    remark = f"{facts.a_year}; {start} in {facts.years[0]}"
+    return [Figure(f"CO₂ in {facts.years[-1]}", tonnes[-1], "t", remark)]
+
+
+def curtailment(facts: Facts) -> list[Figure]:
+    share = facts.curtailment
+    return [] if share is None else [Figure("Curtailed", 100 * share, "%", "of wind, solar and the like")]
+
+
+def figures(facts: Facts) -> list[Figure]:
+    parts = {"Cost": cost, "Levelised costs": prices, "Emissions": emissions, "Curtailment": curtailment}
+    return [figure for title, part in parts.items() for figure in facts.attempt(title, part) or []]
+
+
+def sizes(facts: Facts) -> list[list[str]]:
+    """A short table of capacities, as text: a heading, and a row for each group. It shows five years at most."""
+    table = facts.sizes_by_year(facts.capacities)
+    table = table.iloc[:, np.unique(np.linspace(0, table.shape[1] - 1, 5).round().astype(int))]
+    rows = []
+    for (name, unit), row in table.iterrows():
+        cells = [wording.amount(value, unit, row.max()) for value in row]
+        rows.append([name, *(number for number, _ in cells), cells[0][1]])
+    if len(rows) > _MOST_SIZES:
+        largest = np.sort(np.argsort(-table.max(axis=1).to_numpy())[:_MOST_SIZES])
+        more = [f"and {len(rows) - _MOST_SIZES} more", *[""] * (table.shape[1] + 1)]
+        rows = [*(rows[i] for i in largest), more]
+    return [["", *(table.columns if facts.horizon.staged else [""]), ""], *rows] if rows else []
+
+
+def _shares(parts: dict[str, float]) -> str:
+    whole = sum(parts.values())
+    largest = [name for name in sorted(parts, key=lambda k: -parts[k])[:3] if parts[name] >= 0.005 * whole]
+    words = [f"{name} ({100 * parts[name] / whole:.0f} %)" for name in largest]
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def _sources(facts: Facts) -> Iterator[str]:
+    last = {name: energy[-1] for name, energy in energy_plots.sources(facts).items()}
+    if sum(last.values()) > 0:
+        when = f"In {facts.years[-1]}, electricity" if facts.horizon.staged else "Electricity"
+        yield f"{when} comes mainly from {_shares(last)}."
+
+
+def _spending(facts: Facts) -> Iterator[str]:
+    spent = facts.costs.sum(axis=1).groupby(facts.grouped(facts.costs)).sum()
+    if (spent > 0).any():
+        yield f"Most of the spending goes to {_shares(spent[spent > 0].to_dict())}."
+
+
+def _retiring(facts: Facts) -> Iterator[str]:
+    for (name, unit), row in facts.sizes_by_year(facts.retirements).head(3).iterrows():
+        first = f", starting in {row.index[row > 1e-4 * row.max()][0]}" if facts.horizon.staged else ""
+        average = " on average" if facts.horizon.nodes else ""
+        yield f"{' '.join(wording.amount(row.sum(), unit))} of {name} retires early{average}{first}."
+
+
+def _carbon(facts: Facts) -> Iterator[str]:
+    table, prices = limits.limits(facts), limits.prices(facts)
+    for name, own in list(table.groupby("rule", sort=False))[:3] if len(table) else ():
+        margin = _BINDING * max(own["limit"].abs().max(), own["emissions"].abs().max())
+        reached = int((own["emissions"] >= own["limit"] - margin).sum())
+        if not reached:
+            yield f"Emissions stay below the limit “{name}”."
+            continue
+        where = f" in {reached} of {len(own)} {'cases' if facts.uncertain else 'periods'}" * (len(own) > 1)
+        price = np.nanmax(prices[name]) if name in prices else 0.0
+        up_to = "up to " * (name in prices and prices[name].size > 1)
+        worth = f", at a carbon price of {up_to}{wording.number(price)} {facts.money}/t" * bool(price > 0)
+        yield f"Emissions reach the limit “{name}”{where}{worth}."
+
+
+def findings(facts: Facts) -> list[str]:
+    parts = {
+        "Electricity supply": _sources,
+        "Costs": _spending,
+        "Retirements": _retiring,
+        "Emissions": _carbon,
+    }
+    return [
+        sentence
+        for title, part in parts.items()
+        for sentence in facts.attempt(title, lambda own, part=part: list(part(own))) or []  # type: ignore[misc]
+    ]
+
+
+def cautions(facts: Facts) -> Iterator[str]:
+    """What a reader must know before quoting a figure."""
+    n, horizon = facts.n, facts.horizon
+    if facts.result.get("message"):
+        yield facts.result["message"]
+    shed = [g.label for g in facts.groups if any(_sheds(facts, g.component, asset) for asset in g.assets)]
+    unserved = sum(facts.expected(facts.yearly(f.gives)) for f in facts.flows if f.group.label in shed)
+    if np.any(unserved):
+        yield f"Up to {' '.join(wording.amount(np.max(unserved), 'MWh'))} of demand {facts.a_year} is not served."
+    if record.read(n, "case").get("profiles") == "synthetic":
+        yield "The weather is synthetic, not measured."
+    sources = [source for _, _, source in record.read(n, "inputs").get("values", [])]
+    if assumed := sum("assumed" in source.lower() for source in sources):
+        yield f"{assumed} of the case’s {len(sources)} values are assumed: see Assumptions."
+    if not facts.whole_year:
+        hours = " or ".join(dict.fromkeys(f"{hours:,g} h" for hours in facts.hours))
+        yield f"The snapshots stand for {hours}, not for a year."
+    elif (passed := np.bincount(horizon.stage, horizon.step).max()) < 0.95 * facts.hours.max():
+        yield f"{passed:,g} modelled hours are weighted to stand for a year."
+    if facts.uncertain:
+        count = f"{len(horizon.nodes)} nodes of a tree" if horizon.nodes else f"{len(n.scenarios)} scenarios"
+        yield f"Figures are expected values over {count}, unless they name one."
+    if "investment" not in facts.costs:
+        yield "No investment is counted: the costs are those of running what already stands."
+
+
+def _sheds(facts: Facts, component: str, asset: str) -> bool:
+    return record.asset(facts.n, component, asset).get("role") == "shedding"

@@ -1,0 +1,133 @@
+"""Write a plan's page, workbook and IAMC file."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pypsa import Network
+
+from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.network import record
+from pypsa_h2nh3.pages import document, overview, sheets
+from pypsa_h2nh3.pages.contents import SECTIONS, Section
+from pypsa_h2nh3.pages.figure import View
+from pypsa_h2nh3.pages.iamc import iamc
+from pypsa_h2nh3.pages.plots import PLOTS
+from pypsa_h2nh3.reports import files, wording
+from pypsa_h2nh3.reports.facts import Facts
+
+NAMES = (files.PAGE, files.WORKBOOK, files.IAMC)
+MOST_VALUES = 3_000_000  # in the series of one plot, which keeps the page to a few MB
+_OPEN_ROWS = 14  # a longer table starts folded
+
+
+class Report:
+    """The three files share their tables."""
+
+    def __init__(self, n: Network) -> None:
+        self.facts = Facts(n)
+
+    @cached_property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        makers = {title: make for section in SECTIONS for title, make in section.tables.items()}
+        found = {title: self.facts.attempt(title, make) for title, make in makers.items()}
+        return {title: table for title, table in found.items() if table is not None and len(table)}
+
+    @cached_property
+    def overview(self) -> dict[str, Any]:
+        facts = self.facts
+        return {
+            "verdict": wording.verdict(facts.result),
+            "figures": overview.figures(facts),
+            "findings": overview.findings(facts),
+            "cautions": facts.attempt("Cautions", lambda own: list(overview.cautions(own))) or [],
+            "sizes": facts.attempt("Capacities", overview.sizes),
+        }
+
+    def write(self, path: Path) -> None:
+        writer = {".html": self._page, ".xlsx": self._workbook, ".csv": self._iamc}[path.suffix.lower()]
+        with files.replacing(path) as scratch:
+            writer(scratch)
+
+    def _iamc(self, path: Path) -> None:
+        sheets.write_csv(iamc(self.facts), path)
+
+    def _workbook(self, path: Path) -> None:
+        head, tables = self.overview, self.tables
+        rows = [("Plan", None, None, self.facts.title), ("Status", None, None, ". ".join(head["verdict"]))]
+        rows += [(f.title, float(f.value), f.unit, f.remark) for f in head["figures"]]
+        rows += [("Note", None, None, words) for words in (*head["findings"], *head["cautions"])]
+        rows += [("Left out", None, None, f"{title}: {why}") for title, why in self.facts.left_out.items()]
+        tables = {"Summary": pd.DataFrame(rows, columns=["item", "value", "unit", "remark"]), **tables}
+        sheets.write_workbook(tables, path)
+
+    def _page(self, path: Path) -> None:
+        facts, plots, cut = self.facts, {}, set()
+        titles = {section.plot: section.title for section in SECTIONS}
+        for kind, draw in PLOTS.items():
+            title = titles.get(kind, "Electricity supply")
+            views, whole = facts.attempt(title, lambda own, draw=draw: _fitting(draw(own))) or ([], True)  # type: ignore[misc]
+            plots |= {kind: views} if views else {}
+            cut |= set() if whole else {kind}
+        sections = [
+            self._section(section, section.plot in plots, section.plot in cut) for section in SECTIONS
+        ]
+        case = record.read(facts.n, "case")
+        page = document.render(
+            "report.html",
+            dict(plots),
+            title=facts.title,
+            case=wording.case_line(case),
+            optimal=facts.result.get("status") == "optimal",
+            has_supply="supply" in plots,
+            sections=[section for section in sections if section["plot"] or section["tables"]],
+            **self.overview,
+            left_out=facts.left_out,
+        )
+        path.write_text(page, encoding="utf-8", errors="replace")
+
+    def _section(self, section: Section, drawn: bool, cut: bool) -> dict[str, Any]:
+        own = [(title, self.tables[title]) for title in section.tables if title in self.tables]
+        tables = [
+            {"title": title, "open": i == 0 and not drawn and len(table) <= _OPEN_ROWS}
+            | document.cells(table)
+            for i, (title, table) in enumerate(own)
+        ]
+        return {**vars(section), "plot": section.plot if drawn else "", "cut": cut, "tables": tables}
+
+
+def _fitting(views: Iterator[View]) -> tuple[list[View], bool]:
+    """The first views that a page has room for, and whether those are all."""
+    kept: list[View] = []
+    room = MOST_VALUES
+    for view in views:
+        room -= sum(len(t["y"]) if isinstance(t.get("y"), np.ndarray) else 100 for t in view.figure["data"])
+        if room < 0 and kept:
+            return kept, False
+        kept.append(view)
+    return kept, True
+
+
+def write_report(n: Network, path: str | os.PathLike[str]) -> list[Path]:
+    """Write `report.html`, `results.xlsx` and `iamc.csv` into the folder `path`, and return their paths.
+
+    A path that ends in `.html`, `.xlsx` or `.csv` gets that one file. The network must hold a plan.
+    """
+    path = Path(path)
+    single = path.suffix.lower() in (".html", ".xlsx", ".csv") and not path.is_dir()
+    if (
+        not single
+        and not path.is_dir()
+        and (path.exists() or path.suffix.lower() in (".htm", ".pdf", ".xls"))
+    ):
+        raise InputError(f"{path}: must be a folder, or end in .html, .xlsx or .csv.")
+    report, paths = Report(n), [path] if single else [path / name for name in NAMES]
+    for target in paths:
+        report.write(target)
+    return paths

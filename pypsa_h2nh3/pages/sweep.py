@@ -1,0 +1,64 @@
+"""A sweep's figures against its first key, as a page that works offline."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pypsa_h2nh3.pages import document, figure
+from pypsa_h2nh3.pages.figure import View, axis, categories, points
+from pypsa_h2nh3.reports.colours import distinct_colours
+from pypsa_h2nh3.reports.files import replacing
+
+_QUANTITY = re.compile(r"\s*([-+]?\d+\.?\d*(?:[eE][-+]?\d+)?)\s*(.*?)\s*")
+
+
+def write_sweep_plot(
+    table: pd.DataFrame, path: str | os.PathLike[str], *, keys: Sequence[str], figures: Mapping[str, str]
+) -> None:
+    """A panel for each of `figures`, which maps a column to its unit, and a line for each set of the other keys.
+
+    A point without a plan is NaN, and leaves a gap in its line.
+    """
+    places, across = _positions(table[keys[0]], keys[0])
+    names = [", ".join(f"{key} = {row[key]}" for key in keys[1:]) for row in table.to_dict("records")]
+    lines = [own for _, own in pd.DataFrame({"x": places, "name": names}).groupby("name", sort=False)]
+    lines = lines if across["type"] == "category" else [own.sort_values("x") for own in lines]
+    colours, parts = distinct_colours(dict.fromkeys(names, "")), []
+    for column, unit in figures.items():
+        values = pd.to_numeric(table[column], errors="coerce").to_numpy(float)
+        if pd.notna(values).any():
+            traces = [
+                points(name := own["name"].iloc[0], own["x"], values[own.index].tolist(), "lines+markers")
+                | {
+                    "line": {"color": colours[name]},
+                    "legendgroup": str(i),
+                    "showlegend": bool(name) and not parts,
+                }
+                for i, own in enumerate(lines)
+            ]
+            parts.append((f"{column}, {unit}" if unit else column, traces, across, axis()))
+    plots = {"sweep": [View(figure.panels(parts, across=min(len(parts), 2), height=320))]} if parts else {}
+    page = document.render(
+        "sweep.html",
+        dict(plots),
+        title=f"Sweep of {', '.join(keys)}",
+        drawn=bool(parts),
+        table=document.cells(table),
+    )
+    with replacing(Path(path)) as scratch:
+        scratch.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _positions(values: pd.Series, key: str) -> tuple[list[Any], figure.Spec]:
+    """Numbers, and quantities in one unit such as `40 %`, lie on a true scale. Anything else is evenly spaced."""
+    found = [match for value in values if (match := _QUANTITY.fullmatch(str(value)))]
+    if len(found) == len(values) and len(units := {match[2] for match in found}) == 1:
+        title = ", ".join(filter(None, [key, *units]))
+        return [float(match[1]) for match in found], axis(title, type="linear", separatethousands=False)
+    return [figure.text(value) for value in values], categories(key)

@@ -1,0 +1,97 @@
+"""Numbers and statuses in a reader's words, shared by the printed text, the page and the comparison."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from pypsa_h2nh3.assets.units import convert
+
+# The short name, the name in plain words, and the product.
+LEVELISED = {
+    "lcoa": ("LCOA", "Ammonia", "ammonia"),
+    "lcoh": ("LCOH", "Hydrogen", "hydrogen"),
+    "lcoe": ("LCOE of the load", "Electricity delivered", "electricity"),
+    "lcoe_generation": ("LCOE of generation", "Electricity generated", "electricity"),
+    "lcos_battery": ("LCOS of the battery", "Electricity from the battery", "electricity"),
+    "lcos_hydrogen": ("LCOS of hydrogen", "Electricity from hydrogen", "electricity"),
+    "lcos_ammonia": ("LCOS of ammonia", "Electricity from ammonia", "electricity"),
+}
+_PREFIXED = {
+    "MW": ("MW", "GW", "TW"),
+    "MWh": ("MWh", "GWh", "TWh"),
+    "MVA": ("MVA", "GVA"),
+    "t": ("t", "kt", "Mt", "Gt"),
+}
+
+
+def levelised(
+    per_mwh: Mapping[str, float | None], money: str, electricity: str = "MWh"
+) -> dict[str, tuple[float, str]]:
+    """The levelised costs that exist, each with the unit that its product is traded in."""
+    amounts = {"electricity": electricity, "hydrogen": "kg", "ammonia": "t"}
+    return {
+        key: (convert(value, "/MWh", f"/{amounts[product]}", of=product), f"{money}/{amounts[product]}")
+        for key, (_, _, product) in LEVELISED.items()
+        if (value := per_mwh.get(key)) is not None and math.isfinite(value)
+    }
+
+
+def scale(largest: float, unit: str) -> tuple[float, str]:
+    """The divisor and unit in which a figure reads best: 12,000 MW is 12 GW, and 3e9 EUR is 3 billion EUR."""
+    names = _PREFIXED.get(unit) or tuple(word + unit for word in ("", "thousand ", "million ", "billion "))
+    digits = math.log10(abs(largest)) if largest and math.isfinite(largest) else 0
+    power = min(int(digits) // 3, len(names) - 1) if digits >= 4 else 0
+    return 1000.0**power, names[power]
+
+
+def number(value: float | None, beside: float | None = None) -> str:
+    """Four significant digits of the value, or of the largest value `beside` it. Never an exponent."""
+    if value is None or math.isnan(value):
+        return "–"
+    if math.isinf(value):
+        return "no limit"
+    size = abs(value if beside is None else beside)
+    decimals = min(max(3 - math.floor(math.log10(size)), 0), 6) if 0 < size < math.inf else 0
+    return f"{value:,.{decimals}f}" if round(value, decimals) else "0"
+
+
+def amount(value: float, unit: str, beside: float | None = None) -> tuple[str, str]:
+    """A figure and its unit, scaled to be read."""
+    divisor, unit = scale(beside or value, unit)
+    return number(value / divisor, beside and beside / divisor), unit
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.1f} %"
+
+
+def verdict(result: Mapping[str, Any]) -> tuple[str, str]:
+    """What is proved about a plan, as a title and a sentence. `result` is empty for another tool's plan."""
+    if not result.get("status"):
+        return (
+            "Status not recorded",
+            "This plan was not made by h2.optimize, so no bound on its cost is known.",
+        )
+    gap = result.get("gap")
+    if gap is None:
+        proof = "No bound is known, so a much cheaper plan may exist."
+    else:
+        # A claim of proof is rounded up, never down.
+        step = 10.0 ** (math.floor(math.log10(max(100 * gap, 1e-4))) - 1)
+        share = math.ceil(max(100 * gap, 1e-4) / step - 1e-9) * step
+        proof = f"No plan in this model is more than {share:,.6f}".rstrip("0").rstrip(".") + " % cheaper."
+    if result["status"] == "optimal":
+        return "Optimal", proof
+    return (
+        "Not proved optimal",
+        f"The solve ended with the status “{result['status'].replace('_', ' ')}”. {proof}",
+    )
+
+
+def case_line(case: Mapping[str, Any]) -> str:
+    words = {
+        key: " ".join(map(str, value)) if isinstance(value, list) else value for key, value in case.items()
+    }
+    return ", ".join(f"{key}: {value}" for key, value in words.items() if value)
