@@ -52,7 +52,7 @@ def add_ammonia(
         constant of the move to the next; `marginal_cost`. Rated on its ammonia, with `rated_hours` in a
         year of `t/a`. Its cost and electricity include the nitrogen supply.
     tank
-        `min_level`, `max_level`.
+        As the tank of `add_hydrogen`.
     cracker
         `ammonia_use` for a unit of hydrogen, `min_load`, `max_load`, `marginal_cost`. Rated on its hydrogen.
     """

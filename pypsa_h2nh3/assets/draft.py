@@ -23,6 +23,7 @@ _COLOURS = {
     "ammonia cracker": "#87d0e6",
     "ammonia co-firing": "#2a9d8f",
     "battery": "#ace37f",
+    "battery converter": "#7fb356",
 }
 
 
@@ -32,6 +33,7 @@ class Draft:
             raise InputError(f"name: must be some text, not {name!r}.")
         record.read(n, "assets")  # refuses an unknown format before anything is written
         self.n = n
+        self._places: dict[str, str] = {}  # for each new bus, the network's bus that it stands beside
         self._steps: list[Callable[[], Any]] = []
 
     def claim(self, component: str, name: str) -> None:
@@ -58,7 +60,9 @@ class Draft:
                 table.loc[table[f"bus{port}"] == "", f"efficiency{port}"] = 1.0
 
     def add_bus(self, name: str, substance: str, beside: str) -> None:
+        beside = self._places.get(beside, beside)
         x, y = tables.static(self.n, "Bus").loc[beside, ["x", "y"]]
+        self._places[name] = beside
         self.add("Bus", name, carrier=CARRIERS[substance], unit="MWh_LHV", x=x, y=y)
 
     def use_bus(self, field: str, bus: str, substance: str, electricity: str | None = None) -> None:

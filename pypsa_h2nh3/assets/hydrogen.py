@@ -8,7 +8,7 @@ from typing import Any
 
 from pypsa import Network
 
-from pypsa_h2nh3.assets import fields, investment, parts, units
+from pypsa_h2nh3.assets import fields, investment, parts, stacks, units
 from pypsa_h2nh3.assets.draft import Draft
 from pypsa_h2nh3.assets.fields import Fields
 from pypsa_h2nh3.assets.units import Rating
@@ -34,16 +34,21 @@ def add_hydrogen(
     ----------
     electrolyser
         `efficiency`, `min_load`, `max_load`, `marginal_cost`. Rated on the electricity that it takes.
+        `stack_cost` for a unit of size, due after each `stack_life` in years, or in full-load hours as
+        `"80000 h"`. `water_use`, such as `"15 L/kg"`, and `water_price`, such as `"2 EUR/m3"`.
     tank
-        `min_level`, `max_level`. Rated on the hydrogen that it holds.
+        `min_level`, `max_level`, `round_trip_efficiency`; `self_discharge`, `max_inflow` and `max_outflow`
+        as shares an hour, the first of its content and the others of its size. Rated on what it holds.
     fuel_cell
-        As the electrolyser. Rated on the electricity that it gives.
+        As the electrolyser, without stacks and water. Rated on the electricity that it gives.
     """
     draft = Draft(n, name)
     with fields.naming(f"add_hydrogen({name!r})"):
         draft.use_bus("bus", bus, "electricity")
         draft.add_bus(name, "hydrogen", beside=bus)
-        if read := Fields.of_part(n, electrolyser, _OPTIONS, "electrolyser", "electrolysis"):
+        if read := Fields.of_part(
+            n, electrolyser, (*_OPTIONS, *stacks.OPTIONS), "electrolyser", "electrolysis"
+        ):
             _add_converter(draft, name, "electrolyser", read, (bus, "electricity"), (name, "hydrogen"))
         parts.add_tank(draft, name, "hydrogen", tank, "hydrogen storage tank type 1 including compressor")
         if read := Fields.of_part(n, fuel_cell, _OPTIONS, "fuel_cell", "fuel cell"):
@@ -59,5 +64,7 @@ def _add_converter(
         "efficiency", partial(units.efficiency, source=taken, product=given), high=1.0, above=True
     )
     rating = Rating(taken, given, "in" if taken == "electricity" else "out", efficiency)
-    attrs = parts.converter(read, rating, role, bus0, bus1)
-    investment.add_asset(draft, "Link", f"{plant} {role}", read, rating, attrs)
+    name, upkeep = f"{plant} {role}", stacks.read_upkeep(read, rating)
+    attrs = parts.converter(read, rating, role, bus0, bus1, upkeep.running)
+    investment.add_asset(draft, "Link", name, read, rating, attrs, entry=upkeep.entry)
+    draft.then(stacks.charge_stacks, draft.n, name)

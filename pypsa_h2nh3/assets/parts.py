@@ -12,9 +12,18 @@ from pypsa_h2nh3.assets import defaults, economics, fields, investment, units
 from pypsa_h2nh3.assets.draft import Draft
 from pypsa_h2nh3.assets.fields import Fields
 from pypsa_h2nh3.assets.units import Rating
+from pypsa_h2nh3.network import project, record, tables
 
+_FLOW_LIMITS = {"max_inflow": project.MAX_INFLOW, "max_outflow": project.MAX_OUTFLOW}
 CONVERTER = (*investment.OPTIONS, "marginal_cost", "min_load", "max_load")
-TANK = (*investment.OPTIONS, "min_level", "max_level")
+TANK = (
+    *investment.OPTIONS,
+    "min_level",
+    "max_level",
+    *_FLOW_LIMITS,
+    "self_discharge",
+    "round_trip_efficiency",
+)
 OVERLOAD = 2.0  # a load above this is a percentage that lost its sign
 
 
@@ -25,8 +34,10 @@ def over_time(read: Fields, by_stage: NDArray[np.float64]) -> float | pd.Series:
     return pd.Series(by_stage[read.horizon.stage], index=read.n.snapshots)
 
 
-def converter(read: Fields, rating: Rating, carrier: str, bus0: str, bus1: str) -> dict[str, Any]:
-    """The attributes of a link with a load range."""
+def converter(
+    read: Fields, rating: Rating, carrier: str, bus0: str, bus1: str, upkeep: Any = 0.0
+) -> dict[str, Any]:
+    """The attributes of a link with a load range. `upkeep` is a further running cost, by stage."""
     least, most = read.span("min_load", "max_load", OVERLOAD)
     running = read.staged("marginal_cost", fields.price(read.n, rating.amount), 0.0)
     return {
@@ -36,7 +47,7 @@ def converter(read: Fields, rating: Rating, carrier: str, bus0: str, bus1: str) 
         "efficiency": rating.efficiency,
         "p_min_pu": least,
         "p_max_pu": most,
-        "marginal_cost": over_time(read, running),
+        "marginal_cost": over_time(read, running + upkeep),
     }
 
 
@@ -45,8 +56,25 @@ def add_tank(draft: Draft, bus: str, substance: str, options: Any, technology: s
     if read := Fields.of_part(draft.n, options, TANK, "tank", technology):
         least, most = read.span("min_level", "max_level", 1.0)
         attrs = {"bus": bus, "carrier": f"{substance} tank", "e_min_pu": least, "e_max_pu": most}
+        attrs["standing_loss"] = read.one("self_discharge", units.hourly_share, 0.0, high=1.0)
+        for key, column in _FLOW_LIMITS.items():
+            if key in read.given:
+                attrs[column] = read.one(key, units.hourly_share, above=True)
+        if (kept := read.one("round_trip_efficiency", units.share, 1.0, high=1.0, above=True)) < 1:
+            attrs["bus"] = _add_lossy_pipes(draft, bus, substance, kept**0.5)
         rating = Rating.of(substance, stored=True)
         investment.add_asset(draft, "Store", f"{bus} tank", read, rating, attrs | cycling(read, "e_cyclic"))
+
+
+def _add_lossy_pipes(draft: Draft, bus: str, substance: str, efficiency: float) -> str:
+    """A store has no efficiency, so a tank that loses on the way in and out gets a bus of its own."""
+    inside, role = f"{bus} tank", f"{substance} tank pipe"
+    draft.add_bus(inside, substance, beside=bus)
+    for name, bus0, bus1 in ((f"{inside} inlet", bus, inside), (f"{inside} outlet", inside, bus)):
+        attrs = {"carrier": role, "efficiency": efficiency, "p_nom_extendable": True, tables.ASSET: name}
+        draft.add("Link", name, bus0=bus0, bus1=bus1, **attrs)
+        draft.then(record.put_asset, draft.n, "Link", name, {"role": role, "unsized": True})
+    return inside
 
 
 def cycling(read: Fields, flag: str) -> dict[str, bool]:

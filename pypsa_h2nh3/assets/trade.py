@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_h2nh3.assets import fields, parts
+from pypsa_h2nh3.assets import fields, prices
 from pypsa_h2nh3.assets.draft import Draft, substance_at
 from pypsa_h2nh3.assets.fields import Fields
 from pypsa_h2nh3.assets.units import Rating
@@ -56,9 +56,8 @@ def add_trade(
             ("sale", "sell_price", "max_sale"),
         ):
             if key in read.given:
-                _add_flow(
-                    draft, f"{name} {role}", bus, role, read, rating, limit, rule, _prices(read, key, rating)
-                )
+                price = prices.by_snapshot(read, key, fields.price(n, rating.amount))
+                add_flow(draft, f"{name} {role}", bus, role, read, rating, limit, price, rule)
             elif limit in read.given:
                 raise InputError(f"{limit}: needs a `{key}`.")
     draft.commit()
@@ -92,7 +91,7 @@ def add_offtake(
         rule: dict[str, Any] = {"quantity": read.horizon.pack(read.staged("quantity", amount))}
         if read.choice("timing", ("free", "flat")) == "flat":
             rule["flat"] = True
-        _add_flow(draft, name, bus, "offtake", read, rating, "max_rate", rule, 0.0)
+        add_flow(draft, name, bus, "offtake", read, rating, "max_rate", 0.0, rule)
     draft.commit()
 
 
@@ -103,26 +102,7 @@ def _rating(n: Network, bus: str) -> Rating:
     return Rating.of(substance)
 
 
-def _prices(read: Fields, key: str, rating: Rating) -> float | pd.Series:
-    n, parse, value = read.n, fields.price(read.n, rating.amount), read.given[key]
-    series, unit = value if isinstance(value, tuple) and len(value) == 2 else (value, "")
-    if not isinstance(series, pd.Series) or (not unit and set(series.index) <= set(n.periods)):
-        return parts.over_time(read, read.staged(key, parse))
-    with fields.naming(key):
-        wanted = n.snapshots
-        if n.has_periods and not isinstance(series.index, pd.MultiIndex):
-            wanted = wanted.get_level_values(1)
-        if not series.index.is_unique:
-            raise InputError("the series has a snapshot twice.")
-        prices = pd.to_numeric(series.reindex(wanted), errors="coerce").to_numpy(float)
-        if (bad := ~np.isfinite(prices)).any():
-            raise InputError(
-                f"the series has no number (NaN or missing) for {wanted[[bad.argmax()]].tolist()[0]}."
-            )
-        return pd.Series(prices * parse(f"1 {unit}"), index=n.snapshots)
-
-
-def _add_flow(
+def add_flow(
     draft: Draft,
     name: str,
     bus: str,
@@ -130,20 +110,20 @@ def _add_flow(
     read: Fields,
     rating: Rating,
     limit: str,
-    rule: dict[str, Any],
     price: float | pd.Series,
+    rule: Mapping[str, Any] | None = None,
+    **attrs: Any,
 ) -> None:
     """A generator with negative output takes from its bus, and earns its marginal cost."""
     draft.add(
         "Generator",
         name,
         bus=bus,
-        carrier=f"{rating.input} {role}",
         p_nom_extendable=True,
         p_nom_max=read.one(limit, fields.scaled(rating.size), math.inf, high=math.inf),
         p_min_pu=0.0 if role == "purchase" else -1.0,
         p_max_pu=1.0 if role == "purchase" else 0.0,
         marginal_cost=price,
-        **{tables.ASSET: name},
+        **{"carrier": f"{rating.input} {role}", tables.ASSET: name, **attrs},
     )
-    draft.then(record.put_asset, draft.n, "Generator", name, {"role": role, "unsized": True, **rule})
+    draft.then(record.put_asset, draft.n, "Generator", name, {"role": role, "unsized": True, **(rule or {})})

@@ -125,6 +125,13 @@ def split(value: Any) -> tuple[float, str]:
     raise InputError(f"{value!r} is neither a number nor a number with a unit, such as '250 MW'.")
 
 
+def plain(value: Any) -> float:
+    number, unit = split(value)
+    if unit:
+        raise InputError(f"must be a plain number, not {value!r}.")
+    return number
+
+
 def share(value: Any, *times: str) -> float:
     """A fraction, from `0.2` or `"20 %"`. A rate may name its time, one of `times`."""
     number, unit = split(value)
@@ -186,6 +193,17 @@ def tonnes(unit: str) -> float:
     if (symbol := unit.removesuffix("/a").removesuffix("/year") or "t") not in _MASS:
         raise InputError(f"this is measured in {', '.join(_MASS)}, not {unit!r}.")
     return _MASS[symbol]
+
+
+def emission_rate(value: Any, product: str) -> float:
+    """Tonnes for each MWh of a product, from a plain number or one such as `"400 g/kWh"` or `"3 kg/kg"`."""
+    number, unit = split(value)
+    if not unit:
+        return number
+    mass, slash, amount = (part.strip() for part in unit.partition("/"))
+    if not slash:
+        raise InputError(f"{value!r} must be a mass for an amount, such as '400 g/kWh' or '3 kg/kg'.")
+    return number * (1e-6 if mass == "g" else tonnes(mass)) / Rating.of(product).amount(amount)
 
 
 def convert(value: Any, unit: str, to: str, *, of: str = "electricity") -> Any:

@@ -13,19 +13,12 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_h2nh3.assets.draft import substance_at
 from pypsa_h2nh3.assets.units import convert
 from pypsa_h2nh3.network import tables
-from pypsa_h2nh3.network.emissions import ELECTRIC
-from pypsa_h2nh3.reports import plan
-from pypsa_h2nh3.reports.cost import costs
+from pypsa_h2nh3.reports import ledger, plan
+from pypsa_h2nh3.reports.ledger import PART_OF_ROLE
 
 STORES = ("battery", "hydrogen", "ammonia")
-_PART_OF_ROLE = {
-    "battery": "battery",
-    **dict.fromkeys(("electrolyser", "fuel cell", "ammonia cracker"), "hydrogen"),
-    **dict.fromkeys(("ammonia synthesis", "ammonia co-firing"), "ammonia"),
-}
 # A converter of the user's own has the role of ours between the same buses.
 _ROLE_BETWEEN = {
     ("electricity", "hydrogen"): "electrolyser",
@@ -37,45 +30,29 @@ _ROLE_BETWEEN = {
 }
 _GENERATORS = ("fuel cell", "ammonia co-firing")
 _NEGLIGIBLE = 1e-6  # of all the energy delivered: below this, output is a solver's rounding
+Markups = dict[str, dict[str, float]]  # for each product, what 1 of each part's cost adds to its price
 
 
 @dataclass
 class Account:
     """A part's present values, in money and MWh."""
 
-    cost: float = 0.0
+    paid: dict[tuple[str, str], pd.Series] = field(default_factory=dict)  # by asset, then by kind
     discharge: float = 0.0  # electricity that it gives
     fired: float = 0.0  # its own product, used for that electricity
     takes: dict[str, float] = field(
         default_factory=lambda: defaultdict(float)
     )  # by commodity, from other parts
 
+    @property
+    def cost(self) -> float:
+        return float(sum(kinds.sum() for kinds in self.paid.values()))
+
 
 def accounts(n: Network) -> dict[str, Account]:
     """The accounts of `generation`, of the three stores, and of `demand`."""
     horizon, book = plan.horizon_of(n), {part: Account() for part in ("generation", *STORES, "demand")}
-    carriers = tables.static(n, "Bus")["carrier"]
-    commodity = {
-        bus: substance_at(n, bus) or ("electricity" if carriers[bus] in ELECTRIC else "")
-        for bus in carriers.index
-    }
-    rows = [
-        (
-            component,
-            name,
-            asset,
-            plan.role(n, component, asset),
-            [row[f"bus{port}"] for port in tables.ports(n, component)],
-        )
-        for component in (*tables.NOMINAL, "Load")
-        for (name, row), asset in zip(
-            tables.static(n, component).iterrows(), plan.assets(n, component), strict=True
-        )
-    ]
-    for *_, role, buses in rows:  # where our plants take or give power, whatever that bus's carrier is called
-        if role in _PART_OF_ROLE and not any(commodity.get(bus) == "electricity" for bus in buses):
-            known = carriers[[bus for bus in buses if bus and not commodity[bus]]]
-            commodity |= dict.fromkeys(carriers.index[carriers.isin(known)], "electricity")
+    rows, commodity = ledger.members(n), ledger.commodities(n)
 
     @functools.cache
     def energies(component: str, attr: str) -> dict[str, float]:
@@ -91,7 +68,7 @@ def accounts(n: Network) -> dict[str, Account]:
         inside = next(iter(held)) if len(held) == 1 and held <= set(STORES) else "generation"
         if not role and component in ("Link", "Process"):
             role = _ROLE_BETWEEN.get((commodity[buses[0]], commodity[buses[1]]), "")
-        part = "demand" if component == "Load" or role == "offtake" else _PART_OF_ROLE.get(role, inside)
+        part = "demand" if component == "Load" or role == "offtake" else PART_OF_ROLE.get(role, inside)
         part_of[component, asset], account = part, book[part]
         if part == "demand":
             active = tables.static(n, component).at[name, "active"]
@@ -111,36 +88,59 @@ def accounts(n: Network) -> dict[str, Account]:
             for port, bus in zip(tables.ports(n, component), buses, strict=True):
                 if bus and commodity[bus] not in (own, ""):
                     account.takes[commodity[bus]] += energy(component, f"p{port}", name)
-    for key, value in costs(n).sum(axis=1).items():
+    for key, kinds in ledger.payments(n).iterrows():
         part = part_of.get(key, "generation")
-        book["generation" if part == "demand" else part].cost += value
+        book["generation" if part == "demand" else part].paid[key] = kinds
     return book
 
 
-def _prices(book: dict[str, Account]) -> dict[str, float]:
+def _markups(book: dict[str, Account], *, firm: bool = False) -> Markups:
     """Solve cost + Σ price · bought = price · sold for each part that sells anything.
 
-    A part that sells nothing has no price, so its cost and its purchases stay with the generation.
+    A part that sells nothing has no price, so its cost and its purchases stay with the generation. So does
+    the battery's if power is `firm`: the generation then buys what the stores burn, and sells their output.
     """
     sold = {part: book[part].fired + sum(account.takes[part] for account in book.values()) for part in STORES}
-    floor = _NEGLIGIBLE * sum(abs(value) for value in book["demand"].takes.values())
-    selling = [part for part in STORES if sold[part] > floor]
-    pooled = [book[part] for part in ("generation", *STORES) if part not in selling]
-    members = {"electricity": pooled} | {part: [book[part]] for part in selling}
+    floor = _floor(book)
+    selling = [part for part in STORES if sold[part] > floor and not (firm and part == "battery")]
+    members = {"electricity": [part for part in ("generation", *STORES) if part not in selling]}
+    members |= {part: [part] for part in selling}
     sold["electricity"] = book["demand"].takes["electricity"]
-    sold["electricity"] += sum(book[part].takes["electricity"] - book[part].discharge for part in selling)
+    for part in selling:
+        sold["electricity"] += book[part].takes["electricity"] - (0.0 if firm else book[part].discharge)
     if sold["electricity"] <= floor:
         del members["electricity"]
-    matrix = np.diag([sold[product] for product in members]) - np.array(
-        [
-            [sum(a.takes[bought] for a in own) * (bought != product) for bought in members]
-            for product, own in members.items()
-        ]
-    ).reshape(len(members), len(members))
+
+    def bought(buyer: str, product: str) -> float:
+        burnt = book[product].fired if firm and buyer == "electricity" else 0.0
+        return burnt + sum(book[part].takes[product] for part in members[buyer])
+
+    matrix = np.array(
+        [[sold[own] if own == other else -bought(own, other) for other in members] for own in members]
+    )
     if not members or np.linalg.matrix_rank(matrix) < len(members):
         return {}
-    spent = [sum(account.cost for account in own) for own in members.values()]
-    return dict(zip(members, np.linalg.solve(matrix, spent).tolist(), strict=True))
+    return {
+        product: {part: share for parts, share in zip(members.values(), row, strict=True) for part in parts}
+        for product, row in zip(members, np.linalg.inv(matrix).tolist(), strict=True)
+    }
+
+
+def product_markups(book: dict[str, Account]) -> Markups:
+    """Without a load on electricity to pay for storing it, hydrogen and ammonia do."""
+    demand, floor = book["demand"].takes, _floor(book)
+    return _markups(book, firm=demand["electricity"] <= floor < demand["hydrogen"] + demand["ammonia"])
+
+
+def _floor(book: dict[str, Account]) -> float:
+    return _NEGLIGIBLE * sum(abs(value) for value in book["demand"].takes.values())
+
+
+def _prices(book: dict[str, Account], markups: Markups) -> dict[str, float]:
+    return {
+        product: sum(share * book[part].cost for part, share in shares.items())
+        for product, shares in markups.items()
+    }
 
 
 def levelised_costs(
@@ -156,8 +156,8 @@ def levelised_costs(
     A figure is NaN where there is no such energy, as for a part that never discharges.
     """
     book = accounts(n)
-    price, demand = _prices(book), book["demand"].takes
-    floor = _NEGLIGIBLE * sum(abs(value) for value in demand.values())
+    price, product_price = _prices(book, _markups(book)), _prices(book, product_markups(book))
+    demand, floor = book["demand"].takes, _floor(book)
 
     def ratio(cost: float, energy: float) -> float:
         return convert(cost / energy, "/MWh", f"/{electricity}") if energy > floor else np.nan
@@ -171,7 +171,7 @@ def levelised_costs(
             f"lcos_{part}": ratio(price.get(part, np.nan) * book[part].fired, book[part].discharge)
             for part in STORES
         },
-        "lcoh": convert(price.get("hydrogen", np.nan), "/MWh", f"/{hydrogen}", of="hydrogen"),
-        "lcoa": convert(price.get("ammonia", np.nan), "/MWh", f"/{ammonia}", of="ammonia"),
+        "lcoh": convert(product_price.get("hydrogen", np.nan), "/MWh", f"/{hydrogen}", of="hydrogen"),
+        "lcoa": convert(product_price.get("ammonia", np.nan), "/MWh", f"/{ammonia}", of="ammonia"),
     }
     return pd.Series(found, name="levelised cost")

@@ -1,0 +1,43 @@
+"""What a grid connection charges for a given flow."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+from pypsa import Network
+
+from pypsa_h2nh3.network import project, record, tables
+from pypsa_h2nh3.network.horizon import Horizon
+
+Floats = NDArray[np.float64]
+
+
+def net_import(n: Network, grid: str) -> Floats:
+    """The plan's, in MW by `[scenario, snapshot]`."""
+    entry = record.read(n, project.GRIDS)[grid]
+    ways = [entry[way] for way in ("import", "export") if way in entry]
+    return tables.series(n, "Generator", "p", ways).sum(axis=2)
+
+
+def bill(n: Network, horizon: Horizon, grid: str, power: Floats) -> Floats:
+    """The expected cost of a net import, by stage in money a year. The connection's limits do not apply."""
+    entry, paid = record.read(n, project.GRIDS)[grid], np.zeros(power.shape)
+    for way, part in (("import", np.maximum), ("export", np.minimum)):
+        if way in entry:
+            paid += tables.series(n, "Generator", "marginal_cost", [entry[way]])[..., 0] * part(power, 0.0)
+    hours = n.snapshot_weightings["objective"].to_numpy(float)
+    energy = np.bincount(horizon.stage, hours * (tables.probabilities(n) @ paid))
+    return energy + demand_charge(n, horizon, grid, power)
+
+
+def demand_charge(n: Network, horizon: Horizon, grid: str, power: Floats) -> Floats:
+    """The part of `bill` that the monthly peaks make."""
+    if "demand_charge" not in (entry := record.read(n, project.GRIDS)[grid]):
+        return np.zeros(len(horizon.periods))
+    month, peaks = project.months(n, "demand_charge"), np.zeros((len(horizon.periods), 12))
+    for probability, own in zip(tables.probabilities(n), power, strict=True):
+        highest = np.zeros_like(peaks)
+        np.maximum.at(highest, (horizon.stage, month), own)
+        peaks += probability * highest
+    charged = (peaks * project.bills(horizon.stage, month)).sum(axis=1)
+    return horizon.unpack(entry["demand_charge"], 0.0) * charged

@@ -1,0 +1,135 @@
+"""Yearly cash flows, their net present value and their internal rate of return."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pypsa import Network
+from scipy.optimize import brentq
+
+from pypsa_h2nh3.assets import economics, fields, prices
+from pypsa_h2nh3.assets.units import Rating
+from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.network import project, record, tables
+from pypsa_h2nh3.network.horizon import Horizon
+from pypsa_h2nh3.reports import ledger, outlays, plan
+from pypsa_h2nh3.reports.outlays import Calendar, Floats, Outlay, Purchase
+from pypsa_h2nh3.reports.owners import Owners
+
+_PRICES = tuple(f"{product}_price" for product in ledger.PRODUCTS)
+_RATES = np.expm1(
+    np.linspace(math.log(0.05), math.log(101), 1500)
+)  # where an IRR is sought: -95 % to 10,000 %
+_USUAL_YEARS, _MOST_YEARS = 25, 200
+
+
+@dataclass(frozen=True)
+class CashFlows:
+    """For the party `"project"`, and for each owner of `set_owners`."""
+
+    flows: pd.DataFrame
+    """By party and year: each kind of payment, and the `net` of them. Income is positive."""
+    npv: pd.Series
+    """By party, at the network's discount rate."""
+    irr: pd.Series
+    """By party, as a fraction a year. NaN where there is no such rate, or more than one."""
+
+
+def cash_flows(
+    n: Network,
+    *,
+    electricity_price: Any = None,
+    hydrogen_price: Any = None,
+    ammonia_price: Any = None,
+    years: int | None = None,
+) -> CashFlows:
+    """A plan's expected cash flows, in constant money, before tax and without debt.
+
+    Parameters
+    ----------
+    electricity_price, hydrogen_price, ammonia_price
+        What loads and offtake pay, or save, for each product: any price that `add_grid_connection` takes.
+        A product without a price earns nothing. Trade and exports have their own prices.
+    years
+        Of service, for a network without investment periods. By default, the lifetime of the largest
+        investment. What wears out earlier is replaced, and what is left at the end has a residual value.
+    """
+    given = {key: value for key, value in locals().items() if key in _PRICES}
+    horizon = plan.horizon_of(n)
+    with fields.naming("cash_flows"):
+        if record.read(n, "tree"):
+            raise InputError("a tree has no single row of years. Take one path with tree_path.")
+        bought = outlays.purchases(n, horizon)
+        calendar = _calendar(n, horizon, years, bought)
+        revenue = list(_revenue(fields.Fields(n, given, _PRICES), calendar))
+        owners = Owners(n, horizon) if record.read(n, project.OWNERS) else None
+    parties = [project.WHOLE, *(owners.names if owners else ())]
+    columns: dict[str, Floats] = defaultdict(lambda: np.zeros((len(parties), len(calendar.years))))
+    for component, asset, kind, paid in (*revenue, *outlays.outlays(n, calendar, bought)):
+        columns[kind][[0, parties.index(owners.of(component, asset))] if owners else 0] -= paid
+    if owners:
+        columns["trade"][1:] = [calendar.each_year(owners.income(owner)) for owner in owners.names]
+    index = pd.MultiIndex.from_product([parties, calendar.years], names=["party", "year"])
+    flows = pd.DataFrame({kind: paid.ravel() for kind, paid in columns.items() if paid.any()}, index=index)
+    flows["net"] = flows.sum(axis=1)
+    net, party = flows["net"].to_numpy(float).reshape(len(parties), -1), pd.Index(parties, name="party")
+    base = record.read(n, "economics").get("base_year", horizon.periods[0]) if horizon.staged else 0
+    npv = net @ (1 + calendar.rate) ** (base - calendar.years.astype(float))
+    return CashFlows(flows, pd.Series(npv, party, name="npv"), pd.Series(map(irr, net), party, name="irr"))
+
+
+def irr(flows: Floats) -> float:
+    """The one rate below which yearly flows have a positive present value, and above which a negative."""
+    flows = np.trim_zeros(np.where(np.abs(flows) > 1e-9 * np.abs(flows).max(), flows, 0.0))
+    if not len(flows):
+        return math.nan
+
+    def value(rate: Any) -> Any:
+        return np.polynomial.polynomial.polyval(1 / (1 + rate), flows / np.abs(flows).max())
+
+    gains = value(_RATES) > 0
+    if len(falls := np.flatnonzero(gains[:-1] & ~gains[1:])) != 1:
+        return math.nan
+    return float(brentq(value, _RATES[falls[0]], _RATES[falls[0] + 1], xtol=1e-12))
+
+
+def _calendar(n: Network, horizon: Horizon, years: int | None, bought: list[Purchase]) -> Calendar:
+    rate = economics.discount_rate(n)
+    if horizon.staged:
+        if years is not None:
+            raise InputError("years: the investment periods set the years. Leave this out.")
+        if (horizon.years[:-1] != np.diff(horizon.periods)).any() or horizon.years[-1] % 1:
+            raise InputError("each period must stand for the whole years up to the next. Call set_stages.")
+        return Calendar(
+            horizon, np.arange(horizon.periods[0] - 1, horizon.periods[-1] + int(horizon.years[-1])), rate
+        )
+    if years is None:
+        finite = [purchase for purchase in bought if math.isfinite(purchase.life)]
+        largest = max(finite, key=lambda purchase: purchase.overnight(rate), default=None)
+        years = min(math.ceil(largest.life), _MOST_YEARS) if largest else _USUAL_YEARS
+    if isinstance(years, bool) or not isinstance(years, Integral) or not 1 <= years <= _MOST_YEARS:
+        raise InputError(f"years: must be a whole number from 1 to {_MOST_YEARS}, not {years!r}.")
+    return Calendar(horizon, np.arange(years + 1), rate)
+
+
+def _revenue(read: fields.Fields, calendar: Calendar) -> Iterator[Outlay]:
+    """As negative costs."""
+    n, commodity, price = read.n, ledger.commodities(read.n), {}
+    for key in read.given:
+        product = key.removesuffix("_price")
+        price[product] = np.asarray(prices.by_snapshot(read, key, fields.price(n, Rating.of(product).amount)))
+    unused = set(price)
+    for component, asset, bus, power in ledger.injections(n):
+        if commodity[bus] in price and ledger.is_demand(n, component, asset):
+            unused.discard(commodity[bus])
+            paid = calendar.horizon.yearly((price[commodity[bus]] * power)[..., None])[..., 0]
+            yield component, asset, "revenue", calendar.each_year(tables.probabilities(n) @ paid)
+    if unused:
+        raise InputError(f"{min(unused)}_price: no load or offtake takes {min(unused)}.")

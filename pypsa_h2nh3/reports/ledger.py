@@ -1,0 +1,72 @@
+"""What the reports on money share: who is connected where, what flows there, and what is paid."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pypsa import Network
+
+from pypsa_h2nh3.assets.draft import substance_at
+from pypsa_h2nh3.network import tables
+from pypsa_h2nh3.network.emissions import ELECTRIC
+from pypsa_h2nh3.reports import plan
+from pypsa_h2nh3.reports.cost import costs
+
+PRODUCTS = ("electricity", "hydrogen", "ammonia")
+PART_OF_ROLE = {
+    **dict.fromkeys(("battery", "battery converter"), "battery"),
+    **dict.fromkeys(("electrolyser", "fuel cell", "ammonia cracker"), "hydrogen"),
+    **dict.fromkeys(("ammonia synthesis", "ammonia co-firing"), "ammonia"),
+}
+
+
+def members(n: Network) -> list[tuple[str, str, str, str, list[str]]]:
+    """For each row of the network: its component type, name, asset, role and the bus at each port."""
+    return [
+        (component, name, asset, plan.role(n, component, asset), list(buses))
+        for component in (*tables.NOMINAL, "Load")
+        for (name, *buses), asset in zip(
+            tables.static(n, component)[[f"bus{port}" for port in tables.ports(n, component)]].itertuples(),
+            plan.assets(n, component),
+            strict=True,
+        )
+    ]
+
+
+def commodities(n: Network) -> dict[str, str]:
+    """For each bus `electricity`, `hydrogen`, `ammonia`, or "" for anything else."""
+    carriers = tables.static(n, "Bus")["carrier"]
+    commodity = {
+        bus: substance_at(n, bus) or ("electricity" if carriers[bus] in ELECTRIC else "")
+        for bus in carriers.index
+    }
+    for *_, role, buses in members(n):  # where our plants take or give power, whatever its carrier is called
+        if role in PART_OF_ROLE and not any(commodity.get(bus) == "electricity" for bus in buses):
+            known = carriers[[bus for bus in buses if bus and not commodity[bus]]]
+            commodity |= dict.fromkeys(carriers.index[carriers.isin(known)], "electricity")
+    return commodity
+
+
+def payments(n: Network) -> pd.DataFrame:
+    """`costs` without a risk premium, which nobody pays."""
+    return costs(n).drop(columns="risk premium", errors="ignore")
+
+
+def injections(n: Network) -> Iterator[tuple[str, str, str, NDArray[np.float64]]]:
+    """For each port in use: component type, asset, bus, and the MW put there by `[scenario, snapshot]`."""
+    for component in (*tables.NOMINAL, "Load"):
+        table, assets = tables.static(n, component), plan.assets(n, component)
+        table = table[table["active"]]
+        for port in tables.ports(n, component) if len(table) else ():
+            power = np.nan_to_num(tables.series(n, component, f"p{port}", table.index))
+            power *= -1.0 if port else table["sign"].to_numpy(float)
+            for i, (name, bus) in enumerate(table[f"bus{port}"].items()):
+                if bus:
+                    yield component, assets[name], bus, power[..., i]
+
+
+def is_demand(n: Network, component: str, asset: str) -> bool:
+    return component == "Load" or plan.role(n, component, asset) == "offtake"

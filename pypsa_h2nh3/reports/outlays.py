@@ -1,0 +1,203 @@
+"""When a plan's costs are paid: investments as lump sums, and all else year by year."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pypsa import Network
+from pypsa.costs import annuity
+
+from pypsa_h2nh3.errors import ModelWarning
+from pypsa_h2nh3.network import project, record, tables
+from pypsa_h2nh3.network.fixed_costs import fixed_costs
+from pypsa_h2nh3.network.horizon import ONLY, Horizon
+from pypsa_h2nh3.reports import bills, cost, ledger, plan, upkeep
+
+INVESTMENT, RESIDUAL = "investment", "residual value"
+Floats = NDArray[np.float64]
+Outlay = tuple[str, str, str, Floats]  # component, asset, kind, and the cost in each year
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """The year before service, and then the years of service."""
+
+    horizon: Horizon
+    years: NDArray[np.int64]
+    rate: float
+
+    def each_year(self, by_stage: Floats) -> Floats:
+        stage = np.searchsorted(self.horizon.periods, self.years[1:], side="right") - 1
+        return np.concatenate([[0.0], by_stage[stage]])
+
+    def once(self, time: float, amount: float) -> Floats:
+        """A payment that falls between two years is discounted to the first."""
+        year = math.floor(time + 1e-9)
+        return np.where(self.years == year, amount * (1 + self.rate) ** (year - time), 0.0)
+
+    def worth(self, years: float) -> float:
+        """The value of 1 in each of that many years to come."""
+        return 1 / float(annuity(self.rate, years)) if years > 1e-9 else 0.0
+
+
+@dataclass(frozen=True)
+class Purchase:
+    """A row that the plan builds. A part that retires early has the costs of its `source`."""
+
+    component: str
+    asset: str
+    row: pd.Series
+    source: pd.Series
+    size: float
+    annuity: float  # in each year of service
+    scale: float  # what a cost curve makes of the row's own costs
+
+    @property
+    def life(self) -> float:
+        stated = self.source.get(tables.LIFETIME, math.nan)
+        return float(self.source["lifetime"] if math.isnan(stated) else stated)
+
+    def overnight(self, rate: float) -> float:
+        if not math.isnan(own := self.source["overnight_cost"]):
+            return float(own * self.size * self.scale)
+        return self.annuity / float(annuity(rate, self.life))
+
+
+def purchases(n: Network, horizon: Horizon) -> list[Purchase]:
+    paid, plain = (
+        ledger.payments(n)[[INVESTMENT, "salvage"]].sum(axis=1),
+        defaultdict[tuple[str, str], float](float),
+    )
+    assets, found = {component: plan.assets(n, component) for component in tables.NOMINAL}, []
+    for component, name, part, value in cost.fixed_items(n, horizon):
+        plain[component, assets[component][name]] += value * (part in (INVESTMENT, "salvage"))
+    for component, nominal in tables.NOMINAL.items():
+        table, capital = tables.static(n, component), n.c[component].capital_cost
+        for (name, row), source in zip(
+            table.iterrows(), tables.text(table, tables.RETIRED_FROM), strict=True
+        ):
+            key, source = (component, assets[component][name]), table.loc[source or name]
+            if (
+                plain[key]
+                and source[f"{nominal}_extendable"]
+                and source["active"]
+                and (size := row[f"{nominal}_opt"]) > 0
+            ):
+                scale = paid.get(key, 0.0) / plain[key]
+                each = tables.probabilities(n) @ capital.loc[tables.keys(n, [source.name])].to_numpy(float)
+                found.append(Purchase(*key, row, source, size, each * size * scale, scale))
+    return [purchase for purchase in found if purchase.annuity]
+
+
+def outlays(n: Network, calendar: Calendar, bought: list[Purchase]) -> Iterator[Outlay]:
+    horizon = calendar.horizon
+    for (component, asset, kind), by_stage in _recurring(n, horizon, bought).items():
+        yield component, asset, kind, calendar.each_year(by_stage)
+    for purchase in bought:
+        if math.isinf(purchase.life) or (
+            horizon.staged and purchase.source["build_year"] < horizon.periods[0]
+        ):
+            message = (
+                f"{purchase.component} {purchase.row.name!r} has no finite lifetime or was built earlier, so "
+                "its capital_cost is paid year by year. That leaves it out of the sum invested."
+            )
+            warnings.warn(message, ModelWarning, stacklevel=3)
+            serving = horizon.in_service(purchase.source.to_frame().T.infer_objects())[:, 0]
+            flows = iter([(INVESTMENT, calendar.each_year(purchase.annuity * serving))])
+        else:
+            flows = _by_vintage(n, calendar, purchase) if horizon.staged else _renewed(n, calendar, purchase)
+        yield from ((purchase.component, purchase.asset, kind, paid) for kind, paid in flows)
+    for component in tables.PLANTS if horizon.staged else ():
+        table, assets = tables.static(n, component), plan.assets(n, component)
+        for name, source in tables.text(table, tables.RETIRED_FROM).items():
+            if source:
+                amount = (
+                    table.at[source, tables.RETIREMENT_COST]
+                    * table.at[name, f"{tables.NOMINAL[component]}_opt"]
+                )
+                yield (
+                    component,
+                    assets[name],
+                    "retirement",
+                    calendar.once(table.at[name, tables.RETIRED_IN], amount),
+                )
+
+
+def _renewed(n: Network, calendar: Calendar, purchase: Purchase) -> Iterator[tuple[str, Floats]]:
+    """Without periods: bought in year 0 and again after each life. What is left is worth its annuities."""
+    end, life, overnight = int(calendar.years[-1]), purchase.life, purchase.overnight(calendar.rate)
+    starts = life * np.arange(math.ceil(end / life - 1e-9))
+    for start in starts:
+        yield INVESTMENT, calendar.once(start, overnight)
+    left = overnight * calendar.worth(starts[-1] + life - end) / calendar.worth(life)
+    if stack := record.asset(n, purchase.component, purchase.asset).get("stack"):
+        times = (
+            starts[:, None] + stack["life"] * np.arange(1, math.ceil(life / stack["life"] - 1e-9))
+        ).ravel()
+        price, yearly = (stack[key][str(ONLY)] * purchase.size for key in ("cost", "yearly"))
+        for time in times[times < end]:
+            yield upkeep.STACKS, calendar.once(time, price)
+        yield upkeep.STACKS, calendar.each_year(np.array([-yearly]))  # in place of the level charge
+        due = price * ((1 + calendar.rate) ** (end - times[times >= end])).sum()
+        left += yearly * calendar.worth(starts[-1] + life - end) - due
+    yield RESIDUAL, calendar.once(end, -left)
+
+
+def _by_vintage(n: Network, calendar: Calendar, purchase: Purchase) -> Iterator[tuple[str, Floats]]:
+    """With periods: paid as the network's way of accounting has it; see docs/pathways.md."""
+    horizon, source, last = calendar.horizon, purchase.source, int(calendar.years[-1])
+    built, kept = int(source["build_year"]), purchase.row.name == source.name
+    if record.read(n, "economics").get("accounting") == "salvage" and not math.isnan(
+        source.get(tables.SALVAGE, math.nan)
+    ):
+        each = fixed_costs(n, horizon, purchase.component, [source.name]).build
+        gross, salvage = (purchase.size * purchase.scale * each[key][0] for key in (INVESTMENT, "salvage"))
+        opening, rate = horizon.opening_discount(calendar.rate), horizon.timing_rate(calendar.rate)
+        overnight = (gross - (gross + salvage) * source[tables.OVERRUN]) / opening[
+            horizon.index.get_loc(built)
+        ]
+        yield INVESTMENT, calendar.once(built, overnight)
+        yield (
+            RESIDUAL,
+            calendar.once(last, kept * salvage / opening[-1] * (1 + rate) ** (horizon.years[-1] - 1)),
+        )
+        rent = overnight / calendar.worth(purchase.life) / (1 + calendar.rate)
+    else:
+        overnight = purchase.overnight(calendar.rate)
+        rent = overnight / calendar.worth(purchase.life)
+        yield INVESTMENT, calendar.once(built - 1, overnight)
+        yield RESIDUAL, calendar.once(last, -rent * calendar.worth(built + purchase.life - 1 - last))
+    serving = calendar.each_year(horizon.in_service(purchase.row.to_frame().T.infer_objects())[:, 0])
+    yield INVESTMENT, rent * serving * np.clip(calendar.years + 1 - built - purchase.life, 0.0, 1.0)
+
+
+def _recurring(n: Network, horizon: Horizon, bought: list[Purchase]) -> dict[tuple[str, str, str], Floats]:
+    """Yearly costs by stage. What `costs` has beyond those that can be dated is level over the stages."""
+    found: dict[tuple[str, str, str], Floats] = defaultdict(lambda: np.zeros(len(horizon.periods)))
+    if horizon.staged:
+        assets = {component: plan.assets(n, component) for component in tables.NOMINAL}
+        for only in np.eye(len(horizon.periods)):
+            one = replace(horizon, weight=only)
+            fixed = (item for item in cost.fixed_items(n, one) if item[2] == "fixed O&M")
+            for component, row, kind, value in (
+                *fixed,
+                *cost.running_items(n, one),
+                *cost.carbon_items(n, one),
+                *upkeep.items(n, one),
+            ):
+                found[component, assets[component][row] if component in assets else row, kind] += value * only
+        for grid, entry in record.read(n, project.GRIDS).items():
+            charged = bills.demand_charge(n, horizon, grid, bills.net_import(n, grid))
+            found["Generator", entry["import"], "demand charge"] += charged
+    dated = {(p.component, p.asset, kind) for p in bought for kind in (INVESTMENT, "salvage")}
+    for key, value in ledger.payments(n).stack().items():
+        if value and key not in dated and not (horizon.staged and key[2] == "retirement"):
+            found[key] += (value - horizon.weight @ found[key]) / horizon.weight.sum()
+    return found
