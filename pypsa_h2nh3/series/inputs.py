@@ -61,7 +61,7 @@ class Inputs:
         return kinds + (kinds > 1)
 
     def extremes(self, days: Floats) -> Integers:
-        """The days of the peak load, of each carrier's least output, and of the worst of all these at once."""
+        """The days of the peak load, of each carrier's least output, and of the worst of all at once."""
         days = np.nan_to_num(days)
         load = days[..., self.is_load].sum(axis=2)
         carriers = sorted(set(self.resource) - {None})

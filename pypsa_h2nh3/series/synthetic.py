@@ -1,46 +1,92 @@
-"""A seeded synthetic year of wind and solar output, with the seasons and lulls of north-west China.
+"""Synthetic wind and solar output from stored parameters, with the seasons and lulls of north-west China.
 
-The constants are chosen to match the real series in the table of docs/series.md.
+This is the process of `synthetic_years`, with stored bands and with formulas for the distributions. The
+constants are chosen to match the real series in the table of docs/weather.md.
 """
 
-from numbers import Integral, Real
+from collections.abc import Callable, Mapping
+from functools import partial
+from itertools import islice
+from numbers import Real
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.polynomial.hermite_e import hermegauss
 from scipy.optimize import brentq
-from scipy.special import expit, ndtri
+from scipy.special import expit
 
 from pypsa_h2nh3.errors import InputError
-
-Array = NDArray[np.floating]
+from pypsa_h2nh3.series.arguments import whole_number
+from pypsa_h2nh3.series.generator import as_years
+from pypsa_h2nh3.series.process import Array, Band, scores
 
 HOURS = 8760
 _HOUR = np.arange(HOURS) % 24 + 0.5  # the middle of each step, which stands for its mean
 _DAY = (np.arange(HOURS) + 0.5) / 24
 _NOON = 13 + 20 / 60  # China keeps UTC+8, so the sun peaks late at 100° E
+_WIND_SPREAD = float(np.hypot(0.90, 0.27))
+# Fronts, gusts and clouds: what each acts on, its memories in hours, and its standard deviation.
+_BANDS = (
+    ("wind", (27, 3), 0.90 / _WIND_SPREAD),
+    ("wind", (4, 1), 0.27 / _WIND_SPREAD),
+    ("solar", (14, 2), 1.0),
+)
+_OVERCAST = 0.15  # the share of clear-sky output under the thickest cloud
+
+Output = Callable[[float, Array], Array]  # from a setting, which fixes the full-load hours, and the scores
 
 
 def synthetic_weather(
-    *, seed: int, wind_hours: float, solar_hours: float, latitude: float = 36.0
+    *,
+    seed: int,
+    wind_hours: float | Mapping[str, float],
+    solar_hours: float | Mapping[str, float],
+    latitude: float = 36.0,
+    years: int | None = None,
+    correlation: float = 0.6,
 ) -> pd.DataFrame:
     """Return 8,760 hours of synthetic `wind` and `solar` output, per unit of capacity.
 
-    Row 0 starts at 00:00 local time on 1 January. The columns sum to `wind_hours` and `solar_hours`, the
-    full-load hours. `latitude`, in degrees north, sets the path of the sun and the tilt of the panels.
-    """
-    if isinstance(seed, bool) or not isinstance(seed, Integral) or seed < 0:
-        raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}")
-    _check_range("wind_hours", wind_hours, 0, HOURS)
-    _check_range("solar_hours", solar_hours, 0, HOURS)
-    _check_range("latitude", latitude, -90, 90)
+    Row 0 starts at 00:00 local time on 1 January.
 
-    # NumPy keeps a bit generator's raw stream from version to version, but not Generator.normal's.
-    bits = np.random.PCG64(int(seed)).random_raw((3, HOURS))
-    fronts, gusts, clouds = ndtri(((bits >> 12) + 0.5) / 2**52)
-    wind = _wind(fronts, gusts, float(wind_hours))
-    solar = _solar(clouds, float(solar_hours), float(latitude))
-    return pd.DataFrame({"wind": wind, "solar": solar})
+    Parameters
+    ----------
+    wind_hours, solar_hours
+        The full-load hours, which the column sums to. `{name: hours}` gives a column for each of several sites.
+    latitude
+        In degrees north. It sets the path of the sun and the tilt of the panels.
+    years
+        Gives that many years, indexed by year and step, whose full-load hours vary around those given.
+    correlation
+        Between the weather of any two wind sites, and of any two solar sites.
+    """
+    seed = whole_number("seed", seed, 0)
+    count = 1 if years is None else whole_number("years", years, 1)
+    sites = {"wind": _sites("wind", wind_hours), "solar": _sites("solar", solar_hours)}
+    _check_range("latitude", latitude, -90, 90)
+    _check_range("correlation", correlation, 0, 1)
+    names = [*sites["wind"], *sites["solar"]]
+    if not names or len(set(names)) < len(names):
+        raise InputError("wind_hours and solar_hours must name at least one site, and no site twice")
+
+    kinds = np.array([kind for kind, own in sites.items() for _ in own])
+    drawn = scores(_bands(kinds, float(correlation)), seed=seed, steps_a_day=24, exact=years is None)
+    nodes, chances = hermegauss(15)
+    values = []
+    for kind, name, own in zip(kinds, names, np.stack(list(islice(drawn, count)), axis=1), strict=True):
+        # One year meets the full-load hours exactly, and several meet them in expectation.
+        sample, weight = (own, np.ones(1)) if years is None else (nodes[:, None], chances / chances.sum())
+        output, setting = _calibrated(kind, sites[kind][name], float(latitude), sample, weight)
+        values.append(output(setting, own))
+    table = as_years(values, names)
+    return table.reset_index(drop=True) if years is None else table
+
+
+def _sites(kind: str, hours: float | Mapping[str, float]) -> dict[str, float]:
+    sites = dict(hours) if isinstance(hours, Mapping) else {kind: hours}
+    for own in sites.values():
+        _check_range(f"{kind}_hours", own, 0, HOURS)
+    return {name: float(own) for name, own in sites.items()}
 
 
 def _check_range(name: str, value: float, low: float, high: float) -> None:
@@ -48,32 +94,49 @@ def _check_range(name: str, value: float, low: float, high: float) -> None:
         raise InputError(f"{name} must be a number from {low} to {high}, not {value!r}")
 
 
-def _wind(fronts: Array, gusts: Array, hours: float) -> Array:
-    """Return logistic(level + weather + season + time of day), with the level that gives `hours`."""
-    if hours in (0, HOURS):
-        return np.full(HOURS, hours / HOURS)
-    weather = 0.90 * _persistent(fronts, 27, 3) + 0.27 * _persistent(gusts, 4, 1)
-    season = 0.28 * _wave(_DAY, 365, peak=40) + 0.28 * _wave(_DAY, 365 / 2, peak=118)
-    daily = 0.13 * _wave(_HOUR, 24, peak=0.5) + 0.10 * _wave(_HOUR, 12, peak=3)
-    anomaly = weather + season + daily
-    # Shifting the level, unlike scaling the output, needs no clipping and so leaves no plateau at 1.
-    level = brentq(lambda x: expit(x + anomaly).sum() - hours, -800, 800, xtol=1e-14)
-    return expit(level + anomaly)
+def _bands(kinds: Array, correlation: float) -> list[Band]:
+    bands = []
+    for kind, memories, spread in _BANDS:
+        own = np.eye(len(kinds))[:, kinds == kind]
+        between = np.where(np.eye(own.shape[1]), 1.0, min(correlation, 1 - 1e-12))
+        bands.append(Band(memories, spread * own @ np.linalg.cholesky(between)))
+    return bands
 
 
-def _solar(clouds: Array, hours: float, latitude: float) -> Array:
-    """Return min(1, scale × clear-sky output × clearness), with the scale that gives `hours`."""
-    rainy_season = 0.65 * _wave(_DAY, 365, peak=220)
-    clearness = 0.15 + 0.85 * expit(1.25 + 1.25 * _persistent(clouds, 14, 2) - rainy_season)
-    shape = _clear_sky(latitude) * clearness
-    daylight = np.count_nonzero(shape)
-    if hours > daylight:
-        raise InputError(
-            f"solar_hours is {hours:g}, but the sun shines for {daylight} hours at latitude {latitude:g}"
-        )
-    saturated = 2 / shape[shape > 0].min()
-    scale = brentq(lambda x: np.minimum(x * shape, 1).sum() - hours, 0, saturated, xtol=1e-14)
-    return np.minimum(scale * shape, 1)
+def _calibrated(
+    kind: str, hours: float, latitude: float, sample: Array, weight: Array
+) -> tuple[Output, float]:
+    """A site's output, and the setting at which the weighted years of scores in `sample` give `hours`."""
+    if kind == "wind":
+        if hours in (0, HOURS):
+            return _wind, np.inf if hours else -np.inf
+        output, low, high = _wind, -800.0, 800.0
+    else:
+        sky = _clear_sky(latitude)
+        if hours > (daylight := np.count_nonzero(sky)):
+            raise InputError(
+                f"solar_hours is {hours:g}, but the sun shines for {daylight} hours at latitude {latitude:g}"
+            )
+        output, low, high = partial(_solar, sky), 0.0, 2 / (_OVERCAST * sky[sky > 0].min())
+
+    def excess(setting: float) -> float:
+        return float(weight @ output(setting, sample).sum(axis=1) - hours)
+
+    return output, high if excess(high) <= 0 else brentq(excess, low, high, xtol=1e-14)
+
+
+def _wind(level: float, score: Array) -> Array:
+    """Return logistic(level + weather + season + time of day).
+
+    Shifting the level, unlike scaling the output, needs no clipping and so leaves no plateau at 1.
+    """
+    return expit(level + _WIND_SPREAD * score + _WIND_SHAPE)
+
+
+def _solar(sky: Array, scale: float, score: Array) -> Array:
+    """Return min(1, scale × clear-sky output × clearness)."""
+    clearness = _OVERCAST + (1 - _OVERCAST) * expit(1.25 + 1.25 * score - _RAINY_SEASON)
+    return np.minimum(scale * sky * clearness, 1)
 
 
 def _clear_sky(latitude: float) -> Array:
@@ -88,18 +151,14 @@ def _clear_sky(latitude: float) -> Array:
     return np.where((height > 0) & (irradiance > 0.01), irradiance, 0.0)
 
 
-def _persistent(noise: Array, *memories: float) -> Array:
-    """Pass white noise through one first-order lag for each memory (hours), and standardise it.
-
-    The filter is circular, so 31 December runs into 1 January, as a cyclic storage level assumes.
-    """
-    spectrum = np.fft.rfft(noise)
-    delay = np.exp(-2j * np.pi * np.fft.rfftfreq(HOURS))
-    for memory in memories:
-        spectrum /= 1 - np.exp(-1 / memory) * delay
-    series = np.fft.irfft(spectrum, HOURS)
-    return (series - series.mean()) / series.std()
-
-
 def _wave(time: Array, period: float, *, peak: float) -> Array:
     return np.cos(2 * np.pi * (time - peak) / period)
+
+
+_WIND_SHAPE = (
+    0.28 * _wave(_DAY, 365, peak=40)
+    + 0.28 * _wave(_DAY, 365 / 2, peak=118)
+    + 0.13 * _wave(_HOUR, 24, peak=0.5)
+    + 0.10 * _wave(_HOUR, 12, peak=3)
+)
+_RAINY_SEASON = 0.65 * _wave(_DAY, 365, peak=220)

@@ -120,12 +120,12 @@ def _length(n: Network, horizon: Horizon, hours: Any) -> int:
         raise InputError(
             "snapshot_weightings: all snapshots of a period must have one length and one weight."
         )
-    steps = float(hours) / horizon.step[0]
+    steps = float(hours) / float(horizon.step[0])
     if not np.isclose(steps, max(round(steps), 1)):
         raise InputError(
             f"hours: {hours:g} is not a whole number of the network's steps of {horizon.step[0]:g} h."
         )
-    return int(round(steps))
+    return round(steps)
 
 
 def _months(time: pd.Index, step: float) -> Integers:

@@ -32,7 +32,7 @@ def cloud_anomaly(solar):
     return days / days.rolling(31, center=True, min_periods=1).mean()
 
 
-# The rows of the table in docs/series.md, each with the distance allowed from the real year.
+# The rows of the table in docs/weather.md, each with the distance allowed from the real year.
 STATISTICS = {
     "Wind: standard deviation": (lambda x: x.wind.std(), 0.015),
     "Wind: 5th percentile": (lambda x: x.wind.quantile(0.05), 0.015),
@@ -99,6 +99,21 @@ def test_a_seed_gives_the_same_year_on_every_installation():
     assert not np.allclose(year, synthetic_weather(**CASE | {"seed": 1}), atol=0.1)
 
 
+def test_sites_are_correlated_and_years_vary_around_the_full_load_hours():
+    options = {
+        "seed": 3,
+        "wind_hours": {"north": 3000, "south": 2000},
+        "solar_hours": 1500,
+        "correlation": 0.8,
+    }
+    many = synthetic_weather(**options, years=20)
+    hours = many.groupby("year").sum()
+    assert hours.mean().to_dict() == pytest.approx({"north": 3000, "south": 2000, "solar": 1500}, rel=0.03)
+    assert hours["north"].std() > 50
+    assert many["north"].corr(many["south"]) == pytest.approx(0.8, abs=0.03)
+    pd.testing.assert_frame_equal(synthetic_weather(**options, years=2), many.loc[:1])
+
+
 def test_the_sun_shines_by_day_only():
     solar = synthetic_weather(**CASE).solar
     assert (solar[(CLOCK.hour < 6) | (CLOCK.hour > 20)] == 0).all()
@@ -124,6 +139,10 @@ def test_the_polar_night_follows_the_latitude(latitude, dark, light):
         ("solar_hours", "1500"),
         ("solar_hours", 5000),
         ("latitude", 107),
+        ("years", 0),
+        ("correlation", 1.5),
+        ("wind_hours", {"north": -1}),
+        ("wind_hours", {"solar": 3000}),
     ],
 )
 def test_a_bad_argument_is_named(name, value):
