@@ -202,7 +202,7 @@ def test_hourly_matching_counts_renewable_power_that_a_battery_shifts(plan):
 def test_emissions_are_limited_for_the_hydrogen_made(plan):
     # 20 MWh of hydrogen allow 4 t, and 1 MW of imports throughout emits 1.6 t.
     assert plan.sizes["carbon wind"] == near(10 - 4 / 1.6)
-    assert h2.emissions(plan).iloc[0, 0] == near(4)
+    assert h2.emissions(plan).iloc[0] == near(4)
 
 
 def test_imports_are_a_share_of_what_the_site_uses(plan):
