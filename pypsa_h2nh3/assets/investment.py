@@ -16,6 +16,7 @@ from pypsa_h2nh3.assets.fields import Fields
 from pypsa_h2nh3.assets.units import Rating, Unit
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.network import record, tables
+from pypsa_h2nh3.network.horizon import LEAD_TIME
 from pypsa_h2nh3.network.scaling import obstacle
 from pypsa_h2nh3.network.vintages import hide_idle_weather
 
@@ -66,11 +67,12 @@ def add_pathway(
     unit: str | None = None,
     component: str | None = None,
 ) -> None:
-    """Let one of the network's own generators, links, processes or stores be built by stage, or retired.
+    """Let one of the network's own generators, links, processes, stores or lines be built by stage.
 
     With a `cost`, the component is the pattern for one vintage in each period, named `"<name> <period>"`.
     Its own size, if it has one, remains as existing capacity. A value may carry a unit, as in
-    `"3500 EUR/kW"`, and may change over time, as in `{2030: 900e3, 2040: 700e3}`.
+    `"3500 EUR/kW"`, and may change over time, as in `{2030: 900e3, 2040: 700e3}`. A component with a
+    `*_nom_mod` is built and retired in whole units. A line is reinforced, and keeps its impedance.
 
     Parameters
     ----------
@@ -92,13 +94,15 @@ def add_pathway(
     """
     given = {key: value for key, value in locals().items() if key in OPTIONS}
     draft = Draft(n, name)
-    component = tables.locate(n, name, tables.PLANTS, component)
+    component = tables.locate(n, name, (*tables.PLANTS, "Line"), component)
     with fields.naming(f"add_pathway({name!r})"):
         if tables.text(tables.static(n, component), tables.ASSET).eq(name).any():
             raise InputError("name: this asset has its investment options already.")
         row, nominal = tables.static(n, component).loc[name], tables.NOMINAL[component]
         if (cost is not None or retirement_cost is not None) and (reason := obstacle(n, component, name)):
             raise InputError(f"name: it cannot be built by stage or retired, since it {reason}.")
+        if component == "Line" and retirement_cost is not None:
+            raise InputError("retirement_cost: a line cannot retire early.")
         if cost is None and (
             key := next((k for k in ("lifetime", "fixed_om", "lead_time") if given[k]), None)
         ):
@@ -137,7 +141,7 @@ def _inherit(given: dict[str, Any], row: Any, nominal: str) -> dict[str, Any]:
     """Carry the pattern's own lifetime and limits over, so that none of them is lost."""
     own: dict[str, Any] = {"lifetime": row["lifetime"] if math.isfinite(row["lifetime"]) else None}
     if row[f"{nominal}_extendable"] and given["capacity"] is None:
-        unit = "MW" if nominal == "p_nom" else "MWh"
+        unit = "MWh" if nominal == "e_nom" else "MW"
         for key, attr in (("min_capacity", f"{nominal}_min"), ("max_capacity", f"{nominal}_max")):
             # A minimum that only states what exists must not rebuild it when its life ends.
             least = row[nominal] if key == "min_capacity" else 0
@@ -153,7 +157,7 @@ def _rating(n: Network, component: str, row: Any) -> Rating:
 
     if component == "Link":
         return Rating(held("bus0"), held("bus1"), efficiency=float(row["efficiency"]))
-    if component == "Process":
+    if component in ("Process", "Line"):
         return Rating.of("electricity")
     hours = float(row["max_hours"]) if component == "StorageUnit" else None
     return Rating.of(held("bus"), stored=component == "Store", max_hours=hours)
@@ -164,6 +168,8 @@ def _vintages(
 ) -> dict[str, dict[str, Any]]:
     """The columns in which each vintage differs from its pattern."""
     n, horizon, nominal = read.n, read.horizon, tables.NOMINAL[component]
+    if horizon.nodes:
+        raise InputError("The network is a scenario tree. Add this before calling h2.build_tree.")
     lead = read.one("lead_time", fields.years, 0.0)
     overnight = read.staged("cost", fields.price(n, rating.size), lead=lead)
     overnight = overnight + (0.0 if "cost" in read.given else companion)
@@ -188,6 +194,8 @@ def _vintages(
             "fom_cost": upkeep[stage],
             tables.SALVAGE: charge.salvage,
             tables.OVERRUN: charge.overrun,
+            **({} if horizon.staged else {tables.LIFETIME: float(lifetime[stage])}),
+            **({LEAD_TIME: lead} if lead else {}),
         }
     if not rows:
         raise InputError(f"{read.name('lead_time')}: after {lead:g} years no period is left to build in.")

@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 
 from pypsa_h2nh3.errors import ModelWarning
-from pypsa_h2nh3.formulation.rows import ABSENT, Labels, Rows
+from pypsa_h2nh3.formulation.rows import ABSENT, PREFIX, Labels, Rows
 from pypsa_h2nh3.network import carbon_rules, emissions, tables
 from pypsa_h2nh3.network.carbon_rules import Rule
 
@@ -30,18 +30,31 @@ def define_carbon(rows: Rows) -> None:
             warnings.warn(message, ModelWarning, stacklevel=2)
         tonnes = _define_emissions(rows, sharing, covered)
         _define_prices(rows, [rule for rule in sharing if rule.kind == "carbon_price"], tonnes)
-        for rule in sharing:
-            if rule.kind != "carbon_price":
-                terms = [(rule.years(rows.horizon), tonnes)]
-                rows.add(
-                    rule.row,
-                    terms,
-                    "<=",
-                    rule.constant,
-                    ("scenario",),
-                    summed=True,
-                    prefix="GlobalConstraint-",
-                )
+        limits = [rule for rule in sharing if rule.kind != "carbon_price"]
+        (_define_node_limits if rows.horizon.nodes else _define_limits)(rows, limits, tonnes)
+
+
+def _define_limits(rows: Rows, rules: list[Rule], tonnes: Labels) -> None:
+    for rule in rules:
+        terms = [(rule.years(rows.horizon), tonnes)]
+        rows.add(rule.row, terms, "<=", rule.constant, ("scenario",), summed=True, prefix="GlobalConstraint-")
+
+
+def _define_node_limits(rows: Rows, rules: list[Rule], tonnes: Labels) -> None:
+    """A tree has a cap for each node and a budget for each path: too many to write one by one."""
+    if not rules:
+        return
+    name, names = f"limits of {rules[0].name}", [rule.row for rule in rules]
+    terms = [(np.array([rule.years(rows.horizon) for rule in rules]), tonnes)]
+    rows.add(name, terms, "<=", [rule.constant[0] for rule in rules], ("name",), names, summed=True)
+
+    def read_duals() -> None:
+        if PREFIX + name in rows.m.constraints and "dual" in (
+            found := rows.m.constraints[PREFIX + name].data
+        ):
+            tables.assign(rows.n, "GlobalConstraint", names, {"mu": np.nan_to_num(found["dual"].to_numpy())})
+
+    rows.readers.append(read_duals)
 
 
 def _define_emissions(rows: Rows, rules: list[Rule], covered: list[list[emissions.Emitter]]) -> Labels:

@@ -18,7 +18,7 @@ _RANGES = ((tables.MIN_LEVEL, tables.MAX_LEVEL), ("p_min_pu", "p_max_pu"), ("e_m
 
 def check(n: Network, horizon: Horizon) -> None:
     """Raise one error that lists every fault found, then warn of what is merely doubtful."""
-    if faults := [*_gaps(n, horizon), *_lost_rules(n), *_crossed_ranges(n)]:
+    if faults := [*_gaps(n, horizon), *_lost_rules(n), *_crossed_ranges(n), *_unfair_nodes(horizon)]:
         more = f"\n… and {len(faults) - 10} more." if len(faults) > 10 else ""
         raise InputError("\n".join(faults[:10]) + more)
     for doubt in _doubts(n, horizon):
@@ -81,6 +81,13 @@ def _crossed_ranges(n: Network) -> Iterator[str]:
                     yield f"{component} {name!r}: the minimum {low} is above {high}."
 
 
+def _unfair_nodes(horizon: Horizon) -> Iterator[str]:
+    if horizon.nodes and not np.allclose(
+        horizon.weight, horizon.calendar.weight[horizon.depth] * horizon.probability
+    ):
+        yield "investment_period_weightings: no longer follow the tree's probabilities. Build the tree again."
+
+
 def crossed_limits(n: Network) -> list[str]:
     """Sizes whose own limits contradict each other: the plainest cause of an infeasible model."""
     found = []
@@ -104,7 +111,7 @@ def _doubts(n: Network, horizon: Horizon) -> Iterator[str]:
     for key in ("objective", "generators"):
         hours = np.bincount(horizon.stage, n.snapshot_weightings[key].to_numpy()[horizon.rows])
         if (off := np.abs(hours / _YEAR - 1) > 0.01).any():
-            where = f" in {horizon.periods[off.argmax()]}" if horizon.staged else ""
+            where = f" in {horizon.dates[off.argmax()]}" if horizon.staged else ""
             yield (
                 f"The snapshots add up to {hours[off.argmax()]:g} h{where}, not to a year, but "
                 "costs and limits are yearly. Scale the 'objective' and 'generators' columns of "
@@ -113,9 +120,10 @@ def _doubts(n: Network, horizon: Horizon) -> Iterator[str]:
             break
     if not horizon.staged:
         return
-    if (horizon.years[:-1] != np.diff(horizon.periods)).any() and len(horizon.periods) == len(n.periods):
+    periods, years = horizon.calendar.periods, horizon.calendar.years
+    if (years[:-1] != np.diff(periods)).any() and len(horizon.periods) == len(n.periods):
         yield (
-            f"The periods {horizon.periods.tolist()} are weighted as {horizon.years.tolist()} years, "
+            f"The periods {periods.tolist()} are weighted as {years.tolist()} years, "
             "which is not how far apart they are. Set n.investment_period_weightings, or call set_stages."
         )
     for component, asset, entry in record.assets(n, "cost"):
@@ -130,5 +138,5 @@ def _doubts(n: Network, horizon: Horizon) -> Iterator[str]:
             ):
                 available = tables.series(n, component, "p_max_pu", [name])[:, horizon.rows]
                 if (idle := serving & ~horizon.yearly(available).any(axis=(0, 2))).any():
-                    period = horizon.periods[idle.argmax()]
+                    period = horizon.dates[idle.argmax()]
                     yield f"Generator {name!r} is in service in {period}, where its p_max_pu is 0."

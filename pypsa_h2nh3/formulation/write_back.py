@@ -17,7 +17,7 @@ from pypsa_h2nh3.formulation import results
 from pypsa_h2nh3.formulation.build import Built
 from pypsa_h2nh3.formulation.in_service import Decisions
 from pypsa_h2nh3.formulation.pools import Pool
-from pypsa_h2nh3.formulation.rows import Rows
+from pypsa_h2nh3.formulation.rows import ABSENT, Rows
 from pypsa_h2nh3.network import burners, private, tables, vintages
 from pypsa_h2nh3.network.horizon import Horizon
 
@@ -39,6 +39,8 @@ def write_back(n: Network, built: Built, *, assign_all_duals: bool) -> dict[str,
     before = {c: {*work.c[c].static, *work.c[c].dynamic} for c in work.all_components}
     _solve_tables(built, assign_all_duals)
     read: dict[str, Any] = {"booked": list(_booked(rows))}
+    if rows.horizon.nodes:
+        read |= _node_plan(built)
     for reader in rows.readers:
         read |= reader() or {}
     try:
@@ -62,7 +64,7 @@ def _transfer(n: Network, built: Built, before: dict[str, set[str]]) -> dict[str
     sizes: dict[str, dict[str, float]] = {component: {} for component in n.all_components}
     shares: dict[str, dict[str, _Share]] = {component: {} for component in n.all_components}
     for pool, decisions in zip(built.pools, built.decisions, strict=True):
-        for name, size, share in _split(n, rows, pool, decisions):
+        for name, size, share in (_split_by_node if rows.horizon.nodes else _split)(n, rows, pool, decisions):
             sizes[pool.component][name], shares[pool.component][name] = size, share
     added = {}
     for component in sorted(n.all_components - {"SubNetwork"}):
@@ -90,7 +92,7 @@ def _transfer(n: Network, built: Built, before: dict[str, set[str]]) -> dict[str
         if new := [key for key in new if key in source.dynamic or key.endswith("_opt")]:
             added[component] = new
     private.set_objective(n, work.objective - built.constant, work.objective_constant + built.constant)
-    if all(len(pool.members) == 1 for pool in built.pools):
+    if all(len(pool.members) == 1 for pool in built.pools) and not rows.horizon.nodes:
         private.adopt_model(n, work)
     return added
 
@@ -136,17 +138,26 @@ def _solve_tables(built: Built, assign_all_duals: bool) -> None:
                 )
 
 
+def _decided(rows: Rows, pool: Pool, decisions: Decisions) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """`[stage, member]`: the size as each stage knows it, and what retires there."""
+    found = rows.solved(np.stack([decisions.built, decisions.retired]))
+    built, retired = np.where(pool.units > 0, found.round() * pool.units, found)
+    built = np.clip(built, pool.least, pool.most) * (decisions.built != ABSENT)
+    retired[retired <= _NOISE * max(built.sum(axis=1).max(), 1.0)] = 0.0
+    return built, retired
+
+
 def _split(n: Network, rows: Rows, pool: Pool, decisions: Decisions) -> list[tuple[str, float, _Share]]:
     """The size and share of each member. A part that retires early becomes a row with a shorter life."""
-    built, retired = rows.solved(decisions.built), rows.solved(decisions.retired)
-    built = np.clip(built, pool.least, pool.most)
-    retired[retired <= _NOISE * max(built.sum(), 1.0)] = 0.0
+    by_stage, retired = _decided(rows, pool, decisions)
+    built = by_stage[0]
     kept = built - retired.sum(axis=0)
     kept[retired.any(axis=0) & (kept <= _NOISE * max(built.sum(), 1.0))] = 0.0
     parts = [(name, kept[i], pool.serving[:, i]) for i, name in enumerate(pool.members)]
     for stage, i in zip(*np.nonzero(retired), strict=True):
         serving = pool.serving[:, i] & (np.arange(len(retired)) < stage)
-        parts.append((_add_retired(n, rows.horizon, pool, i, stage, serving), retired[stage, i], serving))
+        name = vintages.add_retired(n, rows.horizon, pool.component, pool.members[i], stage)
+        parts.append((name, retired[stage, i], serving))
     whole = np.sum([size * serving for _, size, serving in parts], axis=0)
     every = Horizon.of(n).index.get_indexer(rows.horizon.periods)
     found = []
@@ -160,40 +171,31 @@ def _split(n: Network, rows: Rows, pool: Pool, decisions: Decisions) -> list[tup
     return found
 
 
-def _add_retired(
-    n: Network, horizon: Horizon, pool: Pool, member: int, stage: int, serving: NDArray[np.bool_]
-) -> str:
-    """Its `capital_cost` spreads all that it costs over its shorter life, so that `n.statistics` adds up."""
-    component, source, period = pool.component, pool.members[member], int(horizon.periods[stage])
-    name = f"{source} retired {period}" if horizon.staged else f"{source} retired"
-    while name in tables.static(n, component).index:
-        name += "'"
-    row, nominal = tables.static(n, component).loc[source], tables.NOMINAL[component]
-    columns: dict[str, Any] = {
-        nominal: 0.0,
-        f"{nominal}_extendable": False,
-        f"{nominal}_min": 0.0,
-        "active": bool(serving.any()),
-    }
-    columns |= {tables.RETIRED_FROM: source, tables.RETIRED_IN: float(period), tables.RETIREMENT_COST: np.nan}
-    if serving.any():
-        capital = sum(cost[member] for part, cost in pool.costs.build.items() if part != "fixed O&M")
-        capital += sum(cost[stage, member] for part, cost in pool.costs.retire.items() if part != "fixed O&M")
-        sunk = (
-            0.0
-            if row[f"{nominal}_extendable"]
-            else n.c[component].capital_cost.loc[tables.keys(n, [source])].mean()
-        )
-        yearly = sunk + capital / (horizon.weight @ serving or 1.0)
-        columns |= {
-            "lifetime": float(period - row["build_year"]),
-            "capital_cost": yearly,
-            "overnight_cost": np.nan,
-        }
-    tables.duplicate(n, component, source, [name])
-    tables.assign(n, component, [name], columns)
-    vintages.hide_idle_weather(n, component, [name])
-    return name
+def _split_by_node(
+    n: Network, rows: Rows, pool: Pool, decisions: Decisions
+) -> list[tuple[str, float, _Share]]:
+    """The expected size of each member of a tree's pool, and its share at each node."""
+    horizon, (built, retired) = rows.horizon, _decided(rows, pool, decisions)
+    sizes = (built - horizon.lineage @ retired).clip(0.0) * pool.serving
+    whole = sizes.sum(axis=1, keepdims=True)
+    shares = np.divide(sizes, whole, out=np.zeros(sizes.shape), where=whole > 0)
+    expected = horizon.probability[horizon.leaves] @ built[horizon.leaves]
+    return [
+        (name, float(expected[i]), _Share(pool.name, shares[:, i], pool.serving[:, i]))
+        for i, name in enumerate(pool.members)
+    ]
+
+
+def _node_plan(built: Built) -> dict[str, Any]:
+    """A tree's sizes differ by node, which PyPSA's tables have no place for."""
+    found: dict[str, Any] = {"built": {}, "retired": {}}
+    for pool, decisions in zip(built.pools, built.decisions, strict=True):
+        for key, sizes in zip(found, _decided(built.rows, pool, decisions), strict=True):
+            own = zip(pool.members, sizes.T.tolist(), strict=True)
+            found[key].setdefault(pool.component, {}).update(
+                (name, by_node) for name, by_node in own if key == "built" or any(by_node)
+            )
+    return found
 
 
 def _spread(

@@ -45,6 +45,10 @@ def rules(n: Network, horizon: Horizon) -> list[Rule]:
         stages = (horizon.periods == period) | np.isnan(period)
         if not np.isnan(period) and period not in n.periods:
             raise InputError(f"GlobalConstraint {row!r}: the network has no period {period:g}.")
+        if kind == "carbon_budget" and horizon.nodes:  # one for each path, filed under its leaf
+            if stages.sum() > 1:
+                raise InputError(f"GlobalConstraint {row!r}: add a budget before calling h2.build_tree.")
+            stages = horizon.lineage[stages.argmax()]
         if kind == "carbon_cap" and stages.sum() > 1:
             raise InputError(
                 f"GlobalConstraint {row!r}: a cap needs a period. Add it after the periods are set."

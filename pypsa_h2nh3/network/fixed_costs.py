@@ -65,5 +65,27 @@ def fixed_costs(n: Network, horizon: Horizon, component: str, names: Sequence[st
     )
 
 
+def costs_by_stage(n: Network, horizon: Horizon, component: str, names: Sequence[str]) -> FixedCosts:
+    """As `fixed_costs`, with `build` as `[stage, row]` too: an order is paid where it is placed.
+
+    On a tree a cost counts with its node's probability, and an order keeps the price of its node.
+    """
+    usual = fixed_costs(n, horizon.calendar, component, names)
+    orders = horizon.orders(tables.static(n, component).loc[names])
+    placed, chance = orders == np.arange(len(orders))[:, None], horizon.probability[:, None]
+    price = np.take_along_axis(price_factors(horizon, component, names), orders, axis=0)
+    factor = {"investment": price, "salvage": price}
+    return FixedCosts(
+        {part: cost * placed * chance * factor.get(part, 1.0) for part, cost in usual.build.items()},
+        {part: cost[horizon.depth] * chance * factor.get(part, 1.0) for part, cost in usual.retire.items()},
+    )
+
+
+def price_factors(horizon: Horizon, component: str, names: Sequence[str]) -> NDArray[np.float64]:
+    """`[stage, row]`: the factor on the `capital_cost` of what is ordered at each node of a tree."""
+    stored, same = horizon.tree.get("prices", {}).get(component, {}), [1.0] * len(horizon.periods)
+    return np.array([stored.get(name, same) for name in names]).reshape(len(names), len(same)).T
+
+
 def total(parts: Parts) -> NDArray[np.float64]:
     return np.sum(list(parts.values()), axis=0)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,18 @@ from numpy.typing import NDArray
 from pypsa import Network
 
 from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.network import record
 
 ONLY = 0  # stands for the period of a network without investment periods
+LEAD_TIME = "h2nh3_lead_time"  # on vintages: the years from the order to `build_year`
 
 
 @dataclass(frozen=True)
 class Horizon:
-    """The snapshots being modelled. A network without investment periods has one stage of one year."""
+    """The snapshots being modelled. A network without investment periods has one stage of one year.
+
+    On a scenario tree each node is a stage, and `periods` numbers them. An ordinary network is one branch.
+    """
 
     staged: bool
     periods: NDArray[np.int64]
@@ -28,6 +34,7 @@ class Horizon:
     stage: NDArray[np.intp]  # each snapshot's position in `periods`
     step: NDArray[np.float64]  # the hours that pass in each snapshot
     hours: NDArray[np.float64]  # the hours of a year that each snapshot stands for
+    tree: Mapping[str, Any] = field(default_factory=dict)  # the record's section of that name
 
     @classmethod
     def of(cls, n: Network, snapshots: Sequence[Any] | pd.Index | None = None) -> Horizon:
@@ -37,6 +44,11 @@ class Horizon:
             if not len(rows) or (rows < 0).any():
                 raise InputError("snapshots: must be some of the network's snapshots.")
         step, hours = (n.snapshot_weightings[key].to_numpy(float)[rows] for key in ("stores", "generators"))
+        tree = record.read(n, "tree")
+        if tree and (len(rows) < len(n.snapshots) or len(n.periods) != len(tree["nodes"])):
+            raise InputError(
+                "snapshots: a scenario tree needs all its snapshots. Use h2.tree_path for a part."
+            )
         if not n.has_periods:
             return cls(
                 False, np.array([ONLY]), np.ones(1), np.ones(1), rows, np.zeros_like(rows), step, hours
@@ -45,7 +57,69 @@ class Horizon:
         weight, years = (
             n.investment_period_weightings.loc[periods, key].to_numpy(float) for key in ("objective", "years")
         )
-        return cls(True, periods, weight, years, rows, stage, step, hours)
+        return cls(True, periods, weight, years, rows, stage, step, hours, tree)
+
+    @property
+    def nodes(self) -> list[str]:
+        """The name of each stage of a scenario tree. Any other network has none."""
+        return self.tree.get("nodes", [])
+
+    @cached_property
+    def dates(self) -> NDArray[np.int64]:
+        """The year in which each stage begins."""
+        return np.array(self.tree.get("dates", self.periods))
+
+    @cached_property
+    def parents(self) -> NDArray[np.intp]:
+        """The stage before each, which has a lower position; -1 for the first."""
+        return np.array(self.tree.get("parents", np.arange(len(self.periods)) - 1))
+
+    @cached_property
+    def probability(self) -> NDArray[np.float64]:
+        """The chance of reaching each stage. `weight` includes it."""
+        return np.array(self.tree.get("probability", np.ones(len(self.periods))), float)
+
+    @cached_property
+    def depth(self) -> NDArray[np.intp]:
+        return np.unique(self.dates, return_inverse=True)[1]
+
+    @cached_property
+    def leaves(self) -> NDArray[np.intp]:
+        return np.flatnonzero(self.depth == self.depth[-1])
+
+    @cached_property
+    def ancestors(self) -> NDArray[np.intp]:
+        """`[stage, depth]`: the path from the root to each stage, then -1."""
+        paths = np.full((len(self.depth), self.depth[-1] + 1), -1)
+        for stage, (parent, depth) in enumerate(zip(self.parents, self.depth, strict=True)):
+            paths[stage, :depth], paths[stage, depth] = paths[parent, :depth], stage
+        return paths
+
+    @cached_property
+    def lineage(self) -> NDArray[np.bool_]:
+        """`[stage, other]`: whether the other is on the path to the stage, or is the stage."""
+        return self.ancestors[:, self.depth] == np.arange(len(self.depth))
+
+    @property
+    def calendar(self) -> Horizon:
+        """The periods and weights of any one path. Its snapshots mean nothing."""
+        if not self.nodes:
+            return self
+        path = self.ancestors[-1]
+        weight = np.bincount(self.depth, self.weight)
+        return replace(self, periods=self.dates[path], weight=weight, years=self.years[path], tree={})
+
+    def orders(self, table: pd.DataFrame) -> NDArray[np.intp]:
+        """`[stage, row]`: the stage on its path at which the row's size is decided; -1 before that.
+
+        On a tree it is the last one that is `LEAD_TIME` or more before `build_year`, or else the root.
+        Without uncertainty, all may as well be decided at the start.
+        """
+        if not self.nodes:
+            return np.zeros((len(self.periods), len(table)), np.intp)
+        lead = np.nan_to_num(table[LEAD_TIME].to_numpy(float)) if LEAD_TIME in table else 0.0
+        depth = np.searchsorted(np.unique(self.dates), table["build_year"].to_numpy() - lead, "right") - 1
+        return self.ancestors[:, depth.clip(0)]
 
     @property
     def first(self) -> NDArray[np.bool_]:
@@ -61,7 +135,9 @@ class Horizon:
         active = np.tile(table["active"].to_numpy(bool), (len(self.periods), 1))
         if not self.staged:
             return active
-        built, period = table["build_year"].to_numpy(), self.periods[:, None]
+        # In the working copy of a tree, lives are counted in node numbers, as PyPSA needs them.
+        period = (self.periods if self.tree.get("numbered") else self.dates)[:, None]
+        built = table["build_year"].to_numpy()
         return active & (built <= period) & (period < built + table["lifetime"].to_numpy())
 
     def timing_rate(self, rate: float) -> float:
@@ -80,11 +156,13 @@ class Horizon:
 
     def pack(self, by_stage: NDArray[np.float64]) -> dict[str, float]:
         """Values by stage, as stored in `n.meta`. Infinite ones are left out, since JSON has none."""
+        if self.nodes:
+            raise InputError("The network is a scenario tree. Add this before calling h2.build_tree.")
         return {str(p): float(v) for p, v in zip(self.periods, by_stage, strict=True) if np.isfinite(v)}
 
     def unpack(self, stored: Mapping[str, float], missing: float) -> NDArray[np.float64]:
         """The inverse of `pack`. A value stored before the network had periods holds in all of them."""
-        return np.array([stored.get(str(p), stored.get(str(ONLY), missing)) for p in self.periods], float)
+        return np.array([stored.get(str(p), stored.get(str(ONLY), missing)) for p in self.dates], float)
 
 
 def discounted_years(rate: float, years: float) -> float:

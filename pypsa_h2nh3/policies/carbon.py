@@ -122,6 +122,8 @@ def _add(
     n: Network, name: str, kind: str, constants: Mapping[int | None, float], buses: Names, carriers: Names
 ) -> None:
     draft = Draft(n, name)
+    if record.read(n, "tree"):
+        raise InputError("The network is a scenario tree. Add this before calling h2.build_tree.")
     if (tables.text(tables.static(n, "GlobalConstraint"), tables.LIMIT) == name).any():
         raise InputError(f"name: the network already has a carbon rule named {name!r}.")
     scope = scope_of(n, buses, carriers)

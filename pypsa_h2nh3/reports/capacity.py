@@ -14,7 +14,7 @@ from pypsa_h2nh3.network import emissions, record, tables
 from pypsa_h2nh3.network.horizon import Horizon
 from pypsa_h2nh3.reports import plan
 
-Counted = Callable[[Horizon, pd.DataFrame], NDArray[np.bool_]]
+Counted = Callable[[Network, str], NDArray[np.float64]]
 
 
 def capacities(n: Network) -> pd.DataFrame:
@@ -23,24 +23,20 @@ def capacities(n: Network) -> pd.DataFrame:
     The unit is the asset's `unit` option, or else the one that its sizes or its cost were given in.
     A fuel cell, synthesis, a cracker and co-firing are measured by their output. Trade, offtake and
     co-firing without a retrofit have no size, and show their greatest rate in each period.
+    A scenario tree has a column for each node.
     """
-    table, horizon = _table(n, Horizon.in_service), Horizon.of(n)
+    table, horizon = _table(n, plan.sizes), Horizon.of(n)
     for component, name, entry in record.assets(n, "unsized"):
         if (component, name) in table.index:
             flow = tables.series(n, component, "p1" if "rated_on" in entry else "p", [name])
             peaks = np.maximum.reduceat(np.abs(flow).max(axis=(0, 2)), np.flatnonzero(horizon.first))
-            table.loc[(component, name), horizon.periods.tolist()] = peaks
+            table.loc[(component, name), table.columns[:-1]] = peaks
     return table
 
 
 def retirements(n: Network) -> pd.DataFrame:
     """The size that retires early at the start of each period, for the assets that may. As `capacities`."""
-
-    def retiring(horizon: Horizon, table: pd.DataFrame) -> NDArray[np.bool_]:
-        period = table.get(tables.RETIRED_IN, pd.Series(np.nan, table.index))
-        return horizon.periods[:, None] == period.to_numpy(float)
-
-    table = _table(n, retiring)
+    table = _table(n, plan.retiring)
     able = {
         (c, name)
         for c in tables.PLANTS
@@ -49,12 +45,18 @@ def retirements(n: Network) -> pd.DataFrame:
     return table[[key in able for key in table.index]]
 
 
+def by_period(n: Network, table: pd.DataFrame) -> pd.DataFrame:
+    """A table of `capacities` or `retirements` with a column for each period: on a tree, expected values."""
+    if not (horizon := Horizon.of(n)).nodes:
+        return table
+    expected = (table[horizon.nodes].astype(float) * horizon.probability).T.groupby(horizon.dates).sum().T
+    return expected.assign(unit=table["unit"])
+
+
 def _table(n: Network, counted: Counted) -> pd.DataFrame:
     horizon, found = plan.horizon_of(n), {}
-    for component, nominal in tables.NOMINAL.items():
-        table = tables.static(n, component)
-        sizes = tables.probabilities(n) @ tables.values(n, component, f"{nominal}_opt", table.index)
-        by_stage = np.where(counted(horizon, table), sizes, 0.0)
+    for component in tables.NOMINAL:
+        table, by_stage = tables.static(n, component), counted(n, component)
         for asset, rows in table.groupby(plan.assets(n, component), sort=False).indices.items():
             entry = record.asset(n, component, asset)
             unit = entry.get(
@@ -62,7 +64,9 @@ def _table(n: Network, counted: Counted) -> pd.DataFrame:
             )
             found[component, asset] = [*by_stage[:, rows] @ _units_per_size(table.iloc[rows], entry), unit]
     index = pd.MultiIndex.from_tuples(found, names=["component", "name"])
-    return pd.DataFrame(list(found.values()), index=index, columns=[*horizon.periods.tolist(), "unit"])
+    return pd.DataFrame(
+        list(found.values()), index=index, columns=[*(horizon.nodes or horizon.periods.tolist()), "unit"]
+    )
 
 
 def _units_per_size(rows: pd.DataFrame, entry: Mapping[str, Any]) -> NDArray[np.float64]:
@@ -80,6 +84,8 @@ def curtailment(n: Network) -> float | None:
     names = list(tables.varying(n, "Generator", "p_max_pu").difference(list(emitting)))
     serving = horizon.in_service(table.loc[names])[horizon.stage]
     size = tables.values(n, "Generator", "p_nom_opt", names)[:, None, :] * serving
+    if horizon.nodes:
+        size = plan.sizes(n, "Generator")[:, table.index.get_indexer(names)][horizon.stage]
     available = float(plan.present_values(n, horizon, "Generator", "p_max_pu", names, size).sum())
     used = float(plan.present_values(n, horizon, "Generator", "p", names).sum())
     return max(1 - used / available, 0.0) if available > 0 else None
@@ -87,10 +93,10 @@ def curtailment(n: Network) -> float | None:
 
 def retired_share(n: Network) -> dict[str, float]:
     """For each asset that may retire early, the share of all that it ever had which does."""
-    shares = {}
+    shares, chance = {}, Horizon.of(n).probability
     for component, name in retirements(n).index:
-        table = tables.static(n, component)[plan.assets(n, component) == name]
-        size = table[f"{tables.NOMINAL[component]}_opt"]
-        gone = size[tables.text(table, tables.RETIRED_FROM) != ""].sum()
+        own = (plan.assets(n, component) == name).to_numpy()
+        size = tables.static(n, component).loc[own, f"{tables.NOMINAL[component]}_opt"]
+        gone = (chance @ plan.retiring(n, component))[own].sum()
         shares[name] = float(gone / size.sum()) if gone else 0.0
     return shares

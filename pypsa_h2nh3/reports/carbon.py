@@ -19,7 +19,7 @@ from pypsa_h2nh3.reports import plan
 def emissions(
     n: Network, *, buses: str | Sequence[str] | None = None, carriers: str | Sequence[str] | None = None
 ) -> pd.Series:
-    """Tonnes of carbon dioxide a year in each period (and scenario), as the carbon rules count them."""
+    """Tonnes of carbon dioxide a year in each period (and scenario or node), as the rules count them."""
     horizon, scope = plan.horizon_of(n), scope_of(n, buses, carriers)
     tonnes = np.zeros((len(tables.scenarios(n)), len(horizon.periods), 1))
     for _, _, own in by_emitter(n, (scope["buses"], scope["carriers"])):
@@ -45,7 +45,7 @@ def by_emitter(
 def carbon_prices(n: Network) -> pd.DataFrame:
     """The price of a tonne in each period's own money.
 
-    There is a row for each period (and scenario), and a column for each rule.
+    There is a row for each period (and scenario or node), and a column for each rule.
     For a cap or a budget it is the shadow price, and 0 where the limit is slack or does not apply.
     """
     horizon = plan.horizon_of(n)

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_h2nh3.network import carbon_rules, record, tables, vintages
-from pypsa_h2nh3.network.fixed_costs import fixed_costs
+from pypsa_h2nh3.network import carbon_rules, record, tables, tree, vintages
+from pypsa_h2nh3.network.fixed_costs import costs_by_stage, fixed_costs
 from pypsa_h2nh3.network.horizon import Horizon
-from pypsa_h2nh3.reports import carbon, plan
+from pypsa_h2nh3.reports import carbon, plan, upkeep
 
 PARTS = (
     "investment",
@@ -43,15 +43,16 @@ Item = tuple[str, str, str, float]  # component, row, part, present value
 def costs(n: Network) -> pd.DataFrame:
     """The net present cost: a row for each asset, a column for each kind of cost. Income is negative.
 
-    With scenarios the costs are expected ones. The table adds up to the result's `total_cost`: `other`
-    holds what no column explains, such as start-ups, curves, a risk premium or a user's own terms.
+    With scenarios or a tree the costs are expected ones. The table adds up to the result's `total_cost`:
+    `other` holds what no column explains, such as start-ups, curves, a risk premium or a user's own terms.
     """
     horizon = plan.horizon_of(n)
     assets = {component: plan.assets(n, component) for component in tables.NOMINAL}
     table: dict[tuple[str, str], dict[str, float]] = defaultdict(dict)
     result = record.read(n, "result")
     booked = result.get("booked", []) if result.get("objective") == n.objective else []
-    items = (*_fixed(n, horizon), *_running(n, horizon), *_carbon(n, horizon), *booked)
+    booked = [*booked, *upkeep.items(n, horizon)]
+    items = (*fixed_items(n, horizon), *running_items(n, horizon), *carbon_items(n, horizon), *booked)
     for component, row, part, value in items:
         if value:
             entry = table[component, assets[component][row] if component in assets else row]
@@ -63,6 +64,10 @@ def costs(n: Network) -> pd.DataFrame:
     parts = dict.fromkeys([*PARTS[:-1], *(part for _, _, part, _ in booked), PARTS[-1]])
     index = pd.MultiIndex.from_tuples(table, names=["component", "name"])
     return pd.DataFrame(list(table.values()), index=index, columns=list(parts), dtype=float).fillna(0.0)
+
+
+def fixed_items(n: Network, horizon: Horizon) -> Iterator[Item]:
+    return (_fixed_by_node if horizon.nodes else _fixed)(n, horizon)
 
 
 def _fixed(n: Network, horizon: Horizon) -> Iterator[Item]:
@@ -87,7 +92,21 @@ def _fixed(n: Network, horizon: Horizon) -> Iterator[Item]:
             )
 
 
-def _running(n: Network, horizon: Horizon) -> Iterator[Item]:
+def _fixed_by_node(n: Network, horizon: Horizon) -> Iterator[Item]:
+    for component, nominal in tables.NOMINAL.items():
+        if (table := tables.static(n, component)).empty:
+            continue
+        each = costs_by_stage(n, horizon, component, list(table.index))
+        built = tree.by_node(n, "built", component, table[f"{nominal}_opt"])
+        for parts, size in ((each.build, built), (each.retire, plan.retiring(n, component))):
+            for part, cost in parts.items():
+                paid = (cost * np.where(cost != 0, size, 0.0)).sum(axis=0)
+                yield from (
+                    (component, name, part, value) for name, value in zip(table.index, paid, strict=True)
+                )
+
+
+def running_items(n: Network, horizon: Horizon) -> Iterator[Item]:
     weight = n.snapshot_weightings["objective"].to_numpy() * horizon.weight[horizon.stage]
     for component, paid_on in _PAID_ON.items():
         table, assets = n.c[component].static, plan.assets(n, component)
@@ -99,7 +118,7 @@ def _running(n: Network, horizon: Horizon) -> Iterator[Item]:
                 yield component, name, _RUNNING.get(plan.role(n, component, assets[name]), "operation"), value
 
 
-def _carbon(n: Network, horizon: Horizon) -> Iterator[Item]:
+def carbon_items(n: Network, horizon: Horizon) -> Iterator[Item]:
     rules = [rule for rule in carbon_rules.rules(n, horizon) if rule.kind == "carbon_price"]
     for scope in dict.fromkeys(rule.scope for rule in rules):
         price = sum(rule.constant[:, None] * rule.stages for rule in rules if rule.scope == scope)

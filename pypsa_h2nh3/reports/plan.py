@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pypsa import Network
 
 from pypsa_h2nh3.errors import InputError
-from pypsa_h2nh3.network import record, tables, vintages
+from pypsa_h2nh3.network import record, tables, tree, vintages
 from pypsa_h2nh3.network.horizon import Horizon
 
 
@@ -22,6 +22,30 @@ def horizon_of(n: Network) -> Horizon:
     if result.get("partial") and result["objective"] == n.objective:
         raise InputError("The last solve covered only some snapshots, so its yearly figures would be wrong.")
     return Horizon.of(n)
+
+
+def sizes(n: Network, component: str) -> NDArray[np.float64]:
+    """`[stage, row]`: the size in service, in each period or at each node of a tree."""
+    horizon, table = Horizon.of(n), tables.static(n, component)
+    size = tables.probabilities(n) @ tables.values(
+        n, component, f"{tables.NOMINAL[component]}_opt", table.index
+    )
+    if horizon.nodes:
+        built = tree.by_node(n, "built", component, pd.Series(size, table.index))
+        size = (built - horizon.lineage @ retiring(n, component)).clip(0.0)
+    return np.where(horizon.in_service(table), size, 0.0)
+
+
+def retiring(n: Network, component: str) -> NDArray[np.float64]:
+    """`[stage, row]`: the size that retires early at the start of each stage."""
+    horizon, table = Horizon.of(n), tables.static(n, component)
+    if horizon.nodes:
+        return tree.by_node(n, "retired", component, pd.Series(0.0, table.index))
+    size = tables.probabilities(n) @ tables.values(
+        n, component, f"{tables.NOMINAL[component]}_opt", table.index
+    )
+    period = table.get(tables.RETIRED_IN, pd.Series(np.nan, table.index)).to_numpy(float)
+    return np.where(horizon.periods[:, None] == period, size, 0.0)
 
 
 def yearly(
@@ -62,6 +86,8 @@ def by_period(
 ) -> pd.DataFrame:
     """`[scenario, stage, column]` as a table. A network without periods has the one period 0."""
     index = horizon.index
+    if horizon.nodes:
+        index = pd.MultiIndex.from_arrays([horizon.nodes, horizon.dates], names=["node", "period"])
     if n.has_scenarios:
         index = pd.MultiIndex.from_product([n.scenarios, index], names=["scenario", "period"])
     return pd.DataFrame(values.reshape(len(index), len(columns)), index=index, columns=list(columns))

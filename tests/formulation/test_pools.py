@@ -135,7 +135,7 @@ def test_pooled_and_unpooled_plants_agree_with_scenarios():
     assert solve(decomposed, "dantzig-wolfe", gap=1e-5) == pytest.approx(expected, rel=1e-5)
     assert h2.costs(pooled).drop(columns="other").sum().sum() == near(expected)
     assert h2.emissions(pooled).xs(2040, level="period").max() == near(5e4, 0.1)
-    assert h2.carbon_prices(pooled).to_numpy().ravel() == pytest.approx(
-        h2.carbon_prices(unpooled).to_numpy().ravel(), rel=1e-4, abs=1e-4
-    )
+    # One plan serves both scenarios, so only the expected price of a limit that binds in both is unique.
+    ours, theirs = ([0.3, 0.7] @ h2.carbon_prices(n).to_numpy().reshape(2, -1) for n in (pooled, unpooled))
+    assert ours == pytest.approx(theirs, rel=1e-4, abs=1e-4)
     assert h2.levelised_costs(pooled)["lcoe"] == near(expected / (20 * 80 * 8760))

@@ -1,0 +1,75 @@
+"""Hold a scenario tree to a plan that was made elsewhere."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pypsa import Network
+
+from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.formulation import results
+from pypsa_h2nh3.network import private, record, tables, tree, vintages
+from pypsa_h2nh3.network.horizon import Horizon
+from pypsa_h2nh3.reports import plan as plans
+
+
+def fixed_tree(plan: Network, other: Network, *, until: int | None = None) -> Network:
+    """An unsolved copy of the tree `other` that orders and retires as `plan` does, up to the period `until`.
+
+    `plan` is a solved tree with the same nodes, or a solved ordinary network, which every path then follows.
+    """
+    horizon, planned = tree.horizon_of(other), plans.horizon_of(plan)
+    if planned.nodes and (
+        planned.nodes != horizon.nodes or planned.tree["parents"] != horizon.tree["parents"]
+    ):
+        raise InputError(
+            "plan: its tree has other nodes. Evaluate one of its paths, from h2.tree_path, instead."
+        )
+    if (own := planned.calendar.periods.tolist()) != horizon.calendar.periods.tolist():
+        raise InputError(f"plan: has the periods {own}, which are not the tree's.")
+    copy = private.copy_without_model(other)
+    results.clear(copy)
+    stage = np.arange(len(horizon.nodes)) if planned.nodes else horizon.depth
+    bound = horizon.dates <= (np.inf if until is None else until)
+
+    def stored(sizes: pd.DataFrame, names: pd.Index) -> dict[str, list[float | None]]:
+        return {name: np.where(bound, sizes[name].to_numpy(object)[stage], None).tolist() for name in names}
+
+    fixed: dict[str, Any] = {"built": {}, "retired": {}}
+    for component, nominal in tables.NOMINAL.items():
+        table, (built, retired) = tables.static(copy, component), _decisions(plan, component)
+        unsized = [name for c, name, _ in record.assets(copy, "unsized") if c == component]
+        free = table.index[
+            table[f"{nominal}_extendable"] & table["active"] & ~tables.asset_of(copy, component).isin(unsized)
+        ]
+        able = tables.having(copy, component, tables.RETIREMENT_COST)
+        for name in free.difference(built.columns):
+            raise InputError(f"{component} {name!r}: is extendable, but the plan has no size for it.")
+        for name in retired.columns[retired.any()].intersection(table.index).difference(able):
+            raise InputError(f"{component} {name!r}: retires early in the plan, but may not in the tree.")
+        fixed["built"][component] = stored(built, free)
+        fixed["retired"][component] = stored(retired.reindex(columns=able, fill_value=0.0), able)
+    record.write(copy, "tree", {**horizon.tree, "fixed": fixed})
+    return copy
+
+
+def _decisions(plan: Network, component: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """By stage and vintage: the size built, and what retires."""
+    table, horizon = tables.static(plan, component), Horizon.of(plan)
+    size = table[f"{tables.NOMINAL[component]}_opt"]
+    source = pd.Series(table.index, table.index)
+    if len(parts := vintages.retired(plan, component)):
+        source[parts.index] = parts[tables.RETIRED_FROM]
+
+    def joined(sizes: NDArray[np.float64]) -> pd.DataFrame:
+        return pd.DataFrame(sizes.T, table.index).groupby(source).sum().T
+
+    built = (
+        tree.by_node(plan, "built", component, size)
+        if horizon.nodes
+        else np.tile(size, (len(horizon.periods), 1))
+    )
+    return joined(built), joined(plans.retiring(plan, component))
