@@ -22,11 +22,6 @@ Plan = Network | str | os.PathLike[str]
 Line = tuple[str, str, Any, str]  # section, figure, value, unit
 _SECTIONS = ["solve", "basis", "cost", "levelised cost", "capacity", "retired early", "emissions"]
 _SECTIONS += ["carbon price", "curtailment", "inputs that differ"]
-_PREFIXED = {
-    prefix + unit: (base, size * factor)
-    for unit, base, factor in (("W", "MW", 1e-6), ("Wh", "MWh", 1e-6), ("t", "t", 1), ("t/a", "t/a", 1))
-    for prefix, size in (("", 1), ("k", 1e3), ("M", 1e6), ("G", 1e9), ("T", 1e12))
-}
 
 
 def compare(plans: Mapping[str, Plan] | Sequence[Plan]) -> pd.DataFrame:
@@ -38,22 +33,18 @@ def compare(plans: Mapping[str, Plan] | Sequence[Plan]) -> pd.DataFrame:
     """
     named = _named(plans)
     rows: dict[tuple[str, str, str], dict[str, Any]] = {}
-    shown: dict[tuple[str, str, str], str] = {}
     for name, plan in named.items():
         n = plan if isinstance(plan, Network) else files.read_network(_file(plan))
         with naming(name):
             for section, figure, value, unit in _lines(Facts(n)):
-                base, size = _PREFIXED.get(unit, (unit, 1.0))
-                first = shown.setdefault((section, figure, base), unit)
-                scaled = value if first == unit else value * size / _PREFIXED[first][1]
-                rows.setdefault((section, figure, base), {})[name] = scaled
+                rows.setdefault((section, figure, unit), {})[name] = value
     same = [key for key, row in rows.items() if len(row) == len(named) and len(set(row.values())) == 1]
     keys = [key for key in rows if key[0] != _SECTIONS[-1] or key not in same]
     keys.sort(key=lambda key: _SECTIONS.index(key[0]))
     uses = Counter(key[:2] for key in keys)
-    labels = [key[:2] if uses[key[:2]] == 1 else (key[0], f"{key[1]} ({shown[key]})") for key in keys]
+    labels = [key[:2] if uses[key[:2]] == 1 else (key[0], f"{key[1]} ({key[2]})") for key in keys]
     return pd.DataFrame(
-        [[*(rows[key].get(name, np.nan) for name in named), shown[key]] for key in keys],
+        [[*(rows[key].get(name, np.nan) for name in named), key[2]] for key in keys],
         index=pd.MultiIndex.from_tuples(labels, names=["section", "figure"]),
         columns=[*named, "unit"],
     )

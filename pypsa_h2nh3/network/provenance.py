@@ -31,7 +31,9 @@ def of_solve(options: Mapping[str, Any], *, extra_functionality: bool) -> dict[s
         simple = isinstance(value, bool | int | str) or (isinstance(value, float) and math.isfinite(value))
         return value if simple else str(value)[:200]
 
-    given = {key: short(value) for key, value in options.items() if value is not None and short(value) != "{}"}
+    given = {
+        key: short(value) for key, value in options.items() if value is not None and short(value) != "{}"
+    }
     own_rows = {"extra_functionality": True} if extra_functionality else {}
     return {"versions": dict(versions()), "options": given | own_rows}
 

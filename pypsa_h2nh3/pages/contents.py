@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import pandas as pd
 
 from pypsa_h2nh3.pages import assumptions, listings
-from pypsa_h2nh3.reports import limits
+from pypsa_h2nh3.reports import extras, limits
 from pypsa_h2nh3.reports.facts import Facts
 
 
@@ -20,19 +21,20 @@ class Section:
     tables: dict[str, Callable[[Facts], pd.DataFrame]] = field(default_factory=dict)  # by sheet name
 
 
-SECTIONS = (
+_SECTIONS = (
     Section(
         "Scenario tree",
         "Each path from left to right is one future. A node shows the capacity in service there, and its "
         "size its probability.",
         "tree",
-        {"Tree nodes": listings.nodes},
+        {"Tree nodes": extras.nodes},
     ),
-    Section("Sites", "Where the plan builds. A larger disc has more power.", "sites"),
+    Section(
+        "Sites", "Where the plan builds. A larger disc has more power.", "sites", {"Sites": extras.sites}
+    ),
     Section(
         "Capacities",
-        "What is in service. A fuel cell, synthesis, a cracker and co-firing are measured by their output. "
-        "Trade, and co-firing without a retrofit, show their greatest rate.",
+        "What is in service. What has no size of its own, such as trade, shows its greatest rate.",
         "capacities",
         {"Capacities": listings.capacities},
     ),
@@ -57,6 +59,24 @@ SECTIONS = (
         {"Levelised costs": listings.levelised_costs},
     ),
     Section(
+        "Cost of the product",
+        "What each asset adds to the levelised cost. Power counts as the assets that supply it.",
+        "cost_breakdown",
+        {"Cost breakdown": extras.cost_breakdown},
+    ),
+    Section(
+        "Cash flows",
+        "Payments by year, in constant money, before tax and without debt. Demand brings revenue only where "
+        "the case gives it a price.",
+        "cash_flows",
+        {"Cash flows": extras.cash_flows},
+    ),
+    Section(
+        "Owners",
+        "Each owner’s costs, with income negative, and the trading prices at which none of them loses.",
+        tables={"Owners": extras.owners, "Trading prices": extras.trading_prices},
+    ),
+    Section(
         "Emissions",
         "Carbon dioxide by source, with any yearly limit. A limit may cover only some sources: the table of "
         "limits sets each against its own.",
@@ -75,7 +95,17 @@ SECTIONS = (
         "Who supplies and who uses each carrier, summed over its buses. Drag to zoom in.",
         "dispatch",
     ),
-    Section("Storage levels", "What each store holds, for the eight that vary most.", "storage"),
+    Section(
+        "Reserves",
+        "The price of holding power back, with the units’ commitment fixed.",
+        tables={"Reserve prices": extras.reserve_prices},
+    ),
+    Section(
+        "Storage levels",
+        "What each store holds, for up to eight that vary most. Representative days are laid out as a year.",
+        "storage",
+        {"Simultaneous charging": extras.simultaneous_charging},
+    ),
     Section(
         "Discharge durations",
         "Which store covers short gaps, and which long ones: the share of each one’s output that comes in "
@@ -107,3 +137,15 @@ SECTIONS = (
         },
     ),
 )
+
+
+def sections_of(facts: Facts) -> list[Section]:
+    """A study's own figures come first, except those that a later section has too."""
+    later = {title for section in _SECTIONS for title in section.tables} | {"Summary"}
+    own = extras.study_tables(facts.result.get("study", {}))
+    tables = {title: partial(_given, table) for title, table in own.items() if title not in later}
+    return [Section("The study", "The figures that this case adds.", tables=dict(tables)), *_SECTIONS]
+
+
+def _given(table: pd.DataFrame, _: Facts) -> pd.DataFrame:
+    return table

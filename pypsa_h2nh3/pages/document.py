@@ -8,7 +8,6 @@ import json
 import math
 from collections.abc import Sequence
 from importlib.resources import files
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -25,7 +24,7 @@ _LARGEST_STEP = 32_000  # fits 16 bits
 
 
 class _Series:
-    """A plot's long series, rounded to at least 3,200 steps of each one's peak and kept as 16-bit integers."""
+    """Long series as 16-bit integers, each rounded to within 1/6,400 of its peak."""
 
     def __init__(self) -> None:
         self.parts: list[Any] = []
@@ -49,27 +48,12 @@ def _zipped(data: bytes) -> str:
 
 
 def cells(table: pd.DataFrame) -> dict[str, Any]:
-    """A table as text. With a unit for each row, a row's numbers have the same decimals, or else a column's."""
+    """A table as the templates take it."""
     shown = table.head(_MOST_ROWS)
-    numeric = [pd.api.types.is_float_dtype(kind) for kind in shown.dtypes]
-    sizes = shown.loc[:, numeric].abs().replace(np.inf, np.nan)
-    by_column = sizes.max().to_dict()
-
-    def cell(value: Any, name: Any, beside: float) -> str:
-        if isinstance(value, Real) and not isinstance(value, Integral):
-            return wording.number(
-                float(value), beside if "unit" in shown else min(by_column.get(name, 0), 100) or None
-            )
-        return "" if value is None or value is pd.NA else str(value)
-
-    rows = [
-        [cell(value, name, beside) for name, value in zip(shown.columns, row, strict=True)]
-        for row, beside in zip(shown.to_numpy(object).tolist(), sizes.max(axis=1), strict=True)
-    ]
     return {
-        "head": list(map(str, shown.columns)),
-        "numeric": numeric,
-        "rows": rows,
+        "head": [str(name) for name in shown.columns],
+        "numeric": [pd.api.types.is_float_dtype(kind) for kind in shown.dtypes],
+        "rows": wording.as_text(shown, by_row="unit" in shown),
         "more": len(table) - len(shown),
     }
 

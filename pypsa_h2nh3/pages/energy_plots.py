@@ -20,7 +20,8 @@ _STORES = ("Store", "StorageUnit")
 _CONVERTERS = ("Link", "Process")
 _RETURNING = ("fuel cell", "ammonia co-firing")
 _HUBS = {"electricity": "#5c677d", "hydrogen": "#bf13a0", "ammonia": "#1596bd"}
-Links = dict[tuple[tuple[str, str], tuple[str, str]], float]  # between nodes, each a kind and a name
+Node = tuple[str, ...]  # a kind and a name; each node's losses are a node of their own
+Links = dict[tuple[Node, Node], float]
 
 
 def sources(facts: Facts) -> dict[str, NDArray[np.float64]]:
@@ -55,7 +56,7 @@ def supply(facts: Facts) -> Iterator[View]:
 
 
 def durations(facts: Facts) -> dict[str, NDArray[np.float64]]:
-    """For each store, fuel cell and co-fired unit: its MWh a year as `[scenario, stage, class of duration]`."""
+    """For each store, fuel cell and co-fired unit: its MWh a year as `[scenario, stage, duration]`."""
     found = {}
     for flow in facts.flows:
         group = flow.group
@@ -97,18 +98,17 @@ def _links(yearly: list[Any], case: Case) -> Links:
     """Storage shows only what it loses or adds over the year. A converter's missing output is its loss."""
     links: Links = defaultdict(float)
     lost: dict[tuple[str, str], float] = defaultdict(float)
-    losses = ("losses", "losses")
     for flow, *both in yearly:
         gives, takes = (energy[case.scenario, case.stage] for energy in both)
         group, hub, node = flow.group, ("hub", flow.commodity), ("group", flow.group.label)
         if group.component in _STORES or group is LOSSES:
-            links[(node, hub) if gives > takes else (hub, losses)] += abs(gives - takes)
+            links[(node, hub) if gives > takes else (hub, ("losses", *hub))] += abs(gives - takes)
             continue
         links[node, hub] += gives
         links[hub, node] += takes
         if group.component in _CONVERTERS:
             lost[node] += takes - gives
-    links |= {(node, losses): energy for node, energy in lost.items()}
+    links |= {(node, ("losses", *node)): energy for node, energy in lost.items()}
     floor = 2e-4 * max(links.values())
     return {ends: energy for ends, energy in links.items() if energy > floor}
 
@@ -117,12 +117,16 @@ def _sankey(facts: Facts, links: Links) -> figure.Spec:
     nodes = {node: i for i, node in enumerate(dict.fromkeys(node for ends in links for node in ends))}
     divisor, unit = wording.scale(max(links.values(), default=0.0), "MWh")
 
-    def colour(kind: str, name: str) -> str:
+    def colour(kind: str, name: str, *_: str) -> str:
         return {"hub": _HUBS.get(name, INK), "losses": GREY}.get(kind) or facts.colours[name]
 
-    def label(node: tuple[str, str]) -> str:
+    def label(node: Node) -> str:
         through = max(sum(energy for ends, energy in links.items() if ends[side] == node) for side in (0, 1))
-        return figure.text(f"{node[1]}  {wording.number(through / divisor)}")
+        if node[0] == "losses" and through < 0.02 * max(links.values()):
+            return ""
+        return figure.text(
+            f"{'lost' if node[0] == 'losses' else node[1]} {wording.number(through / divisor)}"
+        )
 
     trace = {
         "type": "sankey",
@@ -132,7 +136,8 @@ def _sankey(facts: Facts, links: Links) -> figure.Spec:
         "node": {
             "label": [label(node) for node in nodes],
             "color": [colour(*node) for node in nodes],
-            "pad": 22,
+            "align": "left",
+            "pad": 26,
             "thickness": 14,
             "line": {"width": 0},
         },

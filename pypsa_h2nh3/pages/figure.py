@@ -10,6 +10,8 @@ from typing import Any
 from pypsa_h2nh3.reports.colours import GREY, INK
 
 Spec = dict[str, Any]
+Panel = tuple[str, list[Spec], Spec, Spec]  # a title, traces, and the x and y axes
+_BETWEEN_ROWS, _BETWEEN_COLUMNS = 72, 0.07  # in pixels, and as a share of the width
 FONT = "system-ui, -apple-system, 'Segoe UI', Roboto, 'Noto Sans', sans-serif"
 
 
@@ -20,6 +22,13 @@ class View:
     figure: Spec
     labels: dict[str, Any] = field(default_factory=dict)
     weeks: list[tuple[str, list[Any]]] = field(default_factory=list)  # a name, and a range of the x axis
+
+
+@dataclass(frozen=True)
+class Row:
+    panels: Sequence[Panel]
+    height: int
+    across: int = 1
 
 
 def opening(views: Sequence[View]) -> int:
@@ -36,6 +45,7 @@ def axis(title: str = "", **more: Any) -> Spec:
     return {
         "title": {"text": text(title), "standoff": 8, "font": {"size": 12}},
         "automargin": True,
+        "ticklabelstandoff": 4,
         "gridcolor": "#e9edf1",
         "zerolinecolor": GREY,
         "exponentformat": "none",
@@ -87,17 +97,24 @@ def note(words: str, x: float, y: float, **more: Any) -> Spec:
     return {"text": text(words), "showarrow": False, **place, **more}
 
 
-def panels(
-    parts: Sequence[tuple[str, list[Spec], Spec, Spec]], *, across: int, height: int, **layout: Any
-) -> Spec:
-    """Small plots in a grid, each given as its title, traces, x axis and y axis. `height` is one row's."""
-    rows, data, titles = -(-len(parts) // across), [], []
-    wide, tall = 0.08 if across > 1 else 0.0, 62 / (rows * height)
-    width, depth = (1 + wide) / across, (1 + tall) / rows
-    for i, (title, traces, x, y) in enumerate(parts):
-        key, left, top = str(i + 1) if i else "", i % across * width, 1 - i // across * depth
-        data += [trace | {"xaxis": f"x{key}", "yaxis": f"y{key}"} for trace in traces]
-        layout[f"xaxis{key}"] = x | {"domain": [left, min(left + width - wide, 1)], "anchor": f"y{key}"}
-        layout[f"yaxis{key}"] = y | {"domain": [max(top - depth + tall, 0), top], "anchor": f"x{key}"}
-        titles.append(note(title, left, top, font={"size": 13, "weight": 600}, yshift=3))
-    return figure(data, height=rows * height, annotations=titles, **layout)
+def grid(parts: Sequence[Panel], across: int, height: int) -> list[Row]:
+    across = min(across, len(parts))
+    return [Row(parts[i : i + across], height, across) for i in range(0, len(parts), across or 1)]
+
+
+def panels(rows: Sequence[Row], **layout: Any) -> Spec:
+    """Small plots, row by row."""
+    data: list[Spec] = []
+    titles: list[Spec] = []
+    height = sum(row.height for row in rows)
+    whole, top = height - _BETWEEN_ROWS, 1.0
+    for row in rows:
+        bottom, width = top - (row.height - _BETWEEN_ROWS) / whole, (1 + _BETWEEN_COLUMNS) / row.across
+        for i, (title, traces, x, y) in enumerate(row.panels):
+            key, right = str(len(titles) + 1) if titles else "", (i + 1) * width - _BETWEEN_COLUMNS
+            data += [trace | {"xaxis": f"x{key}", "yaxis": f"y{key}"} for trace in traces]
+            layout[f"xaxis{key}"] = x | {"domain": [i * width, min(right, 1)], "anchor": f"y{key}"}
+            layout[f"yaxis{key}"] = y | {"domain": [max(bottom, 0), max(top, 0)], "anchor": f"x{key}"}
+            titles.append(note(title, i * width, top, font={"size": 13, "weight": 600}, yshift=3))
+        top -= row.height / whole
+    return figure(data, height=height + 20, annotations=titles, **layout)

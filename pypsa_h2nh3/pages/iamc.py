@@ -15,7 +15,7 @@ from pypsa_h2nh3.reports.facts import Facts
 
 Variable = tuple[tuple[str, ...], str, Any]  # its path, its unit, and its values as [scenario, stage]
 _HEADER = ["Model", "Scenario", "Region", "Variable", "Unit"]
-_POWER = {"MW": ("GW", 1e-3), "kW": ("GW", 1e-6), "MWh": ("GWh", 1e-3), "kWh": ("GWh", 1e-6)}
+_UNITS = {"MW": ("GW", 1e-3), "MWh": ("GWh", 1e-3), "t": ("Mt", 1e-6), "t/a": ("Mt/yr", 1e-6)}
 
 
 def iamc(facts: Facts) -> pd.DataFrame:
@@ -46,7 +46,7 @@ def _variables(facts: Facts) -> Iterator[Variable]:
         sizes = facts.sizes_by_stage(table)
         twice = sizes.index.get_level_values(0).duplicated(keep=False)
         for ((name, unit), row), ambiguous in zip(sizes.iterrows(), twice, strict=True):
-            shown, factor = _POWER.get(unit, (unit, 1.0))
+            shown, factor = _UNITS.get(unit, (unit, 1.0))
             yield (title, f"{name} ({unit})" if ambiguous else name), shown, row.to_numpy() * factor
     for flow in facts.flows:
         amount, product = facts.commodities[flow.commodity], flow.commodity[:1].upper() + flow.commodity[1:]

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
 
+from pypsa_h2nh3.network.project import WHOLE
 from pypsa_h2nh3.pages import figure
-from pypsa_h2nh3.pages.figure import View, axis, bar, categories, points
-from pypsa_h2nh3.reports import wording
+from pypsa_h2nh3.pages.figure import Row, View, axis, bar, categories, points
+from pypsa_h2nh3.reports import extras, wording
 from pypsa_h2nh3.reports.colours import BLUE, INK, PALETTE, distinct_colours
 from pypsa_h2nh3.reports.facts import Facts
 
@@ -26,40 +27,74 @@ def retirements(facts: Facts) -> Iterator[View]:
 
 def _sizes(facts: Facts, sizes: pd.DataFrame) -> Iterator[View]:
     """A panel for each unit, since GW and tonnes share no axis."""
-    if sizes.empty:
-        return
-    parts, staged = [], len(facts.years) > 1
+    wide, narrow = [], []
     for unit, own in sizes.groupby(level="unit", sort=False):
         divisor, shown = wording.scale(own.to_numpy().max(), unit)
         own = own.droplevel("unit") / divisor
-        if staged:
-            bars = [
-                bar(name, facts.columns, row, facts.colours[name], offsetgroup=str(i))
-                for i, (name, row) in enumerate(own.iterrows())
-            ]
+        if len(facts.years) == 1:
+            size = own.iloc[:, 0].sort_values(ascending=False)
+            colours, labels = [facts.colours[name] for name in size.index], [wording.number(v) for v in size]
+            lying = bar(shown, size.index, size, colours, lying=True, text=labels, showlegend=False)
+            lying |= {"textposition": "outside", "cliponaxis": False}
+            wide.append(Row([(shown, [lying], axis(), categories(autorange="reversed"))], 76 + 24 * len(own)))
+            continue
+        bars = [
+            bar(name, facts.columns, row, facts.colours[name], offsetgroup=str(i), showlegend=len(own) > 1)
+            for i, (name, row) in enumerate(own.iterrows())
+        ]
+        if len(own) > 1:
+            wide.append(Row([(shown, bars, categories(), axis())], 300))
         else:
-            colours = [facts.colours[name] for name in own.index]
-            bars = [bar(shown, own.index, own.iloc[:, 0], colours, showlegend=False)]
-        title = f"{own.index[0]}, {shown}" if len(own) == 1 else shown
-        parts.append((len(own), (title, bars, categories(), axis())))
-    ordered = [part for _, part in sorted(parts, key=lambda part: -part[0])]
-    yield View(figure.panels(ordered, across=min(len(parts), 2), height=270, barmode="group", bargap=0.2))
+            narrow.append((f"{own.index[0]}, {shown}", bars, categories(), axis()))
+    if rows := [*wide, *figure.grid(narrow, 2 if len(narrow) == 4 else 3, 220)]:
+        yield View(figure.panels(rows, barmode="group", bargap=0.25))
 
 
 def costs(facts: Facts) -> Iterator[View]:
     table = facts.costs.groupby(facts.grouped(facts.costs)).sum()
+    if table.to_numpy().any():
+        divisor, unit = wording.scale(table.abs().sum(axis=1).max(), facts.money)
+        yield View(_by_kind(facts, table / divisor, unit))
+
+
+def cost_breakdown(facts: Facts) -> Iterator[View]:
+    table = extras.cost_breakdown(facts)
+    for product, own in table.groupby("product", sort=False) if len(table) else ():
+        own = own.assign(group=facts.grouped(own.set_index(["component", "name"])))
+        parts = own.pivot_table("cost", "group", "kind", "sum", fill_value=0.0, sort=False)
+        yield View(_by_kind(facts, parts, f"{own['unit'].iloc[0]} of {product}"), {"carrier": product})
+
+
+def _kind_colours(facts: Facts, kinds: Iterable[str]) -> dict[str, str]:
+    return distinct_colours(dict.fromkeys([*facts.costs.columns, *kinds], ""))
+
+
+def _by_kind(facts: Facts, table: pd.DataFrame, unit: str) -> figure.Spec:
+    """A bar for each row, the dearest first, split into its columns."""
     weight = table.abs().sum(axis=1).sort_values(ascending=False)
-    table = table.loc[weight.index[weight > 1e-7 * weight.max()]]
-    if table.empty:
-        return
+    table = table.loc[weight.index[weight > 1e-6 * weight.max()]]
     if len(table) > _MOST_BARS:
         rest = table.iloc[_MOST_BARS - 1 :]
         table = pd.concat([table.iloc[: _MOST_BARS - 1], rest.sum().to_frame(f"{len(rest)} others").T])
-    divisor, unit = wording.scale(weight.max(), facts.money)
-    colours = distinct_colours(dict.fromkeys(table.columns, ""))
-    bars = [bar(part, table.index, table[part] / divisor, colours[part], lying=True) for part in table]
+    colours = _kind_colours(facts, table.columns)
+    bars = [bar(kind, table.index, table[kind], colours[kind], lying=True) for kind in table]
     layout = {"xaxis": axis(unit), "yaxis": categories(autorange="reversed"), "showlegend": True}
-    yield View(figure.figure(bars, height=max(110 + 28 * len(table), 220), barmode="relative", **layout))
+    return figure.figure(bars, height=max(110 + 26 * len(table), 220), barmode="relative", **layout)
+
+
+def cash_flows(facts: Facts) -> Iterator[View]:
+    table = extras.cash_flows(facts)
+    for party, own in table.groupby("party", sort=False) if len(table) else ():
+        own = own.set_index("year").drop(columns=["party", "unit"])
+        divisor, unit = wording.scale(own.abs().to_numpy().max(), facts.money)
+        own, colours = own / divisor, _kind_colours(facts, own.columns)
+        data = [bar(k, own.index, own[k], colours[k]) for k in own.columns.drop("net") if own[k].any()]
+        if "revenue" in own:
+            years = [str(year) for year in own.index]
+            data.append(points("net so far", years, own["net"].cumsum(), "lines", line={"color": INK}))
+        layout = {"xaxis": categories("year"), "yaxis": axis(unit), "showlegend": True}
+        labels = {"owner": party} if (table["party"] != WHOLE).any() else {}
+        yield View(figure.figure(data, barmode="relative", **layout), labels)
 
 
 def levelised_costs(facts: Facts) -> Iterator[View]:
@@ -95,4 +130,4 @@ def convergence(facts: Facts) -> Iterator[View]:
     gaps = [points("gap", steps, gap, "lines+markers", line={"color": INK})]
     x = axis("iteration", showgrid=False, **({"dtick": 1} if len(history) < 12 else {}))
     parts = [(f"Cost, {unit}", bounds, x, axis()), ("Gap, %", gaps, x, axis(type="log", dtick=1))]
-    yield View(figure.panels(parts, across=2, height=320))
+    yield View(figure.panels(figure.grid(parts, 2, 320)))

@@ -1,4 +1,4 @@
-"""The tables of results, for the page and the workbook. Each has its units, and is empty where it does not apply."""
+"""The tables of the page and the workbook. Each has its units, and is empty where it does not apply."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ def _by_asset(facts: Facts, table: pd.DataFrame) -> pd.DataFrame:
     horizon = facts.horizon
     stages = [f"{node} ({year})" for node, year in zip(horizon.nodes, horizon.dates, strict=False)]
     table = table.set_axis([*(stages or (facts.columns if horizon.staged else ["size"])), "unit"], axis=1)
-    return table[table.drop(columns="unit").max(axis=1) > 1e-5].reset_index()
+    return table[table.iloc[:, :-1].max(axis=1) > 1e-7].reset_index()
 
 
 def costs(facts: Facts) -> pd.DataFrame:
@@ -105,12 +105,3 @@ def convergence(facts: Facts) -> pd.DataFrame:
         "time, s": history["seconds"],
     }
     return pd.DataFrame(columns)
-
-
-def nodes(facts: Facts) -> pd.DataFrame:
-    horizon = facts.horizon
-    if not horizon.nodes:
-        return pd.DataFrame()
-    parents = [horizon.nodes[parent] if parent >= 0 else "" for parent in horizon.parents]
-    columns = {"node": horizon.nodes, "parent": parents, "period": horizon.dates}
-    return pd.DataFrame(columns | {"probability, %": 100 * horizon.probability})

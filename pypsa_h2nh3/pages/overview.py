@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pypsa_h2nh3.network import record
+from pypsa_h2nh3.network import record, tables
 from pypsa_h2nh3.pages import energy_plots
 from pypsa_h2nh3.reports import limits, wording
 from pypsa_h2nh3.reports.facts import Facts
@@ -44,7 +44,10 @@ def prices(facts: Facts) -> list[Figure]:
     keys = [key for key in ("lcoa", "lcoh", "lcoe") if key in facts.levelised]
     if "lcoe" in keys:
         keys.reverse()
-    return [Figure(wording.LEVELISED[key][1], *facts.levelised[key], "levelised cost") for key in keys]
+    return [
+        Figure(wording.LEVELISED[key][2].capitalize(), *facts.levelised[key], "levelised cost")
+        for key in keys
+    ]
 
 
 def emissions(facts: Facts) -> list[Figure]:
@@ -61,7 +64,7 @@ def emissions(facts: Facts) -> list[Figure]:
 
 def curtailment(facts: Facts) -> list[Figure]:
     share = facts.curtailment
-    return [] if share is None else [Figure("Curtailed", 100 * share, "%", "of wind, solar and the like")]
+    return [] if share is None else [Figure("Curtailed", 100 * share, "%", "of renewable energy")]
 
 
 def figures(facts: Facts) -> list[Figure]:
@@ -70,13 +73,13 @@ def figures(facts: Facts) -> list[Figure]:
 
 
 def sizes(facts: Facts) -> list[list[str]]:
-    """A short table of capacities, as text: a heading, and a row for each group. It shows five years at most."""
+    """Capacities as text: a heading, and a row for each group, in five years at most."""
     table = facts.sizes_by_year(facts.capacities)
     table = table.iloc[:, np.unique(np.linspace(0, table.shape[1] - 1, 5).round().astype(int))]
     rows = []
     for (name, unit), row in table.iterrows():
-        cells = [wording.amount(value, unit, row.max()) for value in row]
-        rows.append([name, *(number for number, _ in cells), cells[0][1]])
+        divisor, shown = wording.scale(10 * table.xs(unit, level="unit").max(axis=1).median(), unit)
+        rows.append([name, *(wording.number(value / divisor, row.max() / divisor) for value in row), shown])
     if len(rows) > _MOST_SIZES:
         largest = np.sort(np.argsort(-table.max(axis=1).to_numpy())[:_MOST_SIZES])
         more = [f"and {len(rows) - _MOST_SIZES} more", *[""] * (table.shape[1] + 1)]
@@ -99,9 +102,14 @@ def _sources(facts: Facts) -> Iterator[str]:
 
 
 def _spending(facts: Facts) -> Iterator[str]:
-    spent = facts.costs.sum(axis=1).groupby(facts.grouped(facts.costs)).sum()
+    spent = (
+        facts.costs.drop(columns="risk premium", errors="ignore")
+        .sum(axis=1)
+        .groupby(facts.grouped(facts.costs))
+        .sum()
+    )
     if (spent > 0).any():
-        yield f"Most of the spending goes to {_shares(spent[spent > 0].to_dict())}."
+        yield f"The largest costs are {_shares(spent[spent > 0].to_dict())}."
 
 
 def _retiring(facts: Facts) -> Iterator[str]:
@@ -148,7 +156,14 @@ def cautions(facts: Facts) -> Iterator[str]:
     shed = [g.label for g in facts.groups if any(_sheds(facts, g.component, asset) for asset in g.assets)]
     unserved = sum(facts.expected(facts.yearly(f.gives)) for f in facts.flows if f.group.label in shed)
     if np.any(unserved):
-        yield f"Up to {' '.join(wording.amount(np.max(unserved), 'MWh'))} of demand {facts.a_year} is not served."
+        most = " ".join(wording.amount(np.max(unserved), "MWh"))
+        yield f"Not all demand is served: {'up to ' * (len(facts.years) > 1)}{most} {facts.a_year} is shed."
+    if lost := sum(facts.result.get("simultaneous_charging", {}).values()):
+        amount = " ".join(wording.amount(lost, "MWh"))
+        yield f"Storage loses {amount} {facts.a_year} by charging and discharging at once."
+    if "risk premium" in facts.costs:
+        premium = " ".join(wording.amount(facts.costs["risk premium"].sum(), facts.money))
+        yield f"The total cost includes a risk premium of {premium}, which nobody pays."
     if record.read(n, "case").get("profiles") == "synthetic":
         yield "The weather is synthetic, not measured."
     sources = [source for _, _, source in record.read(n, "inputs").get("values", [])]
@@ -162,7 +177,7 @@ def cautions(facts: Facts) -> Iterator[str]:
     if facts.uncertain:
         count = f"{len(horizon.nodes)} nodes of a tree" if horizon.nodes else f"{len(n.scenarios)} scenarios"
         yield f"Figures are expected values over {count}, unless they name one."
-    if "investment" not in facts.costs:
+    if not any(tables.static(n, c)[f"{size}_extendable"].any() for c, size in tables.NOMINAL.items()):
         yield "No investment is counted: the costs are those of running what already stands."
 
 

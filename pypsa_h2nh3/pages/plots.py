@@ -29,6 +29,8 @@ PLOTS: dict[str, Callable[[Facts], Iterator[View]]] = {
     "retirements": investment_plots.retirements,
     "costs": investment_plots.costs,
     "levelised_costs": investment_plots.levelised_costs,
+    "cost_breakdown": investment_plots.cost_breakdown,
+    "cash_flows": investment_plots.cash_flows,
     "emissions": carbon_plots.emissions,
     "carbon_prices": carbon_plots.carbon_prices,
     "dispatch": series_plots.dispatch,
@@ -47,6 +49,7 @@ def plot(
     scenario: str | None = None,
     carrier: str | None = None,
     asset: str | None = None,
+    owner: str | None = None,
     week: int | None = None,
 ) -> Figure:
     """One of the report's plots, as a Plotly figure.
@@ -54,24 +57,31 @@ def plot(
     Parameters
     ----------
     kind
-        `"supply"`, `"capacities"`, `"retirements"`, `"costs"`, `"levelised_costs"`, `"emissions"`,
-        `"carbon_prices"`, `"dispatch"`, `"storage"`, `"discharge"`, `"flows"`, `"convergence"`, `"tree"`
-        or `"sites"`.
+        `"supply"`, `"capacities"`, `"retirements"`, `"costs"`, `"levelised_costs"`, `"cost_breakdown"`,
+        `"cash_flows"`, `"emissions"`, `"carbon_prices"`, `"dispatch"`, `"storage"`, `"discharge"`, `"flows"`,
+        `"convergence"`, `"tree"` or `"sites"`.
     period, scenario
         For plots of one period: the last, and the first scenario, unless given. On a tree, `scenario`
         names a node.
-    carrier, week
-        For `"dispatch"`: `"electricity"`, `"hydrogen"`, `"ammonia"` or another bus carrier, and the week
-        that the axis shows, from 1.
-    asset
-        For `"tree"`: whose capacity the nodes show.
+    carrier
+        For `"dispatch"` and `"cost_breakdown"`: `"electricity"`, `"hydrogen"`, `"ammonia"` or a bus carrier.
+    asset, owner
+        Whose capacity `"tree"` shows, and whose money `"cash_flows"` shows.
+    week
+        The week that the axis of `"dispatch"` shows, from 1.
     """
     if kind not in PLOTS:
         raise InputError(f"kind: there is no plot {kind!r}. {suggest(kind, PLOTS)}")
     facts = Facts(n)
     if not (views := list(PLOTS[kind](facts))):
         raise InputError(f"kind: this plan has nothing to show in the plot {kind!r}.")
-    wanted: dict[str, Any] = {"period": period, "scenario": scenario, "carrier": carrier, "asset": asset}
+    wanted: dict[str, Any] = {
+        "period": period,
+        "scenario": scenario,
+        "carrier": carrier,
+        "asset": asset,
+        "owner": owner,
+    }
     for option, value in wanted.items():
         key = facts.outcome if option == "scenario" else option
         if value is None:

@@ -15,7 +15,7 @@ from pypsa import Network
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.network import record
 from pypsa_h2nh3.pages import document, overview, sheets
-from pypsa_h2nh3.pages.contents import SECTIONS, Section
+from pypsa_h2nh3.pages.contents import Section, sections_of
 from pypsa_h2nh3.pages.figure import View
 from pypsa_h2nh3.pages.iamc import iamc
 from pypsa_h2nh3.pages.plots import PLOTS
@@ -32,10 +32,11 @@ class Report:
 
     def __init__(self, n: Network) -> None:
         self.facts = Facts(n)
+        self.sections = sections_of(self.facts)
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
-        makers = {title: make for section in SECTIONS for title, make in section.tables.items()}
+        makers = {title: make for section in self.sections for title, make in section.tables.items()}
         found = {title: self.facts.attempt(title, make) for title, make in makers.items()}
         return {title: table for title, table in found.items() if table is not None and len(table)}
 
@@ -69,14 +70,14 @@ class Report:
 
     def _page(self, path: Path) -> None:
         facts, plots, cut = self.facts, {}, set()
-        titles = {section.plot: section.title for section in SECTIONS}
+        titles = {section.plot: section.title for section in self.sections}
         for kind, draw in PLOTS.items():
             title = titles.get(kind, "Electricity supply")
             views, whole = facts.attempt(title, lambda own, draw=draw: _fitting(draw(own))) or ([], True)  # type: ignore[misc]
             plots |= {kind: views} if views else {}
             cut |= set() if whole else {kind}
         sections = [
-            self._section(section, section.plot in plots, section.plot in cut) for section in SECTIONS
+            self._section(section, section.plot in plots, section.plot in cut) for section in self.sections
         ]
         case = record.read(facts.n, "case")
         page = document.render(

@@ -125,10 +125,8 @@ def storage(facts: Facts) -> Iterator[View]:
             title = f"{'day' if days else 'hour'} of the {'year' if hour[-1] > 8000 else 'time modelled'}"
             across = axis(title if group is used[-1] else "", **({"matches": "x"} if parts else {}))
             parts.append((f"{group.label}, {unit}", [trace], across, axis(rangemode="tozero")))
-        yield View(
-            figure.panels(parts, across=1, height=170 if len(parts) > 1 else 260, showlegend=False),
-            case.labels,
-        )
+        rows_of_one = figure.grid(parts, 1, 180 if len(parts) > 1 else 260)
+        yield View(figure.panels(rows_of_one, showlegend=False), case.labels)
 
 
 def _level_unit(facts: Facts, group: Group, largest: float) -> tuple[float, str]:

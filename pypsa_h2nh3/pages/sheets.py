@@ -20,6 +20,7 @@ from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.reports.files import replacing
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_NOT_IN_TITLE = re.compile(r"[\\*?:\[\]'\x00-\x1f]")
 _HEAD = {"font": Font(bold=True, color="FFFFFF"), "fill": PatternFill("solid", fgColor="1D2935")}
 
 
@@ -55,6 +56,7 @@ def write_workbook(sheets: Mapping[str, pd.DataFrame], path: Path) -> None:
     """A sheet for each flat table."""
     book = Workbook(write_only=True)
     for title, table in sheets.items():
+        title = _NOT_IN_TITLE.sub(" ", title.replace("/", " per "))[:29]  # two more tell twins apart
         page, rows = book.create_sheet(title), table.to_numpy(object).tolist()
         page.freeze_panes = "A2"
         for i, name in enumerate(table.columns):

@@ -21,7 +21,7 @@ _QUANTITY = re.compile(r"\s*([-+]?\d+\.?\d*(?:[eE][-+]?\d+)?)\s*(.*?)\s*")
 def write_sweep_plot(
     table: pd.DataFrame, path: str | os.PathLike[str], *, keys: Sequence[str], figures: Mapping[str, str]
 ) -> None:
-    """A panel for each of `figures`, which maps a column to its unit, and a line for each set of the other keys.
+    """A panel for each of `figures`, a column with its unit, and a line for each set of the other keys.
 
     A point without a plan is NaN, and leaves a gap in its line.
     """
@@ -43,7 +43,7 @@ def write_sweep_plot(
                 for i, own in enumerate(lines)
             ]
             parts.append((f"{column}, {unit}" if unit else column, traces, across, axis()))
-    plots = {"sweep": [View(figure.panels(parts, across=min(len(parts), 2), height=320))]} if parts else {}
+    plots = {"sweep": [View(figure.panels(figure.grid(parts, 2, 320)))]} if parts else {}
     page = document.render(
         "sweep.html",
         dict(plots),
@@ -56,7 +56,7 @@ def write_sweep_plot(
 
 
 def _positions(values: pd.Series, key: str) -> tuple[list[Any], figure.Spec]:
-    """Numbers, and quantities in one unit such as `40 %`, lie on a true scale. Anything else is evenly spaced."""
+    """Numbers, and quantities in one unit such as `40 %`, lie on a true scale."""
     found = [match for value in values if (match := _QUANTITY.fullmatch(str(value)))]
     if len(found) == len(values) and len(units := {match[2] for match in found}) == 1:
         title = ", ".join(filter(None, [key, *units]))

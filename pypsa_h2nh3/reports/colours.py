@@ -13,6 +13,23 @@ PALETTE = (
     *("#5c677d", "#b5bd3c", "#1b4965", "#f0b48a", "#8fd0b8", "#9b2f5d", "#b7a6e0", "#3d5a2a", "#d9cb8a"),
 )
 
+_USUAL = {
+    "offshore": "#5bb5d9",
+    "wind": BLUE,
+    "solar": "#f2c230",
+    "lignite": "#8c6d4f",
+    "brown coal": "#8c6d4f",
+    "coal": "#545454",
+    "gas": "#c8553d",
+    "nuclear": "#7d5ba6",
+    "battery": "#6a994e",
+}
+
+
+def usual_colour(name: str) -> str:
+    """The colour that a reader expects of a well-known source, if any."""
+    return next((colour for word, colour in _USUAL.items() if word in name.lower()), "")
+
 
 def distinct_colours(wished: Mapping[str, str]) -> dict[str, str]:
     """Each name's own colour if it is valid and not yet taken, or else the next of the palette."""

@@ -17,7 +17,7 @@ from pypsa_h2nh3.assets.units import HOURS_A_YEAR
 from pypsa_h2nh3.errors import InputError, ModelWarning
 from pypsa_h2nh3.network import record, tables
 from pypsa_h2nh3.reports import capacity, carbon, cost, flows, groups, levelised, plan, wording
-from pypsa_h2nh3.reports.colours import GREY, distinct_colours
+from pypsa_h2nh3.reports.colours import GREY, distinct_colours, usual_colour
 
 T = TypeVar("T")
 
@@ -109,17 +109,21 @@ class Facts:
     @cached_property
     def colours(self) -> dict[str, str]:
         own = tables.text(tables.static(self.n, "Carrier"), "color")
-        wished = {group.label: own.get(group.carrier, "") for group in self.groups}
+        wished = {g.label: own.get(g.carrier) or usual_colour(f"{g.carrier} {g.label}") for g in self.groups}
         return distinct_colours(wished) | {flows.LOSSES.label: GREY}
 
     @cached_property
+    def held(self) -> dict[str, str]:
+        return groups.commodities(self.n)
+
+    @cached_property
     def flows(self) -> list[flows.Flow]:
-        return flows.flows(self.n, self.groups)
+        return flows.flows(self.n, self.groups, self.held)
 
     @cached_property
     def commodities(self) -> dict[str, str]:
         """Those that flow, with the unit of an amount. Electricity comes first."""
-        units, usual = groups.amount_units(self.n), ("electricity", "hydrogen", "ammonia")
+        units, usual = groups.amount_units(self.n, self.held), ("electricity", "hydrogen", "ammonia")
         flowing = dict.fromkeys(flow.commodity for flow in self.flows)
         return {name: units[name] for name in (*usual, *flowing) if name in flowing}
 
@@ -128,19 +132,29 @@ class Facts:
 
     @cached_property
     def capacities(self) -> pd.DataFrame:
-        return capacity.capacities(self.n)
+        """As `capacities`, but what stands on a bus of tonnes is not measured in MW."""
+        table, units = capacity.capacities(self.n), groups.amount_units(self.n, self.held)
+        for component in tables.PLANTS if set(units.values()) != {"MWh"} else ():
+            buses = tables.static(self.n, component)[f"bus{tables.ports(self.n, component)[0]}"]
+            for asset, bus in zip(plan.assets(self.n, component), buses, strict=True):
+                if (unit := units[self.held[bus]]) != "MWh" and component != "Process":
+                    table.loc[(component, asset), "unit"] = unit if component == "Store" else f"{unit}/h"
+        return table
 
     @cached_property
     def retirements(self) -> pd.DataFrame:
         return capacity.retirements(self.n)
 
     def sizes_by_stage(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Capacities or retirements by group and unit, without those that are zero throughout."""
-        sizes = np.nan_to_num(table.drop(columns="unit").to_numpy(float), posinf=0.0)
-        index = pd.MultiIndex.from_arrays([self.grouped(table), table["unit"]], names=["name", "unit"])
+        """Capacities or retirements by group and unit, in MW, MWh or t. What is always zero is left out."""
+        units = [wording.BASE.get(unit, (unit, 1.0)) for unit in table["unit"]]
+        sizes = np.nan_to_num(table.iloc[:, :-1].to_numpy(float), posinf=0.0)
+        sizes = sizes * np.array([factor for _, factor in units])[:, None]
+        labels = [self.grouped(table), [unit for unit, _ in units]]
+        index = pd.MultiIndex.from_arrays(labels, names=["name", "unit"])
         plants = [plan.role(self.n, *key) != "shedding" for key in table.index]
         summed = pd.DataFrame(sizes, index).loc[plants].groupby(level=[0, 1], sort=False).sum()
-        return summed[summed.max(axis=1) > 1e-5]
+        return summed[summed.max(axis=1) > 1e-4]
 
     def sizes_by_year(self, table: pd.DataFrame) -> pd.DataFrame:
         sizes = self.sizes_by_stage(table)

@@ -13,7 +13,7 @@ from pypsa import Network
 from pypsa_h2nh3.network import tables
 from pypsa_h2nh3.network.cycles import Cycles
 from pypsa_h2nh3.network.horizon import Horizon
-from pypsa_h2nh3.reports.groups import Group, commodities
+from pypsa_h2nh3.reports.groups import Group
 
 LOSSES = Group("transport losses", "", "", (), ())
 # The longest run of each class, in hours.
@@ -25,7 +25,7 @@ _IDLE = 1e-3  # of a store's greatest discharge
 
 @dataclass(frozen=True)
 class Flow:
-    """One group's exchange with the buses of one commodity, as `[scenario, snapshot]`. Neither is negative."""
+    """One group's exchange with one commodity's buses, as `[scenario, snapshot]`. Neither is negative."""
 
     group: Group
     commodity: str
@@ -33,9 +33,8 @@ class Flow:
     takes: NDArray[np.float64]
 
 
-def flows(n: Network, groups: Sequence[Group]) -> list[Flow]:
+def flows(n: Network, groups: Sequence[Group], held: dict[str, str]) -> list[Flow]:
     """For each commodity, what is given equals what is taken. Transport shows as its losses alone."""
-    held = commodities(n)
     shape = (2, len(tables.scenarios(n)), len(n.snapshots))
     found: dict[tuple[Group, str], NDArray[np.float64]] = defaultdict(lambda: np.zeros(shape))
     moved: dict[str, NDArray[np.float64]] = defaultdict(lambda: np.zeros(shape[1:]))
@@ -62,7 +61,7 @@ def flows(n: Network, groups: Sequence[Group]) -> list[Flow]:
 def _injections(
     n: Network, group: Group, held: dict[str, str]
 ) -> Iterator[tuple[str, bool, NDArray[np.float64]]]:
-    """A commodity, whether the rows only move it, and what they put on its buses: `[scenario, snapshot, row]`."""
+    """A commodity, whether the rows only move it, and what they give: `[scenario, snapshot, row]`."""
     table = tables.static(n, group.component).loc[list(group.rows)]
     table = table[table["active"]]
     ports = tables.ports(n, group.component)

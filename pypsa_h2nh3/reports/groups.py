@@ -8,10 +8,9 @@ from dataclasses import dataclass
 import pandas as pd
 from pypsa import Network
 
-from pypsa_h2nh3.assets.draft import CARRIERS
-from pypsa_h2nh3.network import record, tables
+from pypsa_h2nh3.network import tables
 from pypsa_h2nh3.network.emissions import ELECTRIC
-from pypsa_h2nh3.reports import plan
+from pypsa_h2nh3.reports import ledger, plan
 
 COMPONENTS = (*tables.NOMINAL, "Load", "ShuntImpedance")
 _GRID = ("Line", "Transformer", "ShuntImpedance")
@@ -68,18 +67,14 @@ def groups(n: Network) -> list[Group]:
 
 def commodities(n: Network) -> dict[str, str]:
     """What each bus holds: `electricity`, `hydrogen`, `ammonia`, or else its carrier."""
-    known = dict.fromkeys([*(name.lower() for name in ELECTRIC), "electricity", ""], "electricity")
-    known |= {
-        name.lower(): substance for substance, symbol in CARRIERS.items() for name in (substance, symbol)
-    }
-    marked, carriers = record.read(n, "buses"), tables.static(n, "Bus")["carrier"]
-    return {bus: marked.get(bus) or known.get(carrier.lower(), carrier) for bus, carrier in carriers.items()}
+    carriers = tables.static(n, "Bus")["carrier"]
+    return {bus: known or carriers[bus] or "electricity" for bus, known in ledger.commodities(n).items()}
 
 
-def amount_units(n: Network) -> dict[str, str]:
+def amount_units(n: Network, held: dict[str, str]) -> dict[str, str]:
     """The unit of an amount of each commodity: MWh, unless its buses state another or hold carbon dioxide."""
     stated, found = tables.text(tables.static(n, "Bus"), "unit"), {}
-    for bus, commodity in commodities(n).items():
+    for bus, commodity in held.items():
         unit = stated[bus] if stated[bus] != "None" else ""
         if unit and not unit.startswith("MW"):
             found[commodity] = unit.removesuffix("/h")

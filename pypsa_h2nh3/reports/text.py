@@ -7,9 +7,17 @@ from typing import Any
 
 import pandas as pd
 
-from pypsa_h2nh3.reports import wording
+from pypsa_h2nh3.reports import extras, wording
+from pypsa_h2nh3.reports.files import plain
 
-_MOST_ROWS = 30
+_MOST_ROWS, _MOST_COLUMNS = 30, 8
+_LISTED = {
+    "sites": "Sites",
+    "accounts": "Owners' costs",
+    "trading_prices": "Prices at which no owner loses",
+    "reserve_prices": "Reserve prices",
+    "simultaneous_charging": "Lost by charging and discharging at once",
+}
 
 
 def describe(summary: dict[str, Any]) -> str:
@@ -17,12 +25,14 @@ def describe(summary: dict[str, Any]) -> str:
     blocks = [_head(summary)]
     if "costs" in summary:
         money = summary["currency"] or "currency"
+        mean = ", expected" if "nodes" in summary else ""
         blocks += [
-            _sizes("Capacity in service", summary["capacities"]),
-            _sizes("Retired early", summary["retirements"]),
+            _sizes(f"Capacity in service{mean}", summary["capacities"]),
+            _sizes(f"Retired early{mean}", summary["retirements"]),
             _costs(summary, money),
             _levelised(summary, money),
             _carbon(summary["carbon"], money),
+            *(_listing(title, table) for title, table in _further(summary).items()),
         ]
     return _printable("\n\n".join("\n".join(block) for block in blocks if block))
 
@@ -84,9 +94,17 @@ def _carbon(records: list[dict[str, Any]], money: str) -> list[str]:
     units = {"emissions": "t/a"} | {key: f"{money}/t" for key in records[0] if key.startswith("price: ")}
     if len(units) == 1 and not any(row["emissions"] for row in records):
         return []
-    labels = [" ".join(str(row[key]) for key in ("scenario", "period") if row.get(key)) for row in records]
+    title = "Carbon"
+    if len(records) > _MOST_COLUMNS and "probability" in records[0]:
+        table = pd.DataFrame(records)
+        weighted = table[list(units)].astype(float).mul(table["probability"], axis=0)
+        means = weighted.groupby(table["period"]).sum(skipna=False)
+        title, records = "Carbon, expected", plain(means.reset_index().to_dict("records"))
+    labels = [
+        " ".join(str(row[key]) for key in ("scenario", "node", "period") if row.get(key)) for row in records
+    ]
     rows = [[f"  {key}", *(_number(row[key], 0) for row in records), unit] for key, unit in units.items()]
-    return _grid([["Carbon", *labels, ""], *rows])
+    return _grid([[title, *labels, ""], *rows])
 
 
 def _sizes(title: str, records: list[dict[str, Any]]) -> list[str]:
@@ -101,6 +119,22 @@ def _sizes(title: str, records: list[dict[str, Any]]) -> list[str]:
         table.append([f"  {row['name']}", *(_number(row[period], digits) for period in periods), row["unit"]])
     more = [f"  … and {len(shown) - _MOST_ROWS} more, in summary.json"] if len(shown) > _MOST_ROWS else []
     return [*_grid(table), *more]
+
+
+def _further(summary: dict[str, Any]) -> dict[str, pd.DataFrame]:
+    tables = {title: pd.DataFrame(summary[key]) for key, title in _LISTED.items() if key in summary}
+    return tables | extras.study_tables(summary.get("study") or {})
+
+
+def _listing(title: str, table: pd.DataFrame) -> list[str]:
+    shown = table.head(_MOST_ROWS)
+    rows = wording.as_text(shown.drop(columns="unit", errors="ignore"), by_row="unit" in shown)
+    head = [str(name) for name in shown.columns[1:] if name != "unit"]
+    lines = [[title, *("" if name in (title, "value") else name for name in head), ""]]
+    units = shown.get("unit", [""] * len(shown))
+    lines += [[f"  {name}", *cells, str(unit)] for (name, *cells), unit in zip(rows, units, strict=True)]
+    more = [f"  … and {len(table) - _MOST_ROWS} more, in summary.json"] if len(table) > _MOST_ROWS else []
+    return [*_grid(lines), *more]
 
 
 def _number(value: float | None, digits: int) -> str:

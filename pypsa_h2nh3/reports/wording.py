@@ -6,6 +6,9 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from pypsa_h2nh3.assets.units import convert
 
 # The short name, the name in plain words, and the product.
@@ -23,7 +26,11 @@ _PREFIXED = {
     "MWh": ("MWh", "GWh", "TWh"),
     "MVA": ("MVA", "GVA"),
     "t": ("t", "kt", "Mt", "Gt"),
+    "t/a": ("t/a", "kt/a", "Mt/a"),
 }
+# Each unit with a prefix, as a multiple of the one without.
+BASE = {name: (base, 1000.0**i) for base, names in _PREFIXED.items() for i, name in enumerate(names)}
+BASE |= {"kW": ("MW", 1e-3), "kWh": ("MWh", 1e-3)}
 
 
 def levelised(
@@ -63,6 +70,21 @@ def amount(value: float, unit: str, beside: float | None = None) -> tuple[str, s
     return number(value / divisor, beside and beside / divisor), unit
 
 
+def as_text(table: pd.DataFrame, *, by_row: bool) -> list[list[str]]:
+    """A table's cells. `by_row` gives a row's numbers the same decimals, for a row that has one unit."""
+
+    def real(value: Any) -> bool:
+        return isinstance(value, float | np.floating)
+
+    rows = []
+    for row in table.to_numpy(object).tolist():
+        largest = max((abs(v) for v in row if real(v) and math.isfinite(v)), default=0.0) if by_row else None
+        rows.append(
+            [number(v, largest) if real(v) else "" if v is None or v is pd.NA else str(v) for v in row]
+        )
+    return rows
+
+
 def percent(share: float) -> str:
     return f"{100 * share:.1f} %"
 
@@ -94,4 +116,4 @@ def case_line(case: Mapping[str, Any]) -> str:
     words = {
         key: " ".join(map(str, value)) if isinstance(value, list) else value for key, value in case.items()
     }
-    return ", ".join(f"{key}: {value}" for key, value in words.items() if value)
+    return ", ".join(f"{key}: {value}" for key, value in words.items() if value or value is False)
