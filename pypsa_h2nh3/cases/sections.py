@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from pypsa_h2nh3.assets.fields import suggest_option
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.network.tables import suggest
+
+MOST_STAGES = 100
 
 
 class Section(BaseModel):
@@ -29,16 +31,24 @@ def validate(schema: type[S], content: Mapping[str, Any]) -> S:
         for fault in error.errors():
             *parents, key = map(str, fault["loc"])
             if fault["type"] == "extra_forbidden":
-                section: Any = schema
-                for parent in parents:
-                    section = section.model_fields[parent].annotation
-                cause = f"is not a key. {suggest(key, section.model_fields)}"
+                cause = f"is not a key. {suggest(key, _keys(schema, parents))}"
+            elif fault["type"] == "missing":
+                cause = "is needed."
             elif fault["type"] in ("model_type", "dict_type"):
                 cause = f"must hold keys and values, not {fault['input']!r}."
             else:
                 cause = f"{fault['msg'].replace('Input should', 'must')}, not {fault['input']!r}."
             faults.append(f"{'.'.join([*parents, key])}: {cause}")
         raise InputError("\n".join(faults)) from None
+
+
+def _keys(kind: Any, path: list[str]) -> list[str]:
+    """The keys of a nested section, which may be optional or one of many in a list or mapping."""
+    if not (isinstance(kind, type) and issubclass(kind, BaseModel)):
+        inner = path[1:] if get_origin(kind) in (list, dict) else path
+        return [key for own in get_args(kind) for key in _keys(own, inner)]
+    field = kind.model_fields.get(path[0]) if path else None
+    return _keys(field.annotation, path[1:]) if field else list(kind.model_fields)
 
 
 def by_year(value: Any, first: int, last: int) -> Any:
@@ -61,6 +71,10 @@ def call(
     for key in options:
         if key in taken or (key not in known and not open_ended):
             raise InputError(f"{section}.{key}: is not a key. {suggest_option(key, known)}")
+    for p in parameters:
+        is_needed = p.default is p.empty and p.name in known and p.kind is not p.VAR_POSITIONAL
+        if is_needed and options.get(p.name) is None:
+            raise InputError(f"{section}.{p.name}: is needed.")
     try:
         function(*args, **{key: value for key, value in options.items() if value is not None}, **fixed)
     except InputError as error:

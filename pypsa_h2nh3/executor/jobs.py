@@ -76,7 +76,7 @@ class Jobs:
             position = running.pop(future)
             self._futures.discard(future)
             try:
-                outcome = future.result()
+                outcome = pickle.loads(future.result())
             except (SolverCrash, KilledWorker, CancelledError) as error:
                 self._check()
                 losses[position] += 1

@@ -1,123 +1,226 @@
-"""A strict reader for profiles in CSV files: what it cannot read with certainty is an error."""
+"""The one reader of profiles. It says how it read each file, and refuses what it would have to guess."""
 
-import math
+from __future__ import annotations
+
 import os
-import re
-from collections.abc import Sequence
-from datetime import datetime, timedelta
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from pypsa_h2nh3.errors import InputError
-from pypsa_h2nh3.series.steps import even_step, step_hours
-from pypsa_h2nh3.series.table import TIME, Table, key, listing, quote, read_table
+from pypsa_h2nh3.series import columns as naming
+from pypsa_h2nh3.series.align import align_profile
+from pypsa_h2nh3.series.layout import find_layout
+from pypsa_h2nh3.series.notes import note, recording
+from pypsa_h2nh3.series.options import Reading, Source
+from pypsa_h2nh3.series.profile import Profiles
+from pypsa_h2nh3.series.steps import step_hours
+from pypsa_h2nh3.series.table import key, listing, only_sheet, tables_in
 
 __all__ = ["read_profile", "read_profiles", "step_hours"]
 
-# Narrower than float(), which also takes "nan", "inf" and "1_000".
-_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
-_STAMP = re.compile(
-    r"(?P<year>\d{4})(?P<mark>[-/.])(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?)"
-    r"(?:(?:T| +)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:\.(?P<fraction>\d{1,6})0*)?)?"
-    r" ?(?:(?P<utc>Z|UTC)|(?P<sign>[+-])(?P<hours>[01]\d)(?::?(?P<minutes>[0-5]\d))?)?)?",
-    re.ASCII | re.IGNORECASE,
-)
-_YEAR_LAST = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d\d")
+File = str | os.PathLike[str]
+Files = File | Sequence[File] | Mapping[str, Any] | Source
+Choice = tuple[Profiles, int]
 
 
-def read_profiles(path: str | os.PathLike[str], columns: Sequence[str]) -> pd.DataFrame:
-    """Return `columns` of a CSV file as floats, indexed by its evenly spaced `time` column.
+def read_profile(path: Files, column: str | None = None, *, share: bool = False, **options: Any) -> pd.Series:
+    """One column of a CSV or xlsx file as floats, indexed by the evenly spaced starts of its steps.
 
-    Headers match in any letter case, and the result has the names asked for. Times are naive and as
-    written: a constant UTC offset is dropped, not applied.
+    A file's only profile needs no name. Times are naive, on the file's clock without summer time.
+    With `share` the values must be from 0 to 1, and a stated capacity or percent sign is applied.
+    `attrs["notes"]` says how the file was read, and `attrs["timezone"]` names its clock if it is known.
+
+    What a file leaves open raises an `InputError` that names the option to settle it: `sheet`, `encoding`,
+    `separator`, `decimal`, `time_column`, `date_order`, `stamps`, `start`, `step`, `timezone`, `max_gap` or
+    `divide_by`. `to_timezone`, `year` and `resample` change the times. See docs/series.md.
     """
-    return _profiles(read_table(path), columns)
+    source = Source.of(path, {**options, "column": column})
+    if not isinstance(path, Source):
+        source.check_names()
+    if len(source.files) != 1:
+        raise InputError(f"path must name one file, not {path!r}")
+    with recording() as notes:
+        tables, wanted = _Files().open(source.files[0], source.reading), source.reading.column
+        choice = _by_name(tables, wanted, share) if wanted else None
+        if wanted and choice is None and not any(own.times.across for own in tables):
+            raise _missing(tables, wanted, "column=")
+        profiles, at = choice or _only(tables, "", "column=")
+        profile = profiles.take(at, wanted or profiles.names[at] or Path(source.files[0]).stem, share)
+    profile.attrs["notes"] = notes
+    return profile
 
 
-def read_profile(path: str | os.PathLike[str], column: str | None = None) -> pd.Series:
-    """Return one column of a CSV file, as `read_profiles` does. A file's only profile needs no name."""
-    table = read_table(path)
-    if column is None:
-        names = [name for name in table.header if key(name) not in ("", TIME)]
-        if len(names) != 1:
-            cause = f"choose one of {listing(names)} with column=" if names else "no column besides 'time'"
-            raise InputError(f"{table.file}, line {table.header_line}: {cause}")
-        column = names[0]
-    return _profiles(table, [column])[column]
+def read_profiles(
+    path: Files,
+    columns: Sequence[str],
+    *,
+    shares: Collection[str] = ("wind", "solar"),
+    optional: Sequence[str] = (),
+    **options: Any,
+) -> pd.DataFrame:
+    """Several profiles on one index, from one file or several, under the names asked for.
 
-
-def _profiles(table: Table, columns: Sequence[str]) -> pd.DataFrame:
+    `path` is a file, a list of files, or a mapping of `file`, options, and for any profile its own file or
+    mapping. Those in `shares` must be from 0 to 1. `optional` ones are left out where no file has them.
+    """
+    source = Source.of(path, options)
     if isinstance(columns, str) or not all(isinstance(name, str) for name in columns):
-        raise InputError(f"{table.file}: columns must be a list of names, not {columns!r}")
-    values = {column: _numbers(table, column) for column in columns}
-    return pd.DataFrame(values, index=_times(table), dtype=float)
+        raise InputError(f"{source}: columns must be a list of names, not {columns!r}")
+    names = list(dict.fromkeys([*columns, *optional]))
+    source.asked.update(names)
+    if not isinstance(path, Source):
+        source.check_names()
+    files, found, faults = _Files(), {}, []
+    with recording() as notes:
+        for name in names:
+            try:
+                if choice := _choose(files, source, name, name in shares, name not in optional):
+                    found[name] = choice[0].take(choice[1], name, name in shares)
+            except InputError as error:
+                faults.append(str(error))
+        if faults:
+            raise InputError("\n".join(dict.fromkeys(faults)))
+        table = _joined(found)
+    table.attrs["notes"] = notes
+    return table
 
 
-def _numbers(table: Table, column: str) -> list[float]:
-    cells = table.cells(column)
-    for row, cell in enumerate(cells):
-        if not _NUMBER.fullmatch(cell) or math.isinf(float(cell)):
-            raise InputError(f"{table.place(column, row)}: {_why_not_a_number(cell)}")
-    # Spreadsheets that separate by semicolons may write 1234 as 1.234. Any other decimal settles it.
-    grouped = next((row for row, cell in enumerate(cells) if _GROUPED.fullmatch(cell)), None)
-    if grouped is not None and table.separator != "," and not _has_decimal_point(table):
+def read_each(path: Files, most: int) -> list[str]:
+    """Read the first columns of numbers in a file for the sake of their notes, and return the faults."""
+    source, faults = Source.of(path), []
+    source.check_names()
+    if source.reading.column:
+        read_profile(source)
+        return []
+    for own in _Files().open(source.files[0], source.reading):
+        if len(own.numeric) > most:
+            note(own.place, f"has {len(own.numeric)} columns of numbers, of which the first {most} are shown")
+        for column in own.numeric[:most]:
+            try:
+                own.take(column, own.names[column] or Path(source.files[0]).stem, share=False)
+            except InputError as error:
+                faults.append(str(error))
+    return list(dict.fromkeys(faults))
+
+
+class _Files:
+    """Each file is opened once for each way of reading it."""
+
+    def __init__(self) -> None:
+        self._tables: dict[tuple[str, Reading], list[Profiles]] = {}
+
+    def open(self, file: str, reading: Reading) -> list[Profiles]:
+        opened = file, replace(reading, column=None)
+        if opened not in self._tables:
+            layouts = tables_in(file, reading, find_layout)
+            self._tables[opened] = _with_times([Profiles(layout, reading) for layout in layouts])
+        return self._tables[opened]
+
+
+def _with_times(tables: list[Profiles]) -> list[Profiles]:
+    """A sheet of notes or parameters has numbers too, but no times."""
+    timed = []
+    for profiles in tables:
+        try:
+            timed += [profiles] if profiles.names else []
+        except InputError:
+            if profiles.layout.stamped or (profiles is tables[-1] and not timed):
+                raise
+    if not timed:
+        raise InputError(f"{tables[0].table.head}: has no column besides its times")
+    return timed
+
+
+def _choose(files: _Files, source: Source, name: str, share: bool, needed: bool) -> Choice | None:
+    own, reading = source.named.get(name, (None, source.reading))
+    tables = [table for file in ([own] if own else source.files) for table in files.open(file, reading)]
+    option = f"{name}.column="
+    if choice := _by_name(tables, reading.column or name, share, option):
+        return choice
+    if own and not reading.column:
+        return _only(tables, name, option)
+    if not needed and name not in source.named:
+        return None
+    if not tables:
+        raise InputError(f"{name}: no file is given for this profile, only for {listing(source.named)}")
+    raise _missing(tables, reading.column or name, option)
+
+
+def _by_name(tables: list[Profiles], name: str, share: bool, option: str = "column=") -> Choice | None:
+    found = [
+        (own, column)
+        for own in tables
+        for column in naming.candidates(name, own.names, own.layout.preamble, share)
+        if column in own.numeric or key(own.names[column]) == key(name)
+    ]
+    found = [(own, column) for own, column in found if key(own.names[column]) == key(name)] or found
+    if len(found) < 2:
+        return found[0] if found else None
+    places = list(dict.fromkeys(own for own, _ in found))
+    if len(places) > 1:
         raise InputError(
-            f"{table.place(column, grouped)}: {quote(cells[grouped])} is ambiguous, as the point may mark "
-            "thousands; separate the columns by commas, and write no thousands separators"
+            f"{' and '.join(own.place for own in places)}: each has a column for {name!r}; "
+            "choose with the option sheet=, or give this profile its own file"
         )
-    return [float(cell) for cell in cells]
-
-
-def _has_decimal_point(table: Table) -> bool:
-    cells = (cell for row in table.rows for cell in row)
-    return any("." in cell and _NUMBER.fullmatch(cell) and not _GROUPED.fullmatch(cell) for cell in cells)
-
-
-def _why_not_a_number(cell: str) -> str:
-    word = cell.lstrip("+-").casefold()
-    if not cell:
-        return "the cell is empty"
-    if word == "nan":
-        return "the value is NaN"
-    if word in ("inf", "infinity") or _NUMBER.fullmatch(cell):
-        return f"{quote(cell)} is infinite"
-    hint = "; write a decimal point and no thousands separators" if "," in cell else ""
-    return f"{quote(cell)} is not a number{hint}"
-
-
-def _times(table: Table) -> pd.DatetimeIndex:
-    cells = table.cells(TIME)
-    if len(cells) < 2:
-        raise InputError(f"{table.file}: needs at least two rows below the header, and has {len(cells)}")
-    stamps = [_stamp(cell, table.place(TIME, row)) for row, cell in enumerate(cells)]
-    for row, (_, offset) in enumerate(stamps):
-        if offset != stamps[0][1]:
-            raise InputError(
-                f"{table.place(TIME, row)}: the UTC offset of {quote(cells[row])} differs from that of "
-                f"{quote(cells[0])}; use one offset throughout, without daylight saving"
-            )
-    index = pd.DatetimeIndex([time for time, _ in stamps], name=TIME)
-    even_step(index, lambda row: table.place(TIME, row))
-    return index
-
-
-def _stamp(cell: str, place: str) -> tuple[datetime, timedelta | None]:
-    """Return the time on the clock, and its UTC offset if it has one."""
-    if not cell:
-        raise InputError(f"{place}: the cell is empty")
-    if not (match := _STAMP.fullmatch(cell)):
-        cause = "has an ambiguous order of day and month" if _YEAR_LAST.match(cell) else "is not a time stamp"
-        raise InputError(f"{place}: {quote(cell)} {cause}; write it like 2020-12-31 23:00")
-    part = match.groupdict("0")
-    year, month, day, hour, minute, second = (
-        int(part[name]) for name in ("year", "month", "day", "hour", "minute", "second")
+    if key(found[0][0].names[found[0][1]]) == key(name):
+        found[0][0].table.find(name)  # it names the duplicate
+    raise InputError(
+        f"{places[0].table.head}: {name!r} is ambiguous; choose one of "
+        f"{listing(own.names[column] for own, column in found)} with the option {option}"
     )
-    try:
-        time = datetime(year, month, day, hour, minute, second, int(part["fraction"].ljust(6, "0")))
-    except ValueError as error:
-        raise InputError(f"{place}: {quote(cell)} is not a time stamp: {error}") from None
-    if not (match["utc"] or match["sign"]):
-        return time, None
-    offset = timedelta(hours=int(part["hours"]), minutes=int(part["minutes"]))
-    return time, -offset if match["sign"] == "-" else offset
+
+
+def _only(tables: list[Profiles], name: str, option: str) -> Choice:
+    """The one profile of a file, unless the file says that it is something other than `name`."""
+    only_sheet([own.table for own in tables])
+    (own,) = tables
+    if known := naming.published(own.names, own.layout.preamble):
+        if naming.other_role(known[1], name):
+            raise InputError(f"{own.place}: is a download of {known[1]} output, but is given for {name}")
+        return own, known[0]
+    if len(own.numeric) == 1 and not naming.other_role(own.names[own.numeric[0]], name):
+        return own, own.numeric[0]
+    raise InputError(
+        f"{own.table.head}: the column is ambiguous; choose one of "
+        f"{listing(own.names[column] for column in own.numeric or own.names)} with the option {option}"
+    )
+
+
+def _missing(tables: list[Profiles], name: str, option: str) -> InputError:
+    held = "; ".join(
+        f"{own.table.head}: column {name!r} is missing; the columns are {listing(own.table.header)}"
+        for own in tables
+    )
+    return InputError(f"{held}. Name the right one with the option {option}, or give another file for it")
+
+
+def _joined(found: dict[str, pd.Series]) -> pd.DataFrame:
+    """All on the times of the one with the longest steps; among equals, of the shortest."""
+    if not found:
+        return pd.DataFrame()
+    lead = min(found.values(), key=lambda own: (-step_hours(own.index), len(own)))
+    zone = lead.attrs["timezone"]
+    if (
+        max(len(own) * step_hours(own.index) for own in found.values())
+        > len(lead) * step_hours(lead.index) + 48
+    ):
+        note(f"profile {lead.name!r}", "is the shortest, and the others are cut to its length", warn=True)
+    for name, own in found.items():
+        if own.attrs["timezone"] != zone and None in (zone, own.attrs["timezone"]):
+            stated = own if zone is None else lead
+            note(
+                f"profiles {lead.name!r} and {name!r}",
+                f"only {stated.name!r} states its time zone ({stated.attrs['timezone']}), and both are taken "
+                "to share it; if they do not, set the option to_timezone= to the other's",
+                warn=True,
+            )
+        moves = zone is not None and own.attrs["timezone"] not in (None, zone)
+        if moves or not own.index.equals(lead.index):
+            found[name] = align_profile(own, lead.index, to_timezone=zone if moves else None)
+    table = pd.DataFrame({name: own.to_numpy() for name, own in found.items()}, index=lead.index)
+    table.attrs["timezone"] = zone
+    return table

@@ -1,125 +1,184 @@
-"""Splitting a CSV file into cells that remember their line, so that errors can name it."""
+"""A table within a sheet: named columns, and rows that know their line."""
 
-import codecs
-import csv
-import io
+from __future__ import annotations
+
 import os
-import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
 
 from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.series.notes import note
+from pypsa_h2nh3.series.numbers import is_number, parse_numbers, quote
+from pypsa_h2nh3.series.options import Reading, Source
+from pypsa_h2nh3.series.sheets import Record, Sheet, plain, read_sheets
 
-TIME = "time"
-_SEPARATORS = ",;\t"
-# One slash is enough, because pathlib turns "https://" into "https:/". One letter is a Windows drive.
-_URL = re.compile(r"[a-z][a-z0-9+.-]+:/", re.IGNORECASE)
+T = TypeVar("T")
+File = str | os.PathLike[str] | Mapping[str, Any]
+
+_MOST_LISTED = 20
+PREAMBLE = 300  # rows above a header
+
+
+class NoTable(InputError):
+    """The sheet holds nothing like the table that is wanted, though another sheet may."""
 
 
 @dataclass(frozen=True)
 class Table:
-    """The stripped cells of a file, without its blank lines."""
+    """Every row has a cell for each name in the header."""
 
-    file: str
-    separator: str
+    sheet: Sheet
     header: list[str]
     header_line: int
     rows: list[list[str]]
     lines: list[int]
 
-    def cells(self, column: str) -> list[str]:
-        """Return the column of this name, in any letter case."""
-        found = [i for i, name in enumerate(self.header) if name and key(name) == key(column)]
+    @classmethod
+    def of(cls, sheet: Sheet, header: list[str], header_line: int, body: Sequence[Record]) -> Table:
+        named = max((i + 1 for i, name in enumerate(header) if name), default=len(header))
+        # Some exports never fill their last column.
+        usual = Counter(len(row) for _, row in body).most_common(1)
+        least = min(named, usual[0][0]) if usual else named
+        for line, row in body if sheet.separator else ():
+            # A value beyond the last name may be the second half of a number with a decimal comma.
+            if any(row[named:]) or (len(row) < least and sum(map(bool, row)) > 1):
+                raise InputError(
+                    f"{sheet.place}, line {line}: wrong number of fields: {len(row)}, "
+                    f"but the header has {named} ({listing(header[:named])})"
+                )
+        rows = [row if len(row) == named else (row + [""] * named)[:named] for _, row in body]
+        return cls(sheet, header[:named], header_line, rows, [line for line, _ in body])
+
+    def find(self, name: str) -> int:
+        """The position of the column of this name, in any letter case."""
+        found = [i for i, own in enumerate(self.header) if own and key(own) == key(name)]
         if len(found) != 1:
             cause = "is duplicated" if found else "is missing"
-            raise InputError(
-                f"{self.file}, line {self.header_line}: column {column!r} {cause}; "
-                f"the columns are {listing(self.header)}"
-            )
-        return [row[found[0]] for row in self.rows]
+            raise InputError(f"{self.head}: column {name!r} {cause}; the columns are {listing(self.header)}")
+        return found[0]
 
-    def place(self, column: str, row: int) -> str:
-        return f"{self.file}, line {self.lines[row]}, column {column!r}"
+    def cells(self, column: int) -> list[str]:
+        return [row[column] for row in self.rows]
+
+    def numbers(self, column: int, decimal: str | None) -> tuple[NDArray[np.float64], str]:
+        """The column's numbers, with NaN where one is missing, and the unit that they all carry."""
+        values, mark, unit = parse_numbers(
+            self.cells(column),
+            lambda row: self.place(column, row),
+            decimal=decimal,
+            separator=self.sheet.separator,
+            others=(cell for row in self.rows for cell in row),
+        )
+        if mark == ",":
+            note(self.sheet.place, "numbers have decimal commas")
+        return values, unit
+
+    @property
+    def head(self) -> str:
+        return f"{self.sheet.place}, line {self.header_line}"
+
+    def place(self, column: int, row: int) -> str:
+        return f"{self.sheet.place}, line {self.lines[row]}, column {quote(self.header[column])}"
 
 
 def key(name: str) -> str:
-    return " ".join(name.split()).casefold()
+    return " ".join(plain(name).split()).casefold()
 
 
-def quote(cell: str) -> str:
-    return repr(cell if len(cell) <= 60 else cell[:60] + "…")
+def listing(names: Iterable[str]) -> str:
+    shown = [quote(name) for name in names]
+    more = f" and {len(shown) - _MOST_LISTED} more" if len(shown) > _MOST_LISTED else ""
+    return ", ".join(shown[:_MOST_LISTED]) + more
 
 
-def listing(names: list[str]) -> str:
-    return ", ".join(map(quote, names))
+def tables_in(file: str, reading: Reading, find: Callable[[Sheet], T]) -> list[T]:
+    """What `find` finds in each sheet that has a table, which is at least one."""
+    found, faults = [], []
+    for sheet in read_sheets(file, reading):
+        try:
+            found.append(find(sheet))
+        except NoTable as fault:
+            faults.append(str(fault))
+    if not found:
+        raise InputError("\n".join(faults))
+    return found
 
 
-def read_table(path: str | os.PathLike[str]) -> Table:
-    """Read a local file whose first line names its columns, one of them `time`."""
-    if not isinstance(path, str | os.PathLike) or not os.fspath(path):
-        raise InputError(f"path must name a file, not {path!r}")
-    file = os.fsdecode(path)
-    text = _read_text(file)
-    separator = _separator(file, text)
-    (header_line, header), *body = _records(file, text, separator)
-    named = max(i for i, name in enumerate(header) if name) + 1
-    for line, row in body:
-        # A value beyond the last name may be the second half of a number with a decimal comma.
-        if len(row) != len(header) or any(row[named:]):
-            expected = len(header) if len(row) != len(header) else named
-            raise InputError(
-                f"{file}, line {line}: wrong number of fields: {len(row)}, "
-                f"but the header has {expected} ({listing(header[:expected])})"
+def only_sheet(tables: Sequence[Table]) -> None:
+    if len(tables) > 1:
+        places = " and ".join(table.sheet.place for table in tables)
+        raise InputError(f"{places}: each could be meant; choose one with the option sheet=")
+
+
+def read_table(path: File, columns: Sequence[str] = ()) -> Table:
+    """A table that is no time series, whose header is the first row that has all of `columns`.
+
+    `path` may be a mapping of `file` and options.
+    """
+    source = Source.of(path)
+    source.check_names()
+    if len(source.files) != 1:
+        raise InputError(f"file: must name one file, not {path!r}.")
+    tables = tables_in(source.files[0], source.reading, lambda sheet: _named_table(sheet, columns))
+    only_sheet(tables)
+    (table,) = tables
+    note(table.sheet.place, f"{table.sheet.how}; {len(table.rows)} rows below line {table.header_line}")
+    return table
+
+
+def read_records(
+    path: File,
+    columns: Sequence[str],
+    *,
+    optional: Sequence[str] = (),
+    numbers: Sequence[str] = (),
+    keep: Callable[[dict[str, Any]], bool] = lambda _: True,
+) -> list[tuple[str, dict[str, Any]]]:
+    """The place and the cells of each row of such a table, by the names asked for.
+
+    Of the rows to `keep`, the columns in `numbers` become floats, with NaN where one is missing.
+    An `optional` column that is not there is empty.
+    """
+    table, decimal = read_table(path, columns), Source.of(path).reading.decimal
+    present = [*columns, *(name for name in optional if key(name) in map(key, table.header))]
+    at = {name: table.find(name) for name in present}
+    rows: list[dict[str, Any]] = [
+        dict.fromkeys(optional, "") | {name: " ".join(plain(row[i]).split()) for name, i in at.items()}
+        for row in table.rows
+    ]
+    kept = [i for i, row in enumerate(rows) if keep(row)]
+    for name in numbers:
+        values, _, unit = parse_numbers(
+            [table.rows[i][at[name]] for i in kept],
+            lambda row, column=at[name]: table.place(column, kept[row]),  # type: ignore[misc]
+            decimal=decimal,
+            separator=table.sheet.separator,
+            others=table.cells(at[name]),
+        )
+        if unit:
+            raise InputError(f"{table.head}: column {name!r} must hold bare numbers, without {unit!r}")
+        for i, value in zip(kept, values.tolist(), strict=True):
+            rows[i][name] = value
+    return [(f"{table.sheet.place}, line {table.lines[i]}", rows[i]) for i in kept]
+
+
+def _named_table(sheet: Sheet, columns: Sequence[str]) -> Table:
+    wanted = set(map(key, columns))
+    top = sheet.records[:PREAMBLE]
+    at = max(range(len(top)), key=lambda i: len(wanted & set(map(key, top[i][1]))))
+    line, header = top[at]
+    for name in columns:
+        if key(name) not in map(key, header):
+            raise NoTable(
+                f"{sheet.place}, line {line}: column {name!r} is missing; the columns are {listing(header)}"
             )
-    return Table(file, separator, header, header_line, [row for _, row in body], [line for line, _ in body])
-
-
-def _read_text(file: str) -> str:
-    if _URL.match(file):
-        raise InputError(f"{file}: looks like a URL; download the file and give its path")
-    try:
-        data = Path(file).expanduser().read_bytes().removeprefix(codecs.BOM_UTF8)
-    except IsADirectoryError:
-        raise InputError(f"{file}: is a directory, not a CSV file") from None
-    except FileNotFoundError:
-        raise InputError(f"{file}: no such file") from None
-    except (OSError, ValueError, RuntimeError) as error:
-        raise InputError(f"{file}: cannot be read: {getattr(error, 'strerror', None) or error}") from None
-    try:
-        # UTF-16 without a byte-order mark would pass for UTF-8, but for its zero bytes.
-        return data.replace(b"\0", b"\xff").decode()
-    except UnicodeDecodeError as error:
-        line = len(data[: error.start + 1].splitlines())
-        raise InputError(f"{file}, line {line}: not UTF-8 text; save the file as CSV in UTF-8") from None
-
-
-def _separator(file: str, text: str) -> str:
-    """Return the separator that makes `time` a column: counting them would be misled by a name's commas."""
-    lines = enumerate(io.StringIO(text, newline=None), start=1)
-    number, first = next(((n, s) for n, s in lines if re.search(r'[^\s,;"]', s)), (0, ""))
-    if not first:
-        raise InputError(f"{file}: the file is empty")
-    headers = {s: next(_records(file, first, s, strict=False))[1] for s in _SEPARATORS}
-    for separator, header in headers.items():
-        if TIME in map(key, header):
-            return separator
-    raise InputError(
-        f"{file}, line {number}: column {TIME!r} is missing; the columns are "
-        f"{listing(max(headers.values(), key=len))}. "
-        "The first line must name the columns, separated by commas, semicolons or tabs"
-    )
-
-
-def _records(file: str, text: str, separator: str, *, strict: bool = True) -> Iterator[tuple[int, list[str]]]:
-    """Yield each record that is not blank, with the line that it starts on."""
-    lines = io.StringIO(text, newline=None)
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
-    line = 1
-    try:
-        for record in reader:
-            if any(cells := [cell.strip() for cell in record]):
-                yield line, cells
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"{file}, line {line}: not valid CSV ({error}); check the quotation marks") from None
+    # Notes hold no number. Text at the end of a row may be left out.
+    rows = [(n, row) for n, row in sheet.records[at + 1 :] if not row[0].startswith("# ")]
+    body = [(n, row + [""] * (len(header) - len(row))) for n, row in rows]
+    body = [(n, row) for n, row in body if any(map(is_number, row)) or not any(row[len(header) :])]
+    return Table.of(sheet, header, line, body)

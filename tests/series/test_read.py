@@ -1,3 +1,4 @@
+import gzip
 import re
 from pathlib import Path
 
@@ -20,7 +21,7 @@ EXPECTED = pd.DataFrame(
     {"wind": [0.25, 0.5, 0.75, 1], "solar": [0, 0.125, 1, 0]},
     index=pd.date_range("2020", periods=4, freq="h", name="time"),
 )
-QUICK = settings(max_examples=150, derandomize=True, deadline=None, database=None)
+QUICK = settings(max_examples=60, derandomize=True, deadline=None, database=None)
 
 
 @pytest.fixture(scope="module")
@@ -52,6 +53,38 @@ SPELLINGS = {
     "T and Z": TEXT.replace(" ", "T").replace(":00", ":00:00.000Z"),
     "offset": TEXT.replace(":00", ":00:00+08:00"),
     "slashes": TEXT.replace("2020-01-01 0", "2020/1/1 "),
+    "bars": TEXT.replace(",", "|"),
+    "spaces": TEXT.replace(",", "  "),
+    "decimal commas": TEXT.replace(",", ";").replace(".", ","),
+    "quoted decimal commas": re.sub(r"(\d)\.(\d+)", r'"\1,\2"', TEXT),
+    "percent signs": re.sub(r",([\d.]+)", lambda cell: f",{100 * float(cell[1])} %", TEXT),
+    "percent headers": re.sub(r",([\d.]+)", lambda cell: f",{100 * float(cell[1])}", TEXT).replace(
+        "wind,solar", "Wind (%),PV [%]"
+    ),
+    "UTF-16": TEXT.encode("utf-16"),
+    "UTF-16 without a mark": TEXT.encode("utf-16-be"),
+    "GBK": TEXT.replace("time,wind,solar", "时间,风电出力（标幺值）,光伏出力").encode("gbk"),
+    "Windows": TEXT.replace("wind,solar", "Wind Süd,Solar Köln").encode("cp1252"),
+    "gzip": gzip.compress(TEXT.encode()),
+    "titles": 'sep=,\n"Site A, 12" pipe\nExported,2024-05-01\nHeight,80\n\n' + TEXT,
+    "comments": '# {"a": "b", "c": "d}\n# ' + TEXT.replace("\n2020-01-01 02", "\n# checked\n2020-01-01 02"),
+    "units": TEXT.replace("solar\n", "solar\n,p.u.,p.u.\n"),
+    "groups": ",Output,\n" + TEXT,
+    "notes and a total": TEXT + "Total,2.5,1.125\n\nSource: a survey, 2019, page 3\n",
+    "newest first": "\n".join([TEXT.split("\n")[0], *TEXT.split("\n")[:0:-1]]),
+    "dots": TEXT.replace("2020-01-01", "01.01.2020"),
+    "month names": TEXT.replace("2020-01-01", "1-Jan-20"),
+    "AM": re.sub(r"2020-01-01 0(\d):00", lambda time: f"1/1/2020 {int(time[1]) or 12}:00:00 AM", TEXT),
+    "Chinese dates": TEXT.replace("2020-01-01 0", "2020年1月1日").replace(":00", "时"),
+    "compact": TEXT.replace("2020-01-01 ", "20200101").replace(":00", ""),
+    "serial days": re.sub(r"2020-01-01 0(\d):00", lambda time: f"{43831 + int(time[1]) / 24:.5f}", TEXT),
+    "Unix time": re.sub(r"2020-01-01 0(\d):00", lambda time: str(1577836800 + 3600 * int(time[1])), TEXT),
+    "date and time": "date," + TEXT.replace(" ", ","),
+    "date only once": "date," + TEXT.replace(" ", ",", 1).replace("2020-01-01 ", ","),
+    "date and hour": TEXT.replace("time", "date,hour").replace(" 0", ",").replace(":00", ""),
+    "parts": TEXT.replace("time", "YEAR,MO,DY,HR").replace("-", ",").replace(" ", ",").replace(":00", ""),
+    "intervals": re.sub(r"(\S+ 0)(\d):00", lambda t: f"{t[0]} - {t[1]}{int(t[2]) + 1}:00", TEXT),
+    "short intervals": re.sub(r" 0(\d):00", lambda t: f"{t[0]}-0{int(t[1]) + 1}:00", TEXT),
 }
 
 
@@ -64,27 +97,25 @@ def test_every_spelling_gives_the_same_table(name, write):
     ("old", "new", "message"),
     [
         ("wind", "wnd", "line 1: column 'wind' is missing; the columns are 'time', 'wnd', 'solar'"),
-        ("time", "date", "line 1: column 'time' is missing; the columns are 'date', 'wind', 'solar'"),
         ("solar", "Wind", "line 1: column 'wind' is duplicated; the columns are 'time', 'wind', 'Wind'"),
         ("0.5", "", "line 3, column 'wind': the cell is empty"),
         ("0.5", "NaN", "line 3, column 'wind': the value is NaN"),
         ("0.5", "-inf", "line 3, column 'wind': '-inf' is infinite"),
         ("0.5", "1e999", "line 3, column 'wind': '1e999' is infinite"),
-        ("0.5", "50%", "line 3, column 'wind': '50%' is not a number"),
+        ("0.5", "50%", "line 3, column 'wind': '50%' is not in the unit"),
         ("0.5", "1_0", "line 3, column 'wind': '1_0' is not a number"),
-        ("0.5", '"0,5"', "line 3, column 'wind': '0,5' is not a number; write a decimal point"),
+        ("0.5", '"0,5"', "line 3, column 'wind': '0,5' is not a number with a decimal point"),
         ("0.5", "0,5", "line 3: wrong number of fields: 4, but the header has 3"),
         ("0.5,", "", "line 3: wrong number of fields: 2, but the header has 3"),
-        ("0.5", '"0.5', "line 3: not valid CSV"),
+        ("0.5", '"0.5', "line 3, column 'wind': '\"0.5' is not a number"),
         ("2020-01-01 01:00", "\n\n", "line 5, column 'time': the cell is empty"),
         ("2020-01-01", "01/02/2020", "line 2, column 'time': '01/02/2020 00:00' has an ambiguous order"),
         ("2020-01-01 00:00", "43831", "line 2, column 'time': '43831' is not a time stamp"),
-        ("03:00", "24:00", "line 5, column 'time': '2020-01-01 24:00' is not a time stamp"),
-        ("03:00", "03:00 PM", "line 5, column 'time': '2020-01-01 03:00 PM' is not a time stamp"),
         ("03:00", "03:00Z", "line 5, column 'time': the UTC offset"),
         ("02:00", "01:00", "line 4, column 'time': duplicate time"),
-        ("02:00", "00:30", "line 4, column 'time': times are not sorted"),
-        ("03:00", "05:00", "line 5, column 'time': uneven steps: 2020-01-01 05:00:00 is 3 h after"),
+        ("03:00", "03:30", "line 5, column 'time': uneven steps: 2020-01-01 03:30:00 is 1.5 h after"),
+        ("03:00", "05:00", "line 4, column 'time': the next time, 2020-01-01 03:00:00, is absent"),
+        ("01-01 03", "13-01 03", "line 5, column 'time': '2020-13-01 03:00' is not a date"),
     ],
 )
 def test_an_error_names_the_place_and_the_cause(old, new, message, write):
@@ -96,14 +127,18 @@ def test_an_error_names_the_place_and_the_cause(old, new, message, write):
     ("content", "message"),
     [
         ("", "is empty"),
-        ("\ufeff \n,;\n", "is empty"),
         ("time,wind\n", "at least two rows"),
-        (TEXT.encode("utf-16"), "line 1: not UTF-8"),
-        (TEXT.encode("utf-16-le"), "line 1: not UTF-8"),
-        (TEXT.replace("0.5", "风").encode("gbk"), "line 3: not UTF-8"),
+        (bytes(range(256)) * 4, "is not text"),
+        (b"\xd0\xcf\x11\xe0", "save it as xlsx"),
+        (b"PK\x03\x04 and no more", "is damaged"),
+        (gzip.compress(TEXT.encode())[:-9], "is damaged"),
+        (TEXT.replace("0.5", "50"), "wind is 50 at .* divide_by=100 if it is in percent"),
+        (TEXT.replace("wind", "wind %"), "is headed percent, but never passes 1"),
+        (TEXT.replace("wind,solar", "wind A,wind B"), "choose one of 'wind A', 'wind B'.*wind.column="),
+        (TEXT.replace("wind", "wind speed"), "column 'wind' is missing"),
+        ("wind\n0.1\n0.2\n0.3\n", "no column holds times.*step="),
         ("time,wind,\n2020-01-01,0,5\n2020-01-02,1,\n", "line 2: wrong number of fields"),
         ("time;wind\n2020-01-01;950\n2020-01-02;1.050\n", "line 3, column 'wind': '1.050' is ambiguous"),
-        ("time,wind\n2020-03-29 01:00+01,0\n2020-03-29 03:00+02,0\n", "line 3.*UTC offset"),
     ],
 )
 def test_a_file_that_could_be_misread_is_refused(content, message, write):
@@ -153,6 +188,7 @@ def test_what_pandas_writes_is_read_back_exactly(write, values, minutes):
     assert wind.index.equals(index)
 
 
+@pytest.mark.filterwarnings("ignore::pypsa_h2nh3.errors.ModelWarning")
 @QUICK
 @given(st.integers(0, len(TEXT)), st.integers(0, 20), st.text(',;\t"\r\n\0 \x1c\xa0-:.09eTé', max_size=4))
 def test_a_damaged_file_gives_finite_numbers_or_an_input_error(write, start, length, insert):

@@ -1,0 +1,113 @@
+"""Override a case's values, check their units, and find the files that they name."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.series.options import OPTIONS, Source, as_mapping, is_path
+
+_MEASURED = (
+    *("cost", "marginal_cost", "retirement_cost", "degradation_cost"),
+    *("buy_price", "sell_price", "fuel_price"),
+    *("capacity", "min_capacity", "max_capacity", "max_purchase", "max_sale", "rating"),
+)
+_BARE = re.compile(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+
+
+def merged(base: Any, change: Any) -> Any:
+    """Sections merge key by key. A value over time is replaced as a whole."""
+    if not (isinstance(base, dict) and isinstance(change, dict)):
+        return change
+    if any(map(_is_time, change)) and not change.keys() | base.keys() <= {"first", "last"}:
+        return change
+    return base | {key: merged(base.get(key), value) for key, value in change.items()}
+
+
+def _is_time(key: Any) -> bool:
+    return key in ("first", "last") or str(key).isdecimal()
+
+
+def with_setting(content: Any, keys: list[str], value: Any) -> Any:
+    """A dotted key changes that one entry, even one year of a value over time."""
+    key, *deeper = keys
+    content = content if isinstance(content, dict) else {}
+    if _is_time(key) and not deeper:
+        if not content or any(str(own).isdecimal() != key.isdecimal() for own in content):
+            raise InputError(
+                "the value is not given by such keys. Set it as a whole, as in {2030: …, 2040: …}."
+            )
+        return {own: entry for own, entry in content.items() if str(own) != key} | {key: value}
+    own = next((own for own in content if str(own) == key), key)
+    changed = with_setting(content.get(own), deeper, value) if deeper else merged(content.get(own), value)
+    return content | {own: changed}
+
+
+def check_values(value: Any, shipped: Any, path: tuple[str, ...] = ()) -> None:
+    """A bare price or size would be read per MW or MWh, where the file's own are per kW or in GW."""
+    if value == shipped:
+        return
+    if isinstance(value, dict):
+        # Some values are by bus or by load, and not by year.
+        numbered = isinstance(shipped, dict) and any(map(_is_other_number, shipped))
+        for key, entry in value.items():
+            if _is_other_number(key) and not numbered:
+                raise InputError(f"{'.'.join(path)}: the key {key} is not a year.")
+            timed = _is_time(key)
+            own = shipped if timed else shipped.get(key) if isinstance(shipped, dict) else None
+            check_values(entry, own, path if timed else (*path, str(key)))
+    elif path[-1] in _MEASURED and _BARE.fullmatch(str(value).strip()) and float(value):
+        example = next(iter(shipped.values()), None) if isinstance(shipped, dict) else shipped
+        hint = f", as in {example!r}" if isinstance(example, str) else ""
+        raise InputError(f"{'.'.join(path)}: {value!r} needs a unit{hint}.")
+
+
+def _is_other_number(key: Any) -> bool:
+    return str(key).isdecimal() and not 1900 <= int(key) <= 2400
+
+
+def located(value: Any, folder: Path, file_keys: Collection[str], inside: bool = False) -> Any:
+    """Make paths relative to `folder`: each `file`, and what is below one of the `file_keys`."""
+    if isinstance(value, dict):
+        paths = {key for key, entry in value.items() if inside and _names_file(key, entry)}
+        paths |= {"file", *file_keys}
+        return {key: located(entry, folder, file_keys, key in paths) for key, entry in value.items()}
+    if isinstance(value, list):
+        return [located(entry, folder, file_keys, inside) for entry in value]
+    if inside and isinstance(value, str | os.PathLike) and "://" not in str(value):
+        return str(folder / Path(value).expanduser())
+    return value
+
+
+def _names_file(key: Any, entry: Any) -> bool:
+    """Whether it is one profile's own file, or one year's."""
+    return key != "file" and key not in OPTIONS and (is_path(entry) or isinstance(entry, Mapping))
+
+
+def with_profiles(old: Any, new: Any) -> Any:
+    """Options join those of the case. A new file drops the options that came with the one it replaces."""
+    old, new = _spelt_out(old), _spelt_out(new)
+    if new.get("file") and Source.of(old).paths:
+        old = {}
+    for name, entry in new.items():
+        joins = isinstance(entry, dict) and "file" not in entry and isinstance(old.get(name), dict)
+        old[name] = old[name] | entry if joins else entry
+    return old
+
+
+def _spelt_out(profiles: Any) -> dict[str, Any]:
+    """As mappings throughout, so that an option can be set beside each file."""
+    entries = {} if profiles is None else as_mapping(profiles)
+    return {key: as_mapping(entry) if _names_file(key, entry) else entry for key, entry in entries.items()}
+
+
+def files_in(value: Any) -> list[Path]:
+    """The files that any value names."""
+    if isinstance(value, dict | list | tuple):
+        entries = value.values() if isinstance(value, dict) else value
+        return [path for entry in entries for path in files_in(entry)]
+    return [Path(value)] if isinstance(value, str | os.PathLike) and os.path.isfile(value) else []  # noqa: PTH113

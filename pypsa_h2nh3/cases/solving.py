@@ -1,0 +1,27 @@
+"""Solve a built case in its study's own way, and summarise it."""
+
+from __future__ import annotations
+
+import time
+import warnings
+from typing import Any
+
+from pypsa import Network
+
+from pypsa_h2nh3.cases.case_file import study_module
+from pypsa_h2nh3.errors import InputError, ModelWarning
+from pypsa_h2nh3.planning import optimize
+from pypsa_h2nh3.reports.summary import summarise
+
+
+def solve_and_summarise(n: Network, study: str | None, start: float, **options: Any) -> dict[str, Any]:
+    """`start` is on `time.monotonic`. A network that is no case has no `study`."""
+    module = study and study_module(study)
+    result = getattr(module, "solve", optimize)(n, **options)
+    summary = summarise(n, result.to_dict())
+    if result.has_plan and hasattr(module, "figures"):
+        try:
+            summary["study"] = module.figures(n)  # type: ignore[union-attr]
+        except InputError as error:  # the plan is still worth writing
+            warnings.warn(f"The study's own figures are left out: {error}", ModelWarning, stacklevel=2)
+    return summary | {"seconds": time.monotonic() - start}

@@ -1,0 +1,13 @@
+"""The names and files of the shipped cases. The command line reads this without importing PyPSA."""
+
+from pathlib import Path
+
+STUDIES = ("longdong", "ieee118", "ieee39", "ieee300", "industrial", "tieline", "ammonia-plant")
+OWN_NETWORK = "own-network"
+
+
+def shipped(study: str) -> Path:
+    """The case files are in the package once it is installed, and beside it in a checkout."""
+    package = Path(__file__).parents[1]
+    folder = package / "networks" if (package / "networks").is_dir() else package.parent / "networks"
+    return folder / f"{study}.yaml"

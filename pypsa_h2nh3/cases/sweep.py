@@ -1,0 +1,193 @@
+"""Solve a case at each point of a grid of its values, as Dask tasks."""
+
+from __future__ import annotations
+
+import hashlib
+import itertools
+import json
+import logging
+import math
+import os
+import sys
+import tempfile
+import time
+import warnings
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pypsa
+
+import pypsa_h2nh3 as h2
+from pypsa_h2nh3.assets.fields import naming
+from pypsa_h2nh3.cases import sweep_table
+from pypsa_h2nh3.cases.case_file import Case, build, load_case
+from pypsa_h2nh3.cases.case_values import files_in
+from pypsa_h2nh3.cases.solving import solve_and_summarise
+from pypsa_h2nh3.errors import InputError, ModelWarning
+from pypsa_h2nh3.executor.jobs import open_jobs
+from pypsa_h2nh3.reports import files
+
+MOST_POINTS = 10_000
+_UNFINISHED = ("failed", "interrupted")
+
+
+def sweep(
+    case: str | os.PathLike[str],
+    grid: Mapping[str, Iterable[Any]],
+    *,
+    settings: Mapping[str, Any] | None = None,
+    profiles: Any = None,
+    output: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    client: Any = None,
+    progress: bool = True,
+    **options: Any,
+) -> pd.DataFrame:
+    """A row for each combination of the values in `grid`, with its status and figures.
+
+    A point without a plan has its status and message, and the others go on. `attrs["units"]` has the units.
+
+    Parameters
+    ----------
+    case, settings, profiles
+        As for `build_case`. The keys of `grid` are like those of `settings`.
+    output
+        A folder for `sweep.csv`, `sweep.html` and each point's plan. A point that is already there, from the
+        same values, files and options, is not solved again, so the same call resumes after an interruption.
+    workers, client
+        How many points are solved at once, and your own `distributed.Client` in place of a local cluster.
+    options
+        For `optimize`, at each point.
+    """
+    points = _points(grid)
+    for key in {"checkpoint", "resume"} & options.keys():
+        raise InputError(f"{key}: is not for a sweep, which resumes from its output folder by itself.")
+    folder = None if output is None else Path(output)
+    if folder is not None:
+        files.check_folder(folder)
+    with naming(str(case)):
+        cases = [load_case(case, {**(settings or {}), **point}, profiles) for point in points]
+        names = _fingerprints(cases, options)
+        summaries = {name: found for name in names if (found := _stored(folder, name))}
+        waiting = {name: own for name, own in zip(names, cases, strict=True) if name not in summaries}
+        if waiting and not summaries:
+            _refuse_if_all_wrong(cases)
+    if progress and summaries:
+        print(f"sweep: {len(summaries)} of {len(points)} points are already solved", file=sys.stderr)
+    try:
+        for name, summary in _solve(waiting, folder, options, workers, client):
+            summaries[name] = summary
+            if progress:
+                values = ", ".join(f"{key}={value}" for key, value in points[names.index(name)].items())
+                print(f"sweep: {len(summaries)}/{len(points)} {values}: {summary['status']}", file=sys.stderr)
+    finally:
+        folders = [f"points/{name}" if folder and name in summaries else "" for name in names]
+        table = sweep_table.tabulate(points, [summaries.get(name) for name in names], folders)
+        if folder is not None and summaries:
+            sweep_table.write(table, list(grid), folder)
+    return table
+
+
+def _points(grid: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
+    if not isinstance(grid, Mapping) or not grid:
+        raise InputError("grid: must give a list of values for at least one key.")
+    axes = []
+    for key, values in grid.items():
+        is_list = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
+        axis = list(itertools.islice(values, MOST_POINTS + 1)) if is_list else []
+        if not axis or not isinstance(key, str):
+            raise InputError(f"grid: {key!r} must be a key with a list of values, not {values!r}.")
+        axes.append([value.item() if hasattr(value, "item") else value for value in axis])  # NumPy's scalars
+    if math.prod(map(len, axes)) > MOST_POINTS:
+        raise InputError(f"grid: has more than the limit of {MOST_POINTS:,} points.")
+    return [dict(zip(grid, values, strict=True)) for values in itertools.product(*axes)]
+
+
+def _fingerprints(cases: list[Case], options: Mapping[str, Any]) -> list[str]:
+    """All that decides a point's result, so that a stale one is never taken for it."""
+    named = [files_in(case.content) for case in cases]
+    digests = {path: hashlib.sha256(path.read_bytes()).hexdigest() for path in set(itertools.chain(*named))}
+    facts = (
+        (h2.__version__, case.content, [digests[path] for path in paths], sorted(options.items()))
+        for case, paths in zip(cases, named, strict=True)
+    )
+    return [hashlib.sha256(repr(fact).encode()).hexdigest()[:16] for fact in facts]
+
+
+def _stored(folder: Path | None, name: str) -> dict[str, Any] | None:
+    if folder is None:
+        return None
+    try:
+        summary = json.loads((folder / "points" / name / files.SUMMARY).read_text("utf-8"))
+        whole = not summary["has_plan"] or (folder / "points" / name / files.PLAN).is_file()
+        return summary if whole and summary["status"] not in _UNFINISHED else None
+    except (OSError, ValueError, LookupError, TypeError):
+        return None
+
+
+def _refuse_if_all_wrong(cases: list[Case]) -> None:
+    """A misspelt key should not wait for a cluster. A fault at only one end of the grid is that point's."""
+    try:
+        build(cases[0])
+    except InputError as error:
+        try:
+            build(cases[-1])
+        except InputError as other:
+            if str(other) == str(error):
+                raise
+
+
+def _solve(
+    waiting: dict[str, Case], folder: Path | None, options: dict[str, Any], workers: int | None, client: Any
+) -> Iterable[tuple[str, dict[str, Any]]]:
+    if not waiting:
+        return
+    names, warned = list(waiting), set()
+    arguments = [(case, options, folder is not None, Path.cwd()) for case in waiting.values()]
+    with open_jobs(workers, client) as jobs:
+        for position, outcome in jobs.each(solve_point, arguments):
+            if isinstance(outcome, Exception):
+                status = "invalid" if isinstance(outcome, InputError) else "failed"
+                yield names[position], {"status": status, "has_plan": False, "message": str(outcome)}
+                continue
+            summary, written, messages = outcome
+            if folder is not None:
+                _keep(folder / "points" / names[position], written)
+            yield names[position], summary
+            for message in [message for message in messages if message not in warned]:
+                warned.add(message)
+                warnings.warn(message, ModelWarning, stacklevel=3)
+
+
+def solve_point(
+    case: Case, options: dict[str, Any], keep: bool, origin: Path
+) -> tuple[dict[str, Any], dict[str, bytes], list[str]]:
+    """In a worker's child process. The files go back as bytes, as a worker may not see the output folder."""
+    start = time.monotonic()
+    if origin.is_dir():  # relative paths are the caller's
+        os.chdir(origin)
+    pypsa.options.general.allow_network_requests = False
+    for library in ("pypsa", "linopy"):
+        logging.getLogger(library).setLevel(logging.ERROR)
+    written = {}
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        n = build(case)
+        summary = solve_and_summarise(n, case.base["study"], start, workers=1, progress=False, **options)
+        if keep:
+            with tempfile.TemporaryDirectory() as scratch:
+                files.write(Path(scratch), n, summary)
+                written = {path.name: path.read_bytes() for path in Path(scratch).iterdir()}
+    return summary, written, [str(own.message) for own in caught if own.category is ModelWarning]
+
+
+def _keep(folder: Path, written: dict[str, bytes]) -> None:
+    """The summary goes last, since it marks the point as done."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in sorted(written, key=lambda name: name == files.SUMMARY):
+        with (folder / f".{name}").open("wb") as file:
+            file.write(written[name])
+            file.flush()
+            os.fsync(file.fileno())
+        (folder / f".{name}").replace(folder / name)

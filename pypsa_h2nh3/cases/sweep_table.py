@@ -1,0 +1,82 @@
+"""A sweep's summaries as one table and one plot."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pypsa_h2nh3.assets.units import convert
+
+TABLE, PLOT = "sweep.csv", "sweep.html"
+HEADLINE = ("total_cost", "lcoe", "lcoh_per_kg", "lcoa_per_t", "emissions")
+_BY_MASS = {"lcoh": ("hydrogen", "kg"), "lcoa": ("ammonia", "t")}
+_MOST_PLOTTED = 8
+
+
+def tabulate(
+    points: Sequence[dict[str, Any]], summaries: Sequence[dict[str, Any] | None], folders: Sequence[str]
+) -> pd.DataFrame:
+    """A point that was not reached has no summary."""
+    rows, units = [], {}
+    for point, summary, folder in zip(points, summaries, folders, strict=True):
+        summary = summary or {"status": "not run"}
+        figures = {
+            name: own for name, own in _figures(summary).items() if own[0] is not None and name not in point
+        }
+        units |= {name: unit for name, (_, unit) in figures.items()}
+        values = {key: json.dumps(own) if isinstance(own, dict | list) else own for key, own in point.items()}
+        rows.append(
+            values
+            | {name: value for name, (value, _) in figures.items()}
+            | {name: summary.get(name) for name in ("status", "gap", "seconds", "message")}
+            | {"folder": folder if "format" in summary else ""}
+        )
+    columns = [*points[0], "status", *units, "gap", "seconds", "message", "folder"]
+    table = pd.DataFrame(rows, columns=columns).astype(dict.fromkeys([*units, "gap", "seconds"], float))
+    table.attrs["units"] = units
+    return table
+
+
+def _figures(summary: dict[str, Any]) -> dict[str, tuple[float | None, str]]:
+    """Each figure with its unit. Emissions and capacities are those of the last period."""
+    money = summary.get("currency") or "currency"
+    found = {"total_cost": (summary.get("total_cost"), money)}
+    for name, value in summary.get("levelised_costs", {}).items():
+        found[name] = value, f"{money}/MWh"
+        if name in _BY_MASS and value is not None:
+            product, unit = _BY_MASS[name]
+            found[f"{name}_per_{unit}"] = convert(value, "/MWh", f"/{unit}", of=product), f"{money}/{unit}"
+    carbon = summary.get("carbon", [])
+    if carbon and not carbon[-1].keys() & {"scenario", "node"}:  # no one row stands for the others
+        found["emissions"] = carbon[-1]["emissions"], "t/a"
+        found |= {
+            name: (value, f"{money}/t") for name, value in carbon[-1].items() if name.startswith("price: ")
+        }
+    found["curtailment"] = summary.get("curtailment"), "share"
+    for name, value in summary.get("study", {}).items():
+        if isinstance(value, int | float) and not isinstance(value, bool):
+            found[name] = value, ""
+    for row in summary.get("capacities", []):
+        if periods := [key for key in row if key.isdecimal()]:
+            found[f"capacity: {row['name']}"] = row[periods[-1]], row["unit"]
+    return found
+
+
+def write(table: pd.DataFrame, keys: list[str], folder: Path) -> None:
+    from pypsa_h2nh3.pages.sheets import write_table
+    from pypsa_h2nh3.pages.sweep import write_sweep_plot
+
+    units = table.attrs["units"]
+    folder.mkdir(parents=True, exist_ok=True)
+    headed = {name: f"{name} ({unit})" for name, unit in units.items() if unit}
+    write_table(table.rename(columns=headed), folder / TABLE)
+    sizes = [name for name in units if name.startswith("capacity: ")]
+    shown = [name for name in (*HEADLINE, *sizes) if name in units and table[name].abs().max() > 0]
+    if figures := {name: units[name] for name in shown[:_MOST_PLOTTED]}:
+        write_sweep_plot(table, folder / PLOT, keys=keys, figures=figures)
+    else:  # an earlier sweep's plot must not stand beside this table
+        (folder / PLOT).unlink(missing_ok=True)

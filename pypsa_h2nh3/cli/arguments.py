@@ -1,0 +1,143 @@
+"""The arguments that several commands share."""
+
+from __future__ import annotations
+
+import argparse
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import Any
+
+from pypsa_h2nh3.cases.studies import STUDIES
+from pypsa_h2nh3.errors import InputError
+
+_SOLVE_OPTIONS = ("method", "solver", "by", "gap", "time_limit", "workers", "block_length")
+
+
+def add_case(command: argparse.ArgumentParser, other: str = "") -> None:
+    command.add_argument("case", metavar="CASE", help=f"a case file{other}, or one of {', '.join(STUDIES)}")
+    command.add_argument(
+        "--set", action="append", default=[], metavar="KEY=VALUE", help="override a key of the case"
+    )
+    add_profiles(command)
+
+
+def add_profiles(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--profiles",
+        action="append",
+        default=[],
+        metavar="[NAME=]FILE",
+        help="CSV or xlsx files of series, or one for each profile: wind=wind.csv solar=pv.csv",
+    )
+    command.add_argument(
+        "--read",
+        action="append",
+        default=[],
+        metavar="[NAME.]OPTION=VALUE",
+        help="how to read all profiles, or one: column, sheet, encoding, separator, decimal, time_column, "
+        "date_order, stamps, start, step, timezone, to_timezone, year, max_gap, resample, divide_by",
+    )
+
+
+def add_solve_options(command: argparse.ArgumentParser, *, checkpoints: bool = True) -> None:
+    command.add_argument("-o", "--output", type=Path, default=Path("out"), metavar="DIR", help="default: out")
+    group = command.add_argument_group("solve options")
+    group.add_argument(
+        "--method", help="auto (the default), direct, dantzig-wolfe, benders, progressive-hedging or admm"
+    )
+    group.add_argument("--solver", help="auto (the default), highs, piqp, or another that linopy supports")
+    group.add_argument(
+        "--solver-option", action="append", default=[], metavar="KEY=VALUE", help="for the solver"
+    )
+    group.add_argument(
+        "--by", type=lambda text: text.split(","), help="period, scenario, time, or several with commas"
+    )
+    group.add_argument("--block-length", type=int, metavar="SNAPSHOTS", help="of a block of time")
+    group.add_argument("--gap", type=float, help="the relative gap to prove (default: 1e-4, or the study's)")
+    group.add_argument("--time-limit", type=float, metavar="SECONDS", help="end with the best plan so far")
+    group.add_argument("--workers", type=int, help="of the local cluster (default: the cores)")
+    group.add_argument(
+        "--scheduler", metavar="ADDRESS", help="a Dask scheduler, in place of the local cluster"
+    )
+    if checkpoints:
+        group.add_argument("--checkpoint", type=Path, metavar="DIR", help="record each iteration there")
+        group.add_argument("--resume", action="store_true", help="go on from the checkpoint")
+
+
+def _split(flag: str, text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"{flag} {text}: must be KEY=VALUE.")
+    return key.strip(), value
+
+
+def pairs(flag: str, given: Sequence[str], *, lists: bool = False) -> dict[str, Any]:
+    """Values are YAML. With `lists`, each is several with commas between them."""
+    from pypsa_h2nh3.cases.case_text import parse
+
+    found = {}
+    for text in given:
+        key, value = _split(flag, text)
+        if lists and key in found:
+            raise InputError(f"{flag} {key}: is given twice. Put all its values in one list.")
+        try:
+            found[key] = parse(f"[{value}]" if lists and not value.lstrip().startswith("[") else value)
+        except InputError as error:
+            raise InputError(f"{flag} {text}: {error}") from None
+    return found
+
+
+def profiles(args: argparse.Namespace) -> dict[str, Any] | None:
+    """`--profiles` and `--read` as the key `profiles` of a case file. Values stay text."""
+    from pypsa_h2nh3.series.options import parse_option
+
+    found: dict[str, Any] = {}
+    files = []
+    for text in args.profiles:
+        name, equals, file = text.partition("=")
+        if not equals or Path(text).exists():
+            files.append(text)
+        elif found.setdefault(name, {"file": file}) != {"file": file}:
+            raise InputError(f"--profiles {name}: is given twice.")
+    if files:
+        found = {"file": files if len(files) > 1 else files[0]} | found
+    for text in args.read:
+        key, value = _split("--read", text)
+        name, _, option = key.rpartition(".")
+        try:
+            parse_option(option, value)
+        except InputError as error:
+            raise InputError(f"--read {error}") from None
+        entry = found.setdefault(name, {}) if name else found
+        if not isinstance(entry, dict):
+            raise InputError(f"--read {text}: {name!r} is not the name of a profile.")
+        entry[option] = value
+    return found or None
+
+
+@contextmanager
+def solve_options(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
+    """Those that the user gave, with a client of their scheduler for as long as the block lasts."""
+    from pypsa_h2nh3 import executor
+
+    keys = (*_SOLVE_OPTIONS, "checkpoint", "resume") if "checkpoint" in args else _SOLVE_OPTIONS
+    options = {key: getattr(args, key) for key in keys if getattr(args, key) is not None}
+    options["solver_options"] = pairs("--solver-option", args.solver_option)
+    with nullcontext() if args.scheduler is None else executor.connect(args.scheduler) as client:
+        yield options | {"client": client}
+
+
+def start_pypsa() -> None:
+    """Import it, offline and quiet."""
+    import pypsa
+
+    pypsa.options.general.allow_network_requests = False
+    for library in ("pypsa", "linopy"):
+        logging.getLogger(library).setLevel(logging.WARNING)
+
+
+def plan_file(path: Path) -> Path:
+    """A run's folder stands for its plan."""
+    return path / "plan.nc" if (path / "plan.nc").is_file() else path

@@ -1,0 +1,44 @@
+"""Solve any PyPSA network, and write its plan, summary and report."""
+
+from __future__ import annotations
+
+import argparse
+import time
+from pathlib import Path
+from typing import Any
+
+from pypsa_h2nh3.cli import arguments
+from pypsa_h2nh3.cli.terminal import INTERRUPTED, NO_PLAN, say, say_written
+
+HELP = "solve any PyPSA network"
+
+
+def add_arguments(command: argparse.ArgumentParser) -> None:
+    command.add_argument("file", type=Path, metavar="FILE", help="a network, as PyPSA exports it")
+    arguments.add_solve_options(command)
+
+
+def execute(args: argparse.Namespace) -> int:
+    start = time.monotonic()
+    arguments.start_pypsa()
+    from pypsa_h2nh3.network.provenance import record_file
+    from pypsa_h2nh3.reports import files
+
+    files.check_folder(args.output)
+    n = files.read_network(args.file)
+    record_file(n, "network", args.file)
+    return solve_and_write(args, n, None, start)
+
+
+def solve_and_write(args: argparse.Namespace, n: Any, study: str | None, start: float) -> int:
+    """The exit status is 0 only when a plan was written."""
+    from pypsa_h2nh3.cases.solving import solve_and_summarise
+    from pypsa_h2nh3.pages.outputs import write_run
+    from pypsa_h2nh3.reports.text import describe
+
+    with arguments.solve_options(args) as options:
+        summary = solve_and_summarise(n, study, start, **options)
+    written = write_run(args.output, n, summary)
+    say(describe(summary) + "\n")
+    say_written(written)
+    return 0 if summary["has_plan"] else INTERRUPTED if summary["status"] == "interrupted" else NO_PLAN

@@ -1,0 +1,63 @@
+"""Which column holds a profile, by its name or by what the file's publisher is known to write."""
+
+from __future__ import annotations
+
+import re
+
+from pypsa_h2nh3.series.table import key
+
+_ROLES = {
+    "wind": r"(?<![a-z])(wind|onwind|offwind|wt|windpower)(?![a-z])|风",
+    "solar": r"(?<![a-z])(solar|pv|photovoltai[ck]s?)(?![a-z])|光伏|太阳能|光电",
+    "load": r"(?<![a-z])(load|demand|consumption|last|verbrauch)(?![a-z])|负荷|负载|用电",
+    "price": r"(?<![a-z])(prices?|preis)(?![a-z])|电价|价格",
+}
+_WEATHER = re.compile(r"speed|direction|m/s|irradia|radiation|w/m|zenith|angle|风速|风向|辐[照射]")
+_SUNLIGHT = re.compile(r"irradia|^g[bd]?\([hin]\)|(?<![a-z])(ghi|dni)(?![a-z])|allsky_sfc_sw|辐[照射]")
+_PER_UNIT = re.compile(r"(?<![a-z])(cf|p\.?u|capacity.factor)(?![a-z])|标幺")
+
+
+def _bare(name: str) -> str:
+    return " ".join(re.sub(r"\(.*?\)|\[.*?\]|_", " ", key(name)).split())
+
+
+def published(names: dict[int, str], preamble: str) -> tuple[int, str, float | None] | None:
+    """For Renewables.ninja and PVGIS: the column of output, whose it is, and the capacity in its unit."""
+    by_name = {key(name): column for column, name in names.items()}
+    if "renewables.ninja" in preamble.lower() and "electricity" in by_name:
+        title = re.search(r"renewables\.ninja (wind|solar)", preamble.lower())
+        size = re.search(r'capacity"*: *"*(\d+\.?\d*)', preamble)
+        return by_name["electricity"], title[1] if title else "", float(size[1]) if size else None
+    if "p" in by_name and (size := re.search(r"\(kWp\):\s*(\d+\.?\d*)", preamble)):
+        return by_name["p"], "solar", 1000 * float(size[1])
+    return None
+
+
+def candidates(wanted: str, names: dict[int, str], preamble: str, share: bool) -> list[int]:
+    """The columns that may be meant: by the whole name, else without its unit, else by a word in it."""
+    role = _ROLES.get(key(wanted), rf"(?<![a-z0-9]){re.escape(key(wanted))}(?![a-z0-9])")
+    known = published(names, preamble)
+    tests = (
+        lambda column, name: key(name) == key(wanted),
+        lambda column, name: _bare(name) == _bare(wanted) == key(wanted) and not _is_weather(name, wanted),
+        lambda column, name: known is not None and known[:2] == (column, key(wanted)),
+        lambda column, name: re.search(role, key(name)) and not _is_weather(name, wanted),
+    )
+    for test in tests:
+        if found := [column for column, name in names.items() if test(column, name)]:
+            return [column for column in found if share and _PER_UNIT.search(key(names[column]))] or found
+    return []
+
+
+def _is_weather(name: str, wanted: str) -> bool:
+    return key(wanted) in _ROLES and bool(_WEATHER.search(key(name)))
+
+
+def is_solar(name: str) -> bool:
+    return bool(re.search(_ROLES["solar"], key(name)) or _SUNLIGHT.search(key(name)))
+
+
+def other_role(name: str, wanted: str) -> bool:
+    """Whether a name says that it is one of the usual profiles, but not the one that is wanted."""
+    roles = {role for role, pattern in _ROLES.items() if re.search(pattern, key(name))}
+    return key(wanted) in _ROLES and (bool(roles - {key(wanted)}) or _is_weather(name, wanted))

@@ -1,0 +1,225 @@
+"""One table of a file, from which columns are taken as evenly spaced profiles."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.series import gaps, zones
+from pypsa_h2nh3.series.columns import is_solar, published
+from pypsa_h2nh3.series.gaps import HOUR
+from pypsa_h2nh3.series.layout import Layout
+from pypsa_h2nh3.series.notes import note
+from pypsa_h2nh3.series.numbers import BLANKS, is_missing, is_number, quote
+from pypsa_h2nh3.series.options import Reading
+from pypsa_h2nh3.series.table import key
+from pypsa_h2nh3.series.times import Times, on_the_clock, read_times
+
+_NO_VALUE = (-999, -9999)  # as weather services write it
+_DAYLIGHT = (8, 17)  # hours between which the middle of a day's sunshine falls on any local clock
+
+
+class Profiles:
+    def __init__(self, layout: Layout, reading: Reading) -> None:
+        self.layout, self.table, self.reading = layout, layout.table, reading
+        self.place = layout.table.sheet.place
+
+    @cached_property
+    def times(self) -> Times:
+        return read_times(self.layout, self.reading)
+
+    @cached_property
+    def names(self) -> dict[int, str]:
+        """The columns that could be profiles. One day to a row makes one, which has no name."""
+        if self.times.across:
+            return {self.times.across[0]: ""}
+        times = {*self.times.columns, *self.layout.stamped}
+        return {column: name for column, name in enumerate(self.table.header) if name and column not in times}
+
+    @cached_property
+    def numeric(self) -> list[int]:
+        sample = self.table.rows[:: len(self.table.rows) // 500 + 1]
+        return [column for column in self.names if any(is_number(row[column]) for row in sample)]
+
+    def take(self, column: int, name: str, share: bool) -> pd.Series:
+        """`share` asks for values from 0 to 1."""
+        table, reading = self.table, self.reading
+        place = self.place if self.times.across else f"{self.place}, column {quote(table.header[column])}"
+        note(self.place, f"{table.sheet.how}; {len(table.rows)} rows from line {table.lines[0]}")
+        parsed = [table.numbers(own, reading.decimal) for own in self.times.across or [column]]
+        values = np.column_stack([numbers for numbers, _ in parsed]).ravel()
+        if (marked := np.isin(values, _NO_VALUE)).any() and not (values[~marked] < -500).any():
+            values[marked] = np.nan
+        index, offset = self._clock
+        order = np.argsort(index, kind="stable")[: index.notna().sum()]
+        if reading.year is not None:
+            order = order[index[order].year == reading.year]
+            if not len(order):
+                raise InputError(f"{self.place}: year: it has {index.min().year} to {index.max().year} only")
+        order = self._trimmed(order, values, column, place)
+        even, step = gaps.even_times(
+            index[order], lambda row: self._cell(order[row], None)[0], reading.max_gap is not None
+        )
+        at = pd.Series(order, index[order]).reindex(even, fill_value=-1).to_numpy()
+        profile = pd.Series(np.where(at < 0, np.nan, values[at]), even, name=name)
+        profile = self._filled(profile, at, step, column, place)
+        profile = self._scaled(profile, column, parsed[0][1], share, place)
+        if reading.to_timezone is not None:
+            profile, offset = self._moved(profile, offset, step)
+        if reading.resample is not None:
+            profile, step = gaps.resampled(profile, step, reading.resample, self.place), reading.resample
+        clock = "no time zone stated" if offset is None else zones.label(offset)
+        span = f"{profile.index[0]:%Y-%m-%d %H:%M} to {profile.index[-1]:%Y-%m-%d %H:%M} ({clock})"
+        with np.errstate(all="ignore"):
+            figures = f"mean {profile.mean():.6g}, from {profile.min() + 0:.6g} to {profile.max():.6g}"
+        note(place, f"read as {name!r}: {len(profile)} steps of {step / HOUR:g} h, {span}; {figures}")
+        known = published(self.names, self.layout.preamble)
+        if is_solar(name) or is_solar(table.header[column]) or (known and known[:2] == (column, "solar")):
+            check_daylight(profile, step, place)
+        profile.attrs["timezone"] = None if offset is None else clock
+        return profile
+
+    @cached_property
+    def _blank(self) -> NDArray[np.bool_]:
+        """For each time, whether no column has a value."""
+        if self.times.across:
+            return np.array([is_missing(row[i]) for row in self.table.rows for i in self.times.across])
+        return np.array([all(is_missing(row[i]) for i in self.numeric) for row in self.table.rows])
+
+    @cached_property
+    def _clock(self) -> tuple[pd.DatetimeIndex, pd.Timedelta | None]:
+        """Each value's time on one offset from UTC, and that offset if it is known."""
+        times, reading = self.times, self.reading
+        index = on_the_clock(times, self.place, reading)
+        if "Radiation database" in self.layout.preamble and index.minute.nunique() == 1 and index[0].minute:
+            note(self.place, f"times at {index[0].minute} minutes past the hour stand for that hour")
+            index = index.floor("h")
+        if times.offsets is not None:
+            if np.ptp(times.offsets):
+                note(self.place, "the offset from UTC changes, so all times are put on the least")
+            least = times.offsets.min()
+            return index - pd.to_timedelta(times.offsets - least, "s").as_unit("us"), pd.Timedelta(
+                seconds=least
+            )
+        turn = -1 if np.median(np.diff(index.to_numpy())) < np.timedelta64(0) else 1
+        name = " ".join(self.table.header[column] for column in times.columns)
+        first = self._cell(0, None)[1]
+        zone = reading.timezone or (zones.stated_zone(name, first, self.layout.preamble) if name else None)
+        index, offset = zones.without_summer_time(
+            index[::turn], self._blank[::turn], zone, reading.timezone is not None, self.place
+        )
+        if turn < 0 or not index.dropna().is_monotonic_increasing:
+            note(self.place, "the rows are not in the order of time, and are sorted")
+        return index[::turn], offset
+
+    def _cell(self, position: int, column: int | None) -> tuple[str, str]:
+        """The place and text of a value, or of its time."""
+        row, within = divmod(int(position), len(self.times.across) or 1)
+        if column is None:
+            column = self.times.columns[-1] if self.times.columns else 0
+        elif self.times.across:
+            column = self.times.across[within]
+        return self.table.place(column, row), self.table.rows[row][column]
+
+    def _trimmed(
+        self, order: NDArray[np.intp], values: NDArray[np.float64], column: int, place: str
+    ) -> NDArray[np.intp]:
+        """Without the times that a download lists before its data begin or after they end."""
+        present = np.flatnonzero(~np.isnan(values[order]))
+        if not len(present):
+            raise InputError(f"{place}: has no numbers")
+        index, keep = self._clock[0], np.ones(len(order), bool)
+        for edge, word in ((slice(present[0]), "first"), (slice(present[-1] + 1, None), "last")):
+            own = order[edge]
+            is_long = len(own) and index[own[-1]] - index[own[0]] >= gaps.SHORT_GAP
+            if is_long and all(self._blank[i] or key(self._cell(i, column)[1]) not in BLANKS for i in own):
+                note(place, f"the {word} {len(own)} times have no values, and are left out", warn=True)
+                keep[edge] = False
+        if keep.sum() < 2:
+            raise InputError(f"{place}: needs at least two rows with values")
+        return order[keep]
+
+    def _filled(
+        self, profile: pd.Series, at: NDArray[np.intp], step: pd.Timedelta, column: int, place: str
+    ) -> pd.Series:
+        def what(position: int) -> str:
+            if at[position] < 0:
+                where = self._cell(at[position - 1], None)[0]
+                return f"{where}: the next time, {profile.index[position]}, is absent"
+            where, cell = self._cell(at[position], column)
+            shown = "NaN" if key(cell) == "nan" else quote(cell)
+            return f"{where}: the value is {shown}" if cell else f"{where}: the cell is empty"
+
+        # A publisher leaves out or marks what it lacks. NaN or an empty cell is more often a slip, except
+        # in a table of intervals, which is how ENTSO-E writes.
+        is_download = self.times.intervals and self.layout.stamped and not self.times.across
+        if self.reading.max_gap is None and not is_download:
+            missing = np.flatnonzero(profile.isna() & (at >= 0))
+            slip = next((i for i in missing if key(self._cell(at[i], column)[1]) in BLANKS), None)
+            if slip is not None:
+                return gaps.filled(profile, step, 0 * HOUR, place, lambda _: what(slip))
+        return gaps.filled(profile, step, self.reading.max_gap, place, what)
+
+    def _scaled(self, profile: pd.Series, column: int, unit: str, share: bool, place: str) -> pd.Series:
+        divisor, cause = self.reading.divide_by, "as asked"
+        heading = " ".join([self.table.header[column], *self.layout.units[column : column + 1]])
+        known = published(self.names, self.layout.preamble)
+        if divisor == "peak":
+            divisor, cause = max(profile.max(), 0) or 1.0, "their peak"
+        elif divisor is None and (unit == "%" or (share and "%" in heading and profile.max() > 1)):
+            divisor, cause = 100.0, "since they are in percent"
+        elif divisor is None and share and known and known[0] == column and known[2]:
+            divisor, cause = known[2], "the capacity that the file states"
+        elif divisor is None and share and "%" in heading:
+            raise InputError(
+                f"{place}: is headed percent, but never passes 1; "
+                "set the option divide_by=100 for percent, or divide_by=1 for fractions"
+            )
+        if divisor not in (None, 1):
+            note(place, f"the values are divided by {divisor:g}, {cause}")
+            profile = profile / divisor
+        if share and (profile.min() < 0 or profile.max() > 1):
+            at = profile.idxmin() if profile.min() < 0 else profile.idxmax()
+            fix = (
+                "; set the option divide_by=100 if it is in percent, or divide_by= the capacity in the "
+                "file's unit, or divide_by='peak'"
+            )
+            raise InputError(
+                f"{self.place}: {profile.name} is {profile[at]:g} at {at}, but must be a fraction from 0 to 1"
+                + fix * bool(profile[at] > 1)
+            )
+        return profile
+
+    def _moved(
+        self, profile: pd.Series, offset: pd.Timedelta | None, step: pd.Timedelta
+    ) -> tuple[pd.Series, pd.Timedelta]:
+        assert self.reading.to_timezone is not None
+        wanted = zones.standard_offset(self.reading.to_timezone, profile.index[0].year)
+        if offset is None:
+            cause = f"states no time zone, and is taken to be in {zones.label(wanted)} already"
+            note(self.place, f"{cause}; if it is not, set the option timezone=", warn=True)
+        elif offset != wanted:
+            note(self.place, f"times are moved from {zones.label(offset)} to {zones.label(wanted)}")
+            profile = zones.shifted(profile, wanted - offset, step, self.place)
+        return profile, wanted
+
+
+def check_daylight(profile: pd.Series, step: pd.Timedelta, place: str) -> None:
+    """Sunshine at night means that the clock is not the site's."""
+    if step > 4 * HOUR or len(profile) * step < 24 * HOUR:
+        return
+    hours = (profile.index - profile.index.normalize() + step / 2) / HOUR
+    weights = profile.clip(0, 1e12).to_numpy()
+    centre = np.sum(weights * np.exp(2j * np.pi * hours.to_numpy() / 24))
+    peak = np.angle(centre) * 12 / np.pi % 24
+    if abs(centre) > 0.3 * weights.sum() and not _DAYLIGHT[0] <= peak <= _DAYLIGHT[1]:
+        note(
+            place,
+            f"solar output peaks at night, at about {peak:02.0f}:00, so the times are not the site's; "
+            "to move them, set the option to_timezone=, as in 'UTC+8', and timezone= if the file states none",
+            warn=True,
+        )

@@ -1,0 +1,296 @@
+"""The time of each value as the file writes it: in one column or several, along a row, or not at all."""
+
+from __future__ import annotations
+
+import calendar
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.series.layout import TIME_NAME, Layout
+from pypsa_h2nh3.series.notes import note
+from pypsa_h2nh3.series.numbers import is_number, quote
+from pypsa_h2nh3.series.options import Reading
+from pypsa_h2nh3.series.stamps import DAY, NOMINAL_YEAR, Stamp, days_of, is_interval, parse_stamp
+from pypsa_h2nh3.series.table import Table, key
+
+Floats = NDArray[np.float64]
+
+_PARTS = {
+    "year": r"year|yr|yyyy|jahr|年份?",
+    "month": r"month|mo|mon|monat|月份?",
+    "day": r"day|dy|tag|日",
+    "doy": r"doy|day of year",
+    "hour": r"(hours?|hr|h|he|hour.?ending|hour.?of.?day|period|interval|time|stunde|hora"
+    r"|小?时|时[刻段间])( ?\(.*\))?",
+    "minute": r"minutes?|min|分钟?",
+}
+_PER_DAY = (24, 48, 96, 144, 288)
+_YEARS = {days * count: DAY // count for days in (365, 366) for count in _PER_DAY}
+_LATER = re.compile(r"(?<![a-z])(end|to|bis|local)(?![a-z])|结束")
+_ORDERS = {"dmy": "day", "mdy": "month", "ymd": "year"}
+
+
+@dataclass
+class Times:
+    """With one day to a row, `across` holds the columns of values, and there is a time for each cell."""
+
+    days: NDArray[np.datetime64]
+    seconds: Floats
+    columns: list[int]  # those that the times were read from
+    offsets: Floats | None = None
+    across: list[int] = field(default_factory=list)
+    intervals: bool = False
+
+
+def read_times(layout: Layout, reading: Reading) -> Times:
+    table = layout.table
+    stamped = [i for i in layout.stamped if not _is_amount(table, i)]
+    if reading.time_column is not None:
+        chosen = table.find(reading.time_column)
+        stamped = (
+            [chosen, *(i for i in stamped if _example(table, i).day is None)] if chosen in stamped else []
+        )
+        if not stamped:
+            return _numbered(table, chosen, reading) or _from_stamps(table, chosen, reading)
+    if stamped:
+        return _stamped(table, stamped, reading)
+    parts = _parts(table)
+    if {"month", "day"} <= parts.keys() or {"year", "doy"} <= parts.keys():
+        return _within_days(table, _from_parts(table, parts), reading)
+    for column, name in enumerate(table.header):
+        is_named = TIME_NAME.search(key(name)) or key(name) in ("", "day", "index")
+        if is_named and (times := _numbered(table, column, reading)):
+            return times
+    for column, name in enumerate(table.header):
+        if re.fullmatch("time|date|datetime|timestamp|时间|日期", key(name)) and reading.step is None:
+            return _from_stamps(table, column, reading)  # to name the cell that is no time
+    return _counted(table, [], reading)
+
+
+def _is_amount(table: Table, column: int) -> bool:
+    """20200101 is a date only under such a name, or in the first column."""
+    return column > 0 and is_number(table.rows[0][column]) and not TIME_NAME.search(key(table.header[column]))
+
+
+def _example(table: Table, column: int) -> Stamp:
+    return next(filter(None, (parse_stamp(row[column]) for row in table.rows)))
+
+
+def _has_clock(table: Table, column: int) -> bool:
+    """A workbook writes a date as its midnight."""
+    return any((stamp := parse_stamp(row[column])) and stamp.seconds for row in table.rows[:50])
+
+
+def _stamped(table: Table, stamped: list[int], reading: Reading) -> Times:
+    stamped = sorted(stamped, key=lambda i: bool(_LATER.search(key(table.header[i]))))
+    dated = [i for i in stamped if _example(table, i).day]
+    clocks = [i for i in stamped if i not in dated]
+    for column in dated:
+        if _has_clock(table, column):
+            return _from_stamps(table, column, reading)
+    if not clocks:
+        return _within_days(table, _from_stamps(table, dated[0], reading), reading)
+    seconds = np.array([stamp.seconds or 0.0 for stamp in _stamps(table, clocks[0])])
+    if dated:
+        times = _from_stamps(table, dated[0], reading)
+    elif {"month", "day"} <= (parts := _parts(table)).keys():
+        times = _from_parts(table, parts)
+    else:
+        # A day ends where the clock goes back.
+        passed = np.cumsum(np.diff(seconds, prepend=seconds[0]) < -DAY / 2)
+        times = Times(np.datetime64(_start(table, reading, passed[-1] + 1), "D") + passed, seconds, [])
+    times.seconds, times.columns = seconds, [*times.columns, clocks[0]]
+    times.intervals = is_interval(table.rows[0][clocks[0]])
+    return times
+
+
+def _stamps(table: Table, column: int) -> list[Stamp]:
+    stamps: list[Stamp] = []
+    dates_only = not _has_clock(table, column)
+    for row, cell in enumerate(table.cells(column)):
+        if not cell and stamps and stamps[-1].day and dates_only:
+            stamps.append(stamps[-1])  # a date that is written only where it changes
+        elif stamp := parse_stamp(cell):
+            stamps.append(stamp)
+        else:
+            cause = f"{quote(cell)} is not a time stamp; write it like 2020-12-31 23:00"
+            raise InputError(f"{table.place(column, row)}: {cause if cell else 'the cell is empty'}")
+    return stamps
+
+
+def _from_stamps(table: Table, column: int, reading: Reading) -> Times:
+    stamps, cells = _stamps(table, column), table.cells(column)
+    days, order = days_of(stamps, cells, reading.date_order, lambda row: table.place(column, row))
+    if order:
+        note(table.sheet.place, f"dates have the {_ORDERS[order]} first")
+    times = Times(days, np.array([stamp.seconds or 0.0 for stamp in stamps]), [column])
+    offsets = np.array([stamp.offset for stamp in stamps], dtype=float)
+    # In "00:00-01:00" the second time is no offset from UTC, but the interval's end.
+    times.intervals = is_interval(cells[0]) or len(np.unique(offsets)) > 3
+    if not np.isnan(offsets).all() and len(np.unique(offsets)) <= 3:
+        if np.isnan(offsets).any():
+            row = int((np.isnan(offsets) != np.isnan(offsets[0])).argmax())
+            raise InputError(f"{table.place(column, row)}: the UTC offset is given for only some times")
+        times.offsets = offsets
+    return times
+
+
+def _parts(table: Table) -> dict[str, int]:
+    return {
+        part: column
+        for part, pattern in _PARTS.items()
+        for column, name in enumerate(table.header)
+        if re.fullmatch(pattern, key(name)) and is_number(table.rows[0][column])
+    }
+
+
+def _whole(table: Table, column: int) -> Floats:
+    values, _ = table.numbers(column, None)
+    if np.isnan(values).any():
+        raise InputError(f"{table.place(column, int(np.isnan(values).argmax()))}: the time is missing")
+    return values
+
+
+def _from_parts(table: Table, parts: dict[str, int]) -> Times:
+    used = {part: parts[part] for part in ("year", "month", "day", "doy") if part in parts}
+    part = {name: _whole(table, column).clip(0, 9999).astype(int) for name, column in used.items()}
+    ones = np.ones(len(table.rows), int)
+    by_day = "day" in part and "month" in part
+    month, day = (part["month"], part["day"]) if by_day else (ones, ones)
+    year = part.get("year", ones * (NOMINAL_YEAR - ((month == 2) & (day == 29)).any()))
+    written = list(zip(year.tolist(), month.tolist(), day.tolist(), strict=True))
+    stamps, cells = (
+        [Stamp(own, "ymd", None, None) for own in written],
+        ["-".join(map(str, w)) for w in written],
+    )
+    days, _ = days_of(stamps, cells, "ymd", lambda row: table.place(max(used.values()), row))
+    return Times(days if by_day else days + part["doy"] - 1, np.zeros(len(days)), list(used.values()))
+
+
+def _within_days(table: Table, times: Times, reading: Reading) -> Times:
+    """Add the time of day to dates that have none: from a column of hours, or from the header."""
+    parts = {part: column for part, column in _parts(table).items() if column not in times.columns}
+    if "hour" in parts:
+        count = _whole(table, parts["hour"])
+        times.columns += [parts[part] for part in ("hour", "minute") if part in parts]
+        if count.max() in (2300, 2330, 2345, 2400):
+            times.seconds = count // 100 * 3600 + count % 100 * 60
+        elif "minute" in parts:
+            times.seconds = count * 3600 + _whole(table, parts["minute"]) * 60
+        elif count.max() < 1:  # a spreadsheet's fraction of a day
+            times.seconds = np.round(count * 1440) * 60
+        else:
+            steps = next((n for n in _PER_DAY if count.max() in (n - 1, n)), 24)
+            times.seconds = count * (reading.step.total_seconds() if reading.step else DAY / steps)
+        return times
+    across = {i: n for i, name in enumerate(table.header) if (n := _of_day(name)) is not None}
+    if len(across) in _PER_DAY:
+        columns = sorted(across, key=across.__getitem__)
+        if across[max(across)] == 0 and columns[1:] == sorted(columns[1:]):
+            columns = [*columns[1:], columns[0]]  # the closing midnight is written 0:00
+        steps = len(columns)
+        note(table.sheet.place, f"each row holds one day, in {steps} steps from midnight")
+        seconds = np.tile(np.arange(steps) * DAY / steps, len(times.days))
+        return Times(np.repeat(times.days, steps), seconds, times.columns, across=columns, intervals=True)
+    return times
+
+
+def _of_day(name: str) -> float | None:
+    """A number that puts a column such as `T0015`, `h7` or `07:00` in its place in the day."""
+    if (stamp := parse_stamp(name)) and stamp.day is None:
+        return stamp.seconds
+    match = re.fullmatch(
+        r"(?:t|h|he|hr|hour|p|q|v|时段|第)?[ _]?(\d{1,4})(?:\.0)? ?(?:h|时|点|小时)?", key(name)
+    )
+    return float(match[1]) if match else None
+
+
+def _numbered(table: Table, column: int, reading: Reading) -> Times | None:
+    """Times written as numbers: a spreadsheet's days, Unix time, or a count of the steps."""
+    if not is_number(table.rows[0][column]):
+        return None
+    values = _whole(table, column)
+    if values[0] in (0, 1) and (np.diff(values) == 1).all():
+        if len(values) in (365, 366) and sum(_of_day(name) is not None for name in table.header) in _PER_DAY:
+            days = np.datetime64(_start(table, reading, len(values)), "D") + np.arange(len(values))
+            return _within_days(table, Times(days, np.zeros(len(days)), [column]), reading)
+        hourly = re.search(r"hour|^hr?$|\(h\)|stunde|小时", key(table.header[column]))
+        return _counted(table, [column], reading, 3600 if hourly else None)
+    for name, low, high, unit, origin in (
+        ("a spreadsheet's serial days", 10_000, 110_000, DAY, "1899-12-30"),
+        ("Unix time in seconds", 1e8, 7e9, 1, "1970-01-01"),
+        ("Unix time in milliseconds", 1e11, 7e12, 1e-3, "1970-01-01"),
+    ):
+        if ((low < values) & (values < high)).all() and table.header[column]:
+            note(table.sheet.place, f"times are {name}")
+            days, seconds = np.divmod(np.round(values * unit / 60) * 60, DAY)
+            times = Times(np.datetime64(origin) + days.astype(int), seconds, [column])
+            times.offsets = None if unit == DAY else np.zeros(len(days))
+            return times if seconds.any() else _within_days(table, times, reading)
+    return None
+
+
+def _counted(table: Table, columns: list[int], reading: Reading, step: float | None = None) -> Times:
+    """Rows without times. Only a year's worth of them shows how long a step is."""
+    rows = len(table.rows)
+    step = reading.step.total_seconds() if reading.step else step or _YEARS.get(rows)
+    if step is None:
+        raise InputError(
+            f"{table.head}: no column holds times, and {rows} rows are not a year; name the column with "
+            "the option time_column=, or give the length of a row with the option step=, as in '1h'"
+        )
+    if not columns and rows not in _YEARS and (skips := np.flatnonzero(np.diff(table.lines) > 1)).size:
+        raise InputError(f"{table.sheet.place}, line {table.lines[skips[0]] + 1}: has no number and no time")
+    if reading.step is None:
+        note(
+            table.sheet.place,
+            f"its {rows} rows have no times, and are read as {step / 3600:g} h each",
+            warn=True,
+        )
+    start = _start(table, reading, rows * step / DAY)
+    days, seconds = np.divmod((start - start.normalize()).total_seconds() + np.arange(rows) * step, DAY)
+    return Times(np.datetime64(start, "D") + days.astype(int), seconds, columns, intervals=True)
+
+
+def _start(table: Table, reading: Reading, days: float) -> pd.Timestamp:
+    if reading.start is not None:
+        return reading.start
+    year = NOMINAL_YEAR - (days == 366)
+    note(table.sheet.place, f"has no dates, so it starts on 1 January {year}; the option start= changes that")
+    return pd.Timestamp(year, 1, 1)
+
+
+def on_the_clock(times: Times, place: str, reading: Reading) -> pd.DatetimeIndex:
+    """The start of each step, still in the file's order and on the file's clock."""
+    days, seconds = _typical_year(times.days, place), times.seconds.copy()
+    near = np.round(seconds / 60) * 60  # spreadsheets drift to 00:59:59
+    seconds = near if np.abs(near - seconds).max() < 2 else np.round(seconds)
+    rising = np.median(np.diff(seconds)) > 0
+    seconds[1:][(seconds[1:] == 0) & (days[1:] == days[:-1]) & (seconds[:-1] >= DAY - 3600) & rising] = DAY
+    index = pd.DatetimeIndex(days.astype("datetime64[us]") + (seconds * 1e6).astype("timedelta64[us]"))
+    step = np.median(np.abs(np.diff(index.to_numpy())))
+    ending = seconds.max() == DAY and seconds.min() > 0 and index.min() - index.min().normalize() == step
+    if reading.stamps == "end" or (reading.stamps is None and ending and not times.intervals):
+        note(place, "times mark the end of each step, and are moved to its start")
+        return index - step
+    return index
+
+
+def _typical_year(days: NDArray[np.datetime64], place: str) -> NDArray[np.datetime64]:
+    """A typical year takes each month from a year of its own, so sorting would scramble it."""
+    index = pd.DatetimeIndex(days)
+    months = index.year * 12 + index.month
+    changes = np.flatnonzero(np.diff(months))
+    if len(changes) != 11 or index[0].month != 1 or index.year.nunique() < 2:
+        return days
+    if not index.month.is_monotonic_increasing:
+        return days
+    leap = bool(((index.month == 2) & (index.day == 29)).any())
+    year = next(year for year in range(index[0].year, 0, -1) if calendar.isleap(year) == leap)
+    note(place, f"is a typical year, whose months are from different years; all are dated {year}")
+    return pd.to_datetime({"year": year, "month": index.month, "day": index.day}).to_numpy("datetime64[D]")
