@@ -67,6 +67,7 @@ _MODULES = {
     "analysis.information": ("value_of_information",),
     "series.typical": ("typical_periods", "set_representative_periods"),
     "series.generator": ("synthetic_years",),
+    "reports.storage": ("storage_levels",),
     "analysis.evaluate": ("evaluate",),
     "assets.siting": ("add_siting",),
     "policies.angles": ("add_angle_limit",),

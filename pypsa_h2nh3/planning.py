@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import os
 import time
@@ -14,11 +15,13 @@ from typing import Any
 import pandas as pd
 import pypsa
 
+from pypsa_h2nh3 import logs
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.formulation import arrays, build, checks, other_solvers, results, rounds, write_back
+from pypsa_h2nh3.formulation.siting.redispatch import redispatch
 from pypsa_h2nh3.methods import run
 from pypsa_h2nh3.methods.types import Options, Outcome
-from pypsa_h2nh3.network import record, tables
+from pypsa_h2nh3.network import provenance, record, tables
 from pypsa_h2nh3.solvers.problem import SolverSettings, Status, relative_gap
 
 _MODELLING = (
@@ -127,8 +130,9 @@ def optimize(
     extra = None if extra_functionality is build.extra_functionality else extra_functionality
 
     built = build.build(n, snapshots, extra, model_options)
-    with write_back.quiet():
-        model, outcome = rounds.solve(built.rows, options)
+    # PyPSA and linopy log each variable and row of ours that has no place in their tables.
+    with logs.at_least(logging.WARNING, "pypsa.optimization.optimize", "linopy.constants"):
+        model, outcome = redispatch(built.rows, *rounds.solve(built.rows, options), options)
         added = {}
         if outcome.solution.primal is None:
             results.clear(n)
@@ -142,6 +146,9 @@ def optimize(
         history = {key: [_finite(value) for value in column] for key, column in result.history.items()}
         partial = len(built.rows.snapshots) < len(n.snapshots)
         more = {"history": history, "partial": partial, "objective": n.objective, **added}
+        asked = {"method": method, "by": cuts, "block_length": block_length, "gap": gap}
+        asked |= {"time_limit": time_limit, "solver": solver, "solver_options": solver_options, **modelling}
+        more |= provenance.of_solve(asked, extra_functionality=extra is not None)
         record.write(n, "result", result.to_dict() | more)
     return result
 

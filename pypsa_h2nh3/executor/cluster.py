@@ -7,6 +7,7 @@ import logging
 from collections.abc import Iterator
 from typing import Any
 
+from pypsa_h2nh3 import logs
 from pypsa_h2nh3.errors import InputError
 
 _CONNECT_SECONDS = 10.0
@@ -39,20 +40,11 @@ def connect(address: str) -> Any:
         raise InputError(f"scheduler: cannot connect to {address!r}: {error}") from None
 
 
-@contextlib.contextmanager
-def quiet() -> Iterator[None]:
+def quiet() -> contextlib.AbstractContextManager[None]:
     """PyPSA has everything logged from INFO up, and a cluster's ordinary end then reads like a crash."""
     import distributed  # it sets its loggers' levels on import
 
-    loggers = [logging.getLogger(name) for name in (distributed.__name__, "distributed.client")]
-    levels = [logger.level for logger in loggers]
-    try:
-        for logger in loggers:
-            logger.setLevel(logging.ERROR)
-        yield
-    finally:
-        for logger, level in zip(loggers, levels, strict=True):
-            logger.setLevel(level)
+    return logs.at_least(logging.ERROR, distributed.__name__, "distributed.client")
 
 
 @contextlib.contextmanager

@@ -97,7 +97,8 @@ def _culprit(m: Model, columns: Labels, cost: Floats, matrix: sparse.csr_array) 
 
 def _tags(rows: Rows, columns: Labels) -> Tags:
     period, scenario, snapshot = (rows.lookup(columns[:0], 0, np.int32(-1)) for _ in range(3))
-    operational = np.zeros(len(period), bool)
+    operational, kin = np.zeros(len(period), bool), np.arange(len(period))
+    eldest = np.array([np.argmax(rows.parents == parent) for parent in rows.parents])
     for name, variable in rows.m.variables.items():
         span = slice(*variable.range)
         if "snapshot" in variable.dims:
@@ -109,6 +110,9 @@ def _tags(rows: Rows, columns: Labels) -> Tags:
             period[span] = _along(
                 variable, "stage", rows.horizon.index.get_indexer(variable.indexes["stage"])
             )
+            if variable.indexes["stage"].equals(rows.horizon.index):
+                own = kin[span].reshape(variable.labels.shape)
+                kin[span] = own.take(eldest, variable.labels.dims.index("stage")).ravel()
         if "scenario" in variable.dims:
             scenario[span] = _along(
                 variable, "scenario", rows.n.scenarios.get_indexer(variable.indexes["scenario"])
@@ -116,7 +120,7 @@ def _tags(rows: Rows, columns: Labels) -> Tags:
         # A contract is settled within its stage, unless scenarios share it.
         settled = name in rows.settled or (name == f"{PREFIX}contract" and not rows.n.has_scenarios)
         operational[span] = "snapshot" in variable.dims or name.startswith(f"{PREFIX}emissions") or settled
-    return Tags(period[columns], scenario[columns], snapshot[columns], operational[columns])
+    return Tags(period[columns], scenario[columns], snapshot[columns], operational[columns], kin[columns])
 
 
 def _along(variable: Variable, dim: str, values: Labels) -> Labels:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -14,6 +15,7 @@ from linopy import LinopySemanticsWarning
 from pypsa import Network
 from pypsa.consistency import ConsistencyError
 
+from pypsa_h2nh3 import logs
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.formulation import (
     checks,
@@ -145,13 +147,18 @@ def build(
         work.consistency_check(strict=["unknown_buses", "maintenance", "phase_shift_bounds"])
     except ConsistencyError as error:
         raise InputError(str(error)) from None
-    m = work.optimize.create_model(
-        n.snapshots[horizon.rows] if not whole else None, n.has_periods, consistency_check=False, **options
-    )
+    with logs.at_least(logging.ERROR, "linopy.expressions"):  # of how PyPSA broadcasts over scenarios
+        m = work.optimize.create_model(
+            n.snapshots[horizon.rows] if not whole else None,
+            n.has_periods,
+            consistency_check=False,
+            **options,
+        )
     modelled = next(
         variable.indexes["snapshot"] for _, variable in m.variables.items() if "snapshot" in variable.dims
     )
     rows = _define_rules(work, modelled)
+    rows.pools = found
     if extra is not None:
         last = private.model(n)
         private.set_model(n, m)  # for a function that names the user's network instead of its argument

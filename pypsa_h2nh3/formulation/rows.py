@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from pypsa import Network
 
 from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.formulation.pools import Pool
 from pypsa_h2nh3.network import tables
 from pypsa_h2nh3.network.horizon import Horizon
 
@@ -58,6 +59,7 @@ class Rows:
         self.settled: set[str] = set()  # variables without snapshots that belong to operation all the same
         self.parents = np.arange(len(self.horizon.periods)) - 1  # the stage before each; -1 for the first
         self.booked: list[Booking] = []
+        self.pools: list[Pool] = []  # vintages that the model holds as one row, for the rules that come last
         # Each is called once the working copy holds the plan. It may add series to its tables, and what it
         # returns joins the result in `n.meta`.
         self.readers: list[Callable[[], dict[str, Any] | None]] = []

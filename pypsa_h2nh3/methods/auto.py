@@ -32,6 +32,10 @@ class Choice:
     parts: BlockProblem | None = None
 
 
+def fits_in_memory(problem: Problem) -> bool:
+    return bool(BYTES_PER_ENTRY * problem.matrix.nnz <= psutil.virtual_memory().available)
+
+
 def choose(problem: Problem, tags: Tags, options: Options) -> Choice:
     if problem.integer.any():
         return Choice("the model has integers")

@@ -15,8 +15,9 @@ from scipy import sparse
 
 from pypsa_h2nh3.executor import Vector
 from pypsa_h2nh3.methods.claim import Claim, mixed
-from pypsa_h2nh3.methods.master import LARGE_VECTOR, LARGEST_COST, Master, Prices, solve_small
+from pypsa_h2nh3.methods.master import LARGE_VECTOR, LARGEST_COST, Master, Prices
 from pypsa_h2nh3.methods.pricing import Proposal
+from pypsa_h2nh3.methods.small import solve_small
 from pypsa_h2nh3.solvers.problem import Floats, Problem
 
 IDLE_ITERATIONS = 2  # a cut with many duals is dropped when no mix has used it for this long
@@ -29,7 +30,7 @@ class _Cut:
     block: int
     prices: Floats
     bound: float
-    dual: Vector
+    dual: Vector | None  # a bound from branching has none
     last_used: int
 
 
@@ -50,12 +51,14 @@ class LowerBound:
         self._cuts = [
             cut
             for cut in self._cuts
-            if cut.dual.size < LARGE_VECTOR or self._iteration - cut.last_used <= IDLE_ITERATIONS
+            if cut.dual is None
+            or cut.dual.size < LARGE_VECTOR
+            or self._iteration - cut.last_used <= IDLE_ITERATIONS
         ]
         new = [
             _Cut(block, prices.joint[rows], proposal.bound, proposal.dual, self._iteration)
             for block, (rows, proposal) in enumerate(zip(self._master.rows, proposals, strict=True))
-            if proposal.dual is not None and proposal.bound > -np.inf
+            if proposal.bound > -np.inf
         ]
         self._cuts += new
         if len(new) == len(proposals):
@@ -73,7 +76,9 @@ class LowerBound:
             return value, parts.join_dual(prices.own, prices.joint[len(self._master.links) :], duals)
 
         if value > self.best.value:
-            self.best, self.prices = Claim(value, [cut.dual for cut in cuts], assemble), prices
+            pieces = [cut.dual for cut in cuts if cut.dual is not None]
+            self.best = Claim(value, pieces, assemble) if len(pieces) == len(cuts) else Claim.of(value)
+            self.prices = prices
 
     def _offer_best_mix(self) -> None:
         scale = max(float(np.median([abs(cut.bound) for cut in self._cuts])) / LARGEST_COST, 1.0)

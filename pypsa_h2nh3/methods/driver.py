@@ -105,6 +105,8 @@ def _check_progress(history: Sequence[Iteration], patience: int) -> None:
 
 def _solution(record: Record, status: Status, message: str, options: Options) -> Solution:
     solver = options.settings.solver
+    if status == "infeasible" and record.primal is not None:
+        status, message = "failed", "Rounding errors made the model seem infeasible."
     if status in ("infeasible", "unbounded"):
         return Solution(status, solver=solver, message=message)
     if record.primal is None:

@@ -6,21 +6,19 @@ Its *joint rows* are those that the blocks take part in: first a tie for every c
 
 from __future__ import annotations
 
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
-from pypsa_h2nh3.executor import Vector
 from pypsa_h2nh3.methods.blocks import BlockProblem
 from pypsa_h2nh3.methods.claim import Claim, mixed
 from pypsa_h2nh3.methods.driver import Verdict
-from pypsa_h2nh3.methods.pricing import Proposal, monotone_copies
-from pypsa_h2nh3.solvers.check import SMALLEST_GAP, dual_bound, signed_duals
-from pypsa_h2nh3.solvers.problem import Floats, Integers, Problem, Solution, SolverSettings
-from pypsa_h2nh3.solvers.solve import Solver
+from pypsa_h2nh3.methods.pricing import Column, Proposal, monotone_copies
+from pypsa_h2nh3.methods.small import solve_integer, solve_small
+from pypsa_h2nh3.solvers.check import dual_bound, signed_duals
+from pypsa_h2nh3.solvers.problem import Floats, Integers, Problem, Solution
 
 LARGEST_COST = 1e6  # the simplex method loses accuracy on larger ones, and a column costs a whole stage
 IDLE_ITERATIONS = 10  # a large column that no master has used for this long is dropped
@@ -50,13 +48,22 @@ class Wall:
 
 
 @dataclass
-class _Column:
+class _Kept:
     block: int
-    vector: Vector
+    column: Column
     is_point: bool  # otherwise a ray
-    cost: float
-    activity: Floats  # in the block's joint rows
     last_used: int
+
+
+@dataclass(frozen=True)
+class Mix:
+    """The linking columns, and the blocks' columns that have a weight."""
+
+    cost: float
+    linking: Floats
+    blocks: list[int]
+    columns: list[Column]
+    weights: list[float]
 
 
 class Master:
@@ -65,7 +72,7 @@ class Master:
     def __init__(self, parts: BlockProblem, deadline: float | None) -> None:
         self.parts = parts
         self._deadline = deadline
-        self._columns: list[_Column] = []
+        self._columns: list[_Kept] = []
         self._iteration = 0
 
         blocks, master = parts.blocks, parts.master
@@ -96,20 +103,21 @@ class Master:
         """Take in the proposed points and rays, and drop the large columns that have long been idle."""
         self._iteration += 1
         self._columns = [
-            column
-            for column in self._columns
-            if column.vector.size < LARGE_VECTOR or self._iteration - column.last_used <= IDLE_ITERATIONS
+            kept
+            for kept in self._columns
+            if kept.column.vector.size < LARGE_VECTOR or self._iteration - kept.last_used <= IDLE_ITERATIONS
         ]
         for index, (block, proposal) in enumerate(zip(self.parts.blocks, proposals, strict=True)):
             if proposal.status == "infeasible":
                 raise Verdict("infeasible", f"No plan meets the constraints of {block.name}.")
-            for new, is_point in ((proposal.point, True), (proposal.ray, False)):
-                if new is not None:
-                    self._columns.append(
-                        _Column(index, new.vector, is_point, new.cost, new.activity, self._iteration)
-                    )
-            if not any(column.block == index and column.is_point for column in self._columns):
+            for column, is_point in ((proposal.point, True), (proposal.ray, False)):
+                if column is not None:
+                    self.keep(index, column, is_point)
+            if not any(kept.block == index and kept.is_point for kept in self._columns):
                 raise Verdict("failed", f"The solver failed on {block.name}. {proposal.message}")
+
+    def keep(self, block: int, column: Column, is_point: bool = True) -> None:
+        self._columns.append(_Kept(block, column, is_point, self._iteration))
 
     def least_cost(self, prices: Prices) -> float:
         """The master's part of the Lagrangian bound: the least that the linking columns cost at `prices`."""
@@ -120,10 +128,10 @@ class Master:
     def promise(self, prices: Prices) -> float:
         """The bound that `prices` would give if the blocks had no better plans than those known."""
         cheapest = np.full(len(self.rows), np.inf)
-        for column in self._columns:
-            if column.is_point:
-                priced = column.cost - prices.joint[self.rows[column.block]] @ column.activity
-                cheapest[column.block] = min(cheapest[column.block], priced)
+        for kept in self._columns:
+            if kept.is_point:
+                priced = kept.column.cost - prices.joint[self.rows[kept.block]] @ kept.column.activity
+                cheapest[kept.block] = min(cheapest[kept.block], priced)
         return self.least_cost(prices) + float(cheapest.sum())
 
     def shortfall(self, prices: Prices, proposals: Sequence[Proposal]) -> Floats:
@@ -147,23 +155,38 @@ class Master:
                 total[rows] += proposal.point.gross_activity
         return total
 
-    def plan(self) -> Claim | None:
-        """The cheapest mix that meets every joint row exactly, as a plan of the whole problem."""
+    def mix(self) -> Mix | None:
+        """The cheapest mix that meets every joint row exactly."""
         solution = self._solve(1.0, np.zeros(0), np.zeros(0))
         if solution.status == "unbounded":
             raise Verdict("unbounded", "The cost can fall without limit.")
-        if solution.primal is None:
-            return None
-        linking, weights = np.split(solution.primal, [len(self.linking.cost)])
-        used = [(column, weight) for column, weight in zip(self._columns, weights, strict=True) if weight > 0]
-        cost = self.linking.value(linking) + sum(column.cost * weight for column, weight in used)
+        return None if solution.primal is None else self._as_mix(solution.primal)
+
+    def choose(self, gap: float) -> Mix | None:
+        """The integer master: a cheap choice of one point for each block, with whole linking columns."""
+        problem, _ = self._problem(1.0, np.zeros(0), np.zeros(0))
+        upper = np.r_[self.linking.upper, [kept.is_point for kept in self._columns]]
+        integer = np.r_[self.linking.integer, np.ones(len(self._columns), bool)]
+        found = solve_integer(replace(problem, upper=upper, integer=integer), gap, self._deadline).primal
+        return None if found is None else self._as_mix(np.where(integer, np.round(found), found))
+
+    def _as_mix(self, primal: Floats) -> Mix:
+        linking, weights = np.split(primal, [len(self.linking.cost)])
+        used = sorted(np.flatnonzero(weights > 0), key=lambda at: self._columns[at].block)
+        columns = [self._columns[at].column for at in used]
+        cost = self.linking.value(linking) + float(weights[used] @ [column.cost for column in columns])
+        return Mix(cost, linking, [self._columns[at].block for at in used], columns, weights[used].tolist())
+
+    def plan(self, mix: Mix) -> Claim:
+        """A mix as a plan of the whole problem."""
 
         def assemble(vectors: list[Floats]) -> tuple[float, Floats]:
             sizes = [len(block.problem.cost) for block in self.parts.blocks]
-            mixes = mixed(sizes, [column.block for column, _ in used], [w for _, w in used], vectors)
-            return cost, self.parts.join_primal(linking, mixes)
+            return mix.cost, self.parts.join_primal(
+                mix.linking, mixed(sizes, mix.blocks, mix.weights, vectors)
+            )
 
-        return Claim(cost, [column.vector for column, _ in used], assemble)
+        return Claim(mix.cost, [column.vector for column in mix.columns], assemble)
 
     def prices(self, centre: Floats, walls: Sequence[Wall], weight: float = 1.0) -> Prices | None:
         """The master's duals, held near `centre` by `walls`, of which the last has no limit on its amount.
@@ -186,21 +209,29 @@ class Master:
         return replace(prices, joint=dual[: self.size], own=dual[self.size :])
 
     def _solve(self, weight: float, slack_costs: Floats, amounts: Floats) -> Solution:
-        """Solve with slack columns that, for each wall, sell the joint rows and then buy them."""
+        problem, scale = self._problem(weight, slack_costs, amounts)
+        solution = solve_small(problem, self._deadline)
+        if solution.primal is not None:
+            for used in np.flatnonzero(solution.primal[len(self.linking.cost) :][: len(self._columns)] > 0):
+                self._columns[used].last_used = self._iteration
+        return solution if solution.dual is None else replace(solution, dual=scale * solution.dual)
+
+    def _problem(self, weight: float, slack_costs: Floats, amounts: Floats) -> tuple[Problem, float]:
+        """The problem and its unit of cost. For each wall, slack columns sell and then buy the joint rows."""
         linking, columns, count = self.linking, self._columns, len(self.parts.blocks)
         height, added = len(linking.row_lower), len(columns) + len(slack_costs)
         mix = sparse.csc_array(
             (
-                np.concatenate([np.append(column.activity, column.is_point) for column in columns]),
+                np.concatenate([np.append(kept.column.activity, kept.is_point) for kept in columns]),
                 np.concatenate([np.append(self.rows[c.block], height + c.block) for c in columns]),
-                np.cumsum([0] + [len(column.activity) + 1 for column in columns]),
+                np.cumsum([0] + [len(kept.column.activity) + 1 for kept in columns]),
             ),
             shape=(height + count, len(columns)),
         )
         unit = sparse.eye_array(height + count, self.size)
         slack = [-unit, unit] * (len(amounts) // max(2 * self.size, 1))
         padded = sparse.vstack([linking.matrix, sparse.csr_array((count, len(linking.cost)))])
-        column_costs = weight * np.array([column.cost for column in columns])
+        column_costs = weight * np.array([kept.column.cost for kept in columns])
         scale = max(float(np.median(np.abs(column_costs))) / LARGEST_COST, 1.0)
         problem = Problem(
             cost=np.concatenate([weight * linking.cost, column_costs, slack_costs]) / scale,
@@ -211,17 +242,4 @@ class Master:
             upper=np.concatenate([linking.upper, np.full(len(columns), np.inf), amounts]),
             integer=np.zeros(len(linking.cost) + added, dtype=bool),
         )
-        solution = solve_small(problem, self._deadline)
-        if solution.primal is not None:
-            for used in np.flatnonzero(solution.primal[len(linking.cost) :][: len(columns)] > 0):
-                columns[used].last_used = self._iteration
-        return solution if solution.dual is None else replace(solution, dual=scale * solution.dual)
-
-
-def solve_small(problem: Problem, deadline: float | None) -> Solution:
-    """Solve a master problem in this process, to a vertex. Raises `TimeoutError` at the deadline."""
-    limit = None if deadline is None else max(deadline - time.monotonic(), 0.0)
-    solution = Solver(problem, SolverSettings("highs", SMALLEST_GAP)).solve(time_limit=limit)
-    if solution.status == "time_limit":
-        raise TimeoutError
-    return solution
+        return problem, scale

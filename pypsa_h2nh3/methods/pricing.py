@@ -12,7 +12,7 @@ from scipy import sparse
 from pypsa_h2nh3.executor import Vector
 from pypsa_h2nh3.methods.blocks import Block
 from pypsa_h2nh3.solvers.check import dual_bound
-from pypsa_h2nh3.solvers.problem import Flags, Floats, Problem, Solution, SolverSettings, Status
+from pypsa_h2nh3.solvers.problem import Flags, Floats, Problem, SolverSettings, Status
 from pypsa_h2nh3.solvers.solve import Solver
 
 # An unlimited copy is held within this multiple of the block's typical right-hand side, because an
@@ -74,7 +74,6 @@ class Pricer:
         self._block = block
         self._joint = joint
         self._settings = settings
-        self._monotone = len(block.columns) + np.flatnonzero(monotone_copies(block))
         self._solved = _fenced(block)
         self._solver: Solver | None = None
         self._slowest = 0.0
@@ -96,7 +95,7 @@ class Pricer:
 
         ray = None
         if solution.status == "unbounded" or (fenced and solution.primal is not None and bound == -np.inf):
-            ray = self._ray(cost)
+            ray = steepest_ray(problem, cost, self._settings)
         if fenced and bound == -np.inf and ray is None and solution.status != "time_limit":
             # Neither a bound nor a ray: the fence itself is in the way.
             self._solved, self._solver = problem, None
@@ -105,41 +104,41 @@ class Pricer:
             solution = solver.solve(np.zeros_like(cost))
         point, direction = (
             None if vector is None else Column.of(vector, problem.cost, self._joint)
-            for vector in (self._trimmed(solution), ray)
+            for vector in (None if solution.primal is None else trimmed(self._block, solution.primal), ray)
         )
         dual = None if solution.dual is None else Vector(solution.dual)
         return Proposal(solution.status, point, direction, dual, bound, solution.message)
 
     def _new_solver(self) -> Solver:
-        solver = Solver(self._solved, self._settings, self._block.snapshot)
+        solver = Solver(self._solved, self._settings)
         if self in _warm or sum(_warm.values()) + self._solved.matrix.nnz <= WARM_ENTRIES:
             self._solver, _warm[self] = solver, self._solved.matrix.nnz
         return solver
 
-    def _ray(self, cost: Floats) -> Floats | None:
-        """The direction of steepest descent among those that the block can follow for ever."""
-        recession = Solver(_recession(self._block.problem), self._settings, self._block.snapshot)
-        ray = recession.solve(cost / np.abs(cost).max(initial=1e-30)).primal
-        # A true ray reaches the unit box; anything shorter is the solver's noise around the origin.
-        if ray is None or np.abs(ray).max() < 0.5 or cost @ ray >= -1e-9 * (np.abs(cost) @ np.abs(ray)):
-            return None
-        return ray
 
-    def _trimmed(self, solution: Solution) -> Floats | None:
-        """The plan with no more of each monotone copy than it uses. At a price of zero it has any amount."""
-        if solution.primal is None:
-            return None
-        problem, point = self._block.problem, solution.primal.copy()
-        activity = problem.matrix @ point
-        strip = problem.matrix[:, self._monotone].tocsc()
-        for column, start, end in zip(self._monotone, strip.indptr, strip.indptr[1:], strict=False):
-            rows, entries = strip.indices[start:end], strip.data[start:end]
-            side = np.where(entries > 0, problem.row_lower[rows], problem.row_upper[rows])
-            spare = ((activity[rows] - side) / entries).min(initial=point[column] - problem.lower[column])
-            if 0 < spare < np.inf:
-                point[column] -= spare
-                activity[rows] -= spare * entries
-        return point
+def steepest_ray(problem: Problem, cost: Floats, settings: SolverSettings) -> Floats | None:
+    """The direction of steepest descent among those that a block can follow for ever."""
+    ray = Solver(_recession(problem), settings).solve(cost / np.abs(cost).max(initial=1e-30)).primal
+    # A true ray reaches the unit box; anything shorter is the solver's noise around the origin.
+    if ray is None or np.abs(ray).max() < 0.5 or cost @ ray >= -1e-9 * (np.abs(cost) @ np.abs(ray)):
+        return None
+    return ray
+
+
+def trimmed(block: Block, plan: Floats) -> Floats:
+    """The plan with no more of each monotone copy than it uses. At a price of zero it has any amount."""
+    problem, point = block.problem, plan.copy()
+    monotone = len(block.columns) + np.flatnonzero(monotone_copies(block))
+    activity, strip = problem.matrix @ point, problem.matrix[:, monotone].tocsc()
+    for column, start, end in zip(monotone, strip.indptr, strip.indptr[1:], strict=False):
+        rows, entries = strip.indices[start:end], strip.data[start:end]
+        side = np.where(entries > 0, problem.row_lower[rows], problem.row_upper[rows])
+        spare = ((activity[rows] - side) / entries).min(initial=point[column] - problem.lower[column])
+        spare = np.floor(spare + 1e-9) if problem.integer[column] else spare
+        if 0 < spare < np.inf:
+            point[column] -= spare
+            activity[rows] -= spare * entries
+    return point
 
 
 def _fenced(block: Block) -> Problem:
@@ -165,4 +164,5 @@ def _recession(problem: Problem) -> Problem:
         row_upper=np.where(np.isfinite(problem.row_upper), 0.0, np.inf),
         lower=np.where(np.isfinite(problem.lower), 0.0, -1.0),
         upper=np.where(np.isfinite(problem.upper), 0.0, 1.0),
+        integer=np.zeros_like(problem.integer),
     )

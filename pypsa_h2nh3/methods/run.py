@@ -9,6 +9,8 @@ from functools import partial
 from numbers import Integral
 from typing import Any
 
+import numpy as np
+
 from pypsa_h2nh3.checkpoint import Checkpoint, check_folder
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.executor import Lost
@@ -18,6 +20,7 @@ from pypsa_h2nh3.methods.blocks import CUTS, Block, BlockProblem, cut, default_c
 from pypsa_h2nh3.methods.dantzig_wolfe import dantzig_wolfe
 from pypsa_h2nh3.methods.direct import TINY, direct
 from pypsa_h2nh3.methods.driver import PATIENCE, drive
+from pypsa_h2nh3.methods.integer import Variant, branch_and_price
 from pypsa_h2nh3.methods.linking import link
 from pypsa_h2nh3.methods.progress import say
 from pypsa_h2nh3.methods.types import Iteration, Options, Outcome, Tags
@@ -70,6 +73,8 @@ def solve(problem: Problem, tags: Tags, options: Options) -> Outcome:
             return _automatic(problem, tags, options)
         if options.method == "direct":
             return _whole(problem, tags, options)
+        if options.method == "dantzig-wolfe" and problem.integer.any():
+            return solve_integer_blocks(problem, tags, options)
         if options.method == "dantzig-wolfe":
             return _column_generation(cut(problem, tags, options.by or default_cut(tags)), options, PATIENCE)
         return _on_linked_blocks(problem, tags, options)
@@ -102,11 +107,6 @@ def _whole(problem: Problem, tags: Tags, options: Options) -> Outcome:
 
 
 def _column_generation(parts: BlockProblem, options: Options, patience: int) -> Outcome:
-    if parts.whole.integer.any():
-        raise InputError(
-            "method: 'dantzig-wolfe' cannot solve a model with integers; use method='direct', "
-            "or method='benders' if only investments are integers"
-        )
     if len(parts.blocks) == 1 and parts.whole.matrix.nnz > TINY:
         raise InputError(
             "method: this cut leaves one block, which 'dantzig-wolfe' would solve many times over; "
@@ -114,6 +114,37 @@ def _column_generation(parts: BlockProblem, options: Options, patience: int) -> 
         )
     method = partial(dantzig_wolfe, parts)
     return _iterate(parts.whole, parts.blocks, method, replace(options, method="dantzig-wolfe"), patience)
+
+
+def solve_integer_blocks(
+    problem: Problem, tags: Tags, options: Options, variant: Variant | None = None
+) -> Outcome:
+    linked = link(problem, tags, options.by or default_cut(tags))
+    method = partial(branch_and_price, linked, tags, variant=variant)
+    options = replace(options, method="dantzig-wolfe")
+    return _priced(problem, tags, options, _iterate(problem, linked.parts.blocks, method, options, PATIENCE))
+
+
+def _priced(problem: Problem, tags: Tags, options: Options, outcome: Outcome) -> Outcome:
+    """With the prices of the problem whose integers are held at the plan's values."""
+    solution = outcome.solution
+    if solution.primal is None or solution.dual is not None or solution.status not in ("optimal", "feasible"):
+        return outcome
+    lower, upper = (
+        np.where(problem.integer, np.round(solution.primal), side) for side in (problem.lower, problem.upper)
+    )
+    held = direct(
+        replace(problem, lower=lower, upper=upper, integer=np.zeros_like(problem.integer)), tags, options
+    )
+    if held.status != "optimal":
+        return replace(
+            outcome, solution=replace(solution, message=f"{solution.message} There are no prices.".strip())
+        )
+    if held.objective < solution.objective:
+        solution = replace(
+            solution, primal=held.primal, objective=held.objective, bound=min(solution.bound, held.objective)
+        )
+    return replace(outcome, solution=replace(solution, dual=held.dual))
 
 
 def _on_linked_blocks(problem: Problem, tags: Tags, options: Options) -> Outcome:
@@ -127,7 +158,8 @@ def _on_linked_blocks(problem: Problem, tags: Tags, options: Options) -> Outcome
     )
     if reason := unsuitable(linked):
         raise InputError(f"method: {reason}")
-    return _iterate(problem, linked.parts.blocks, partial(algorithm, linked), options, patience)
+    outcome = _iterate(problem, linked.parts.blocks, partial(algorithm, linked), options, patience)
+    return _priced(problem, tags, options, outcome) if problem.integer.any() else outcome
 
 
 def _usual_cut(method: str, tags: Tags) -> tuple[str, ...]:

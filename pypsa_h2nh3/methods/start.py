@@ -9,7 +9,8 @@ from scipy import sparse
 
 from pypsa_h2nh3.methods.blocks import BlockProblem, column_limits
 from pypsa_h2nh3.methods.driver import Verdict
-from pypsa_h2nh3.methods.master import Master, Prices, solve_small
+from pypsa_h2nh3.methods.master import Master, Prices
+from pypsa_h2nh3.methods.small import solve_small
 from pypsa_h2nh3.solvers.check import is_feasible
 from pypsa_h2nh3.solvers.problem import Floats, Integers, Problem
 

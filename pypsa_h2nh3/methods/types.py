@@ -22,6 +22,7 @@ class Tags:
     scenario: Integers
     snapshot: Integers  # position among all the model's snapshots
     operational: Any  # boolean array
+    kin: Integers | None = None  # equal for the same planning decision at the nodes that share a parent
 
 
 @dataclass(frozen=True)

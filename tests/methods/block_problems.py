@@ -50,7 +50,8 @@ class Serial:
         self.states = [build() for build in builders]
 
     def map(self, function, arguments):
-        return [function(state, *each) for state, each in zip(self.states, arguments, strict=True)]
+        pairs = zip(self.states, arguments, strict=True)
+        return [function(state, *each) for state, each in pairs if each is not None]
 
 
 def carbon_budget(budget=1500.0):
@@ -147,6 +148,7 @@ def oracle(problem):
     """The status and optimum by SciPy's own copy of HiGHS."""
     rows = LinearConstraint(problem.matrix, problem.row_lower, problem.row_upper)
     arguments = {"constraints": rows, "bounds": Bounds(problem.lower, problem.upper)}
+    arguments |= {"integrality": problem.integer, "options": {"mip_rel_gap": 1e-9}}
     if not milp(np.zeros_like(problem.cost), **arguments).success:
         return "infeasible", INF
     result = milp(problem.cost, **arguments)

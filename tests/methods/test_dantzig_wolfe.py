@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from methods.block_problems import INF, Builder, Serial, carbon_budget, oracle, pathway, unstructured
+from methods.block_problems import Builder, Serial, carbon_budget, oracle, pathway, unstructured
 from scipy import sparse
 
 from pypsa_h2nh3.errors import InputError
@@ -131,7 +131,6 @@ def test_dropping_idle_columns_keeps_the_answer(monkeypatch):
 def test_what_does_not_suit_is_refused_with_a_method_that_does():
     problem, tags = carbon_budget()
     unsuited = {
-        "integers": (replace(problem, integer=problem.upper < INF), tags, OPTIONS),
         "quadratic": (replace(problem, quadratic=sparse.eye_array(4, format="csc")), tags, OPTIONS),
         "one block": (*pathway(stages=1, hours=3000), OPTIONS),
         "no periods": (problem, replace(tags, period=np.full(4, -1)), OPTIONS),

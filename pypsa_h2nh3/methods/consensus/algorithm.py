@@ -23,6 +23,7 @@ from pypsa_h2nh3.solvers.problem import Floats, Integers, Problem
 AMBITION = 0.5  # the share of the gap that a trial point must be able to close
 WIDEST_GAP = 0.2  # assumed where the true gap is wider, or unknown
 WIDEST_MARGIN = 0.1  # from infeasibility; a margin costs money, so it shrinks with the gap
+PROGRESS = 0.999  # an iteration that leaves more of the gap than this has made none
 ITERATIONS_BEFORE_RAY = 10  # without a lower bound after this many, ask whether there is one
 
 
@@ -33,6 +34,7 @@ def consensus(linked: Linked, options: Options, record: Record) -> Generator[Fin
         links, cuts, penalties = blocks.links, Cuts(parts, deadline), Penalties(parts, blocks.links)
         prices = parts.master.cost[links] / np.bincount(links)[links]
         centre = np.clip(0.0, parts.master.lower, parts.master.upper)
+        best, gap = None, np.inf  # the linking columns of the best plan, and the gap before
 
         for iteration in count(1):
             copies, replies = blocks.drawn(centre, prices, penalties.values)
@@ -44,8 +46,13 @@ def consensus(linked: Linked, options: Options, record: Record) -> Generator[Fin
             cuts.add(replies)
             bound = cuts.bound()
             level = _level(max(record.lower, bound.value), record.upper)
-            trial = cuts.repair(centre, penalties.sizes, level, min(record.gap, WIDEST_MARGIN))
-            plan = _plan(linked, blocks, cuts, trial, penalties.sizes)
+            # Steps from the best plan converge sooner, until they become too short for the solver.
+            closing, gap = record.gap < PROGRESS * gap, record.gap
+            near = best if best is not None and closing else centre
+            trial = cuts.repair(near, penalties.sizes, level, min(record.gap, WIDEST_MARGIN))
+            plan, linking = _plan(linked, blocks, cuts, trial, penalties.sizes)
+            if plan is not None and plan.value < record.upper:
+                best = linking
             yield Finding(_claim(linked, bound) if bound.value > record.lower else None, plan)
 
             if iteration == ITERATIONS_BEFORE_RAY and record.lower == -np.inf and has_ray(linked, deadline):
@@ -55,7 +62,7 @@ def consensus(linked: Linked, options: Options, record: Record) -> Generator[Fin
         origin, sizes = np.zeros_like(centre), np.ones_like(centre)
         while record.upper == np.inf:
             cuts.bound()
-            yield Finding(plan=_plan(linked, blocks, cuts, cuts.repair(origin, sizes, np.inf), sizes))
+            yield Finding(plan=_plan(linked, blocks, cuts, cuts.repair(origin, sizes, np.inf), sizes)[0])
         raise Verdict("unbounded", "The cost can fall without limit.")
 
 
@@ -86,14 +93,16 @@ def _claim(linked: Linked, bound: Bound) -> Claim:
     return Claim(bound.value, bound.duals, assemble)
 
 
-def _plan(linked: Linked, blocks: Blocks, cuts: Cuts, trial: Floats | None, sizes: Floats) -> Claim | None:
+def _plan(
+    linked: Linked, blocks: Blocks, cuts: Cuts, trial: Floats | None, sizes: Floats
+) -> tuple[Claim | None, Floats | None]:
     """The blocks' plans with the linking columns at `trial`, if they all have one. Either way, more cuts."""
     if trial is None:
-        return None
+        return None, None
     linking, replies = blocks.held(trial, sizes)
     cuts.add(replies)
     plans = [reply.plan for reply in replies if reply.plan is not None]
     if len(plans) < len(replies):
-        return None
+        return None, None
     cost = linked.parts.master.value(linking) + sum(reply.cost for reply in replies)
-    return Claim(cost, plans, lambda vectors: (cost, linked.primal(linking, vectors)))
+    return Claim(cost, plans, lambda vectors: (cost, linked.primal(linking, vectors))), linking

@@ -13,7 +13,7 @@ from pypsa_h2nh3.methods.blocks import BlockProblem
 from pypsa_h2nh3.methods.consensus.nearest import nearest
 from pypsa_h2nh3.methods.consensus.subproblem import Cut, Reply
 from pypsa_h2nh3.methods.driver import Verdict
-from pypsa_h2nh3.methods.master import solve_small
+from pypsa_h2nh3.methods.small import solve_small
 from pypsa_h2nh3.solvers.check import FEASIBILITY, row_violations
 from pypsa_h2nh3.solvers.problem import Floats, Integers, Problem
 

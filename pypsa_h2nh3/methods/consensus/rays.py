@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pypsa_h2nh3.methods.linking import Linked
-from pypsa_h2nh3.methods.master import solve_small
+from pypsa_h2nh3.methods.small import solve_small
 from pypsa_h2nh3.solvers.problem import Problem
 
 

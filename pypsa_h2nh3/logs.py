@@ -1,0 +1,21 @@
+"""Keep other libraries' routine messages out of a user's log."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+@contextmanager
+def at_least(level: int, *names: str) -> Iterator[None]:
+    """These loggers drop what is below `level` for as long as the block lasts."""
+    loggers = [logging.getLogger(name) for name in names]
+    levels = [logger.level for logger in loggers]
+    try:
+        for logger in loggers:
+            logger.setLevel(max(logger.getEffectiveLevel(), level))
+        yield
+    finally:
+        for logger, own in zip(loggers, levels, strict=True):
+            logger.setLevel(own)

@@ -1,0 +1,58 @@
+"""One block with integers, such as a node of a scenario tree, in its solver process."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from pypsa_h2nh3.methods.benders.subproblem import Answer, Subproblem
+from pypsa_h2nh3.methods.blocks import Block
+from pypsa_h2nh3.methods.pricing import Column, Proposal, steepest_ray, trimmed
+from pypsa_h2nh3.solvers.problem import Floats, Problem, Solution, SolverSettings
+from pypsa_h2nh3.solvers.solve import Solver
+
+
+class Node:
+    def __init__(self, block: Block, joint: sparse.csr_array, settings: SolverSettings) -> None:
+        self._block, self._joint, self._settings = block, joint, settings
+        self._relaxed = Subproblem(block, settings)
+
+    def price(self, prices: Floats, weight: float, gap: float, lower: Floats, upper: Floats) -> Proposal:
+        """The cheapest plan at `prices` with the copies within these limits, and the solver's dual bound."""
+        problem = self._within(lower, upper)
+        cost = weight * problem.cost - self._joint.T @ prices
+        solution, ray = self._solve(replace(problem, cost=cost), gap), None
+        bound = solution.bound
+        if solution.status == "unbounded":
+            ray = steepest_ray(problem, cost, self._settings)
+            solution = self._solve(replace(problem, cost=0 * cost), gap)
+        point = (
+            None
+            if solution.primal is None
+            else trimmed(replace(self._block, problem=problem), solution.primal)
+        )
+        return Proposal(
+            solution.status, self._column(point), self._column(ray), None, bound, solution.message
+        )
+
+    def run(self, links: Floats, gap: float) -> Column | None:
+        """The cheapest operation with the copies at `links`, if there is one."""
+        return self._column(self._solve(self._within(links, links), gap).primal)
+
+    def relax(self, links: Floats, penalty: Floats) -> Answer:
+        """The cost at `links` without integers, and cuts."""
+        return self._relaxed.evaluate(links, penalty)
+
+    def _within(self, lower: Floats, upper: Floats) -> Problem:
+        problem, own = self._block.problem, len(self._block.columns)
+        return replace(
+            problem, lower=np.r_[problem.lower[:own], lower], upper=np.r_[problem.upper[:own], upper]
+        )
+
+    def _solve(self, problem: Problem, gap: float) -> Solution:
+        return Solver(problem, replace(self._settings, gap=gap)).solve()
+
+    def _column(self, vector: Floats | None) -> Column | None:
+        return None if vector is None else Column.of(vector, self._block.problem.cost, self._joint)

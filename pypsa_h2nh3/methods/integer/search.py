@@ -1,0 +1,189 @@
+"""Branch and price: the rounds of column generation in one box of the investments after another."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import count
+
+import numpy as np
+
+from pypsa_h2nh3.executor import Executor, open_executor
+from pypsa_h2nh3.methods.blocks import column_limits
+from pypsa_h2nh3.methods.claim import Claim
+from pypsa_h2nh3.methods.driver import Verdict
+from pypsa_h2nh3.methods.generation import Generation, MakeStabiliser
+from pypsa_h2nh3.methods.integer.branches import Branch
+from pypsa_h2nh3.methods.integer.node import Node
+from pypsa_h2nh3.methods.integer.pool import Pool, copies
+from pypsa_h2nh3.methods.integer.relaxation import relax
+from pypsa_h2nh3.methods.integer.rounding import WHOLE, Rounding
+from pypsa_h2nh3.methods.integer.sharing import Sharing
+from pypsa_h2nh3.methods.linking import Linked
+from pypsa_h2nh3.methods.master import Master, Mix
+from pypsa_h2nh3.methods.record import Finding, Record
+from pypsa_h2nh3.methods.small import solve_small
+from pypsa_h2nh3.methods.stabiliser import Box
+from pypsa_h2nh3.methods.types import Options, Tags
+from pypsa_h2nh3.solvers.check import SMALLEST_GAP
+from pypsa_h2nh3.solvers.problem import Floats, Integers, relative_gap
+
+SHARE_OF_GAP = 0.15  # for the blocks' bounds, as much for their plans, and as much for the integer masters
+CONVERGED = 0.3  # a box is split once more rounds could close no more than this share of its gap
+MOST_ROUNDS = 30  # in a box that could be split
+
+
+@dataclass(frozen=True)
+class Variant:
+    """The parts of the method that a benchmark may take away."""
+
+    sharing: bool = True  # siblings run each other's capacities
+    rounding: bool = True  # every block runs the master's capacities, rounded
+    relaxed_start: bool = True  # the first bound and prices are those of the whole problem without integers
+    stabiliser: MakeStabiliser = Box
+
+
+def branch_and_price(
+    linked: Linked, tags: Tags, options: Options, record: Record, variant: Variant | None = None
+) -> Generator[Finding, None, None]:
+    parts, variant = linked.parts, variant or Variant()
+    master = Master(parts, options.deadline)
+    bound, prices = relax(linked, master, tags, options, whole=variant.relaxed_start)
+    builders = [
+        partial(Node, *pair, options.settings) for pair in zip(parts.blocks, master.shares, strict=True)
+    ]
+    lower, upper = column_limits(parts.master)
+    lower = np.where(parts.master.integer, np.ceil(lower - WHOLE), lower)
+    upper = np.where(parts.master.integer, np.floor(upper + WHOLE), upper)
+    with open_executor(
+        builders, options.workers, options.client, options.deadline, options.checkpoint, options.hold
+    ) as nodes:
+        search = _Search(linked, nodes, _kin(linked, tags), variant, options.deadline, record)
+        yield from search.findings(Branch(lower, upper, bound, prices))
+
+
+def _kin(linked: Linked, tags: Tags) -> Integers:
+    columns = linked.parts.master_columns
+    if tags.kin is None:
+        return columns
+    added = np.arange(len(linked.parts.whole.cost) - len(tags.kin)) + tags.kin.max(initial=0) + 1
+    return np.r_[tags.kin, added][columns]
+
+
+class _Search:
+    def __init__(
+        self,
+        linked: Linked,
+        nodes: Executor[Node],
+        kin: Integers,
+        variant: Variant,
+        deadline: float | None,
+        record: Record,
+    ) -> None:
+        self._parts, self._nodes, self._variant = linked.parts, nodes, variant
+        self._deadline, self._record = deadline, record
+        self._pool, self._sharing = Pool(linked, nodes), Sharing(linked.parts, kin)
+        self._rounding = Rounding(linked, nodes, deadline)
+        self._gap = max(SHARE_OF_GAP * record.target, SMALLEST_GAP / 10)
+        self._open: list[Branch] = []
+
+    def findings(self, root: Branch) -> Iterator[Finding]:
+        """Always work on the box with the least bound, which is the bound of the whole problem."""
+        self._open = [root]
+        if root.bound > -np.inf and self._variant.rounding:
+            yield self._finding(self._rounded(root, root.prices.linking))
+        while self._open:
+            branch = min(self._open, key=lambda each: each.bound)
+            try:
+                yield from self._explore(branch)
+            except Verdict as verdict:
+                if verdict.status != "infeasible" or branch is root:
+                    raise
+                self._open.remove(branch)
+                yield self._finding(None)
+        if self._record.upper == np.inf:
+            raise Verdict("infeasible", "No whole numbers for the investments let every block run.")
+
+    def _explore(self, branch: Branch) -> Iterator[Finding]:
+        """Generate columns until the box is closed or split."""
+        parts, record = branch.narrow(self._parts), self._record
+        costless = replace(
+            parts.master, cost=0 * parts.master.cost, integer=np.zeros_like(parts.master.integer)
+        )
+        if solve_small(costless, self._deadline).status == "infeasible":
+            raise Verdict("infeasible", "No plan meets the constraints on the capacities alone.")
+        master = Master(parts, self._deadline)
+        generation, known = Generation(master, branch.prices, self._deadline, self._variant.stabiliser), set()
+        limits = [(b.problem.lower[b.copies], b.problem.upper[b.copies]) for b in parts.blocks]
+
+        def refill() -> None:
+            for block, (columns, (lower, upper)) in enumerate(zip(self._pool.columns, limits, strict=True)):
+                for column in columns.values():
+                    inside = (copies(column) >= lower - WHOLE) & (copies(column) <= upper + WHOLE)
+                    if inside.all() and column.vector not in known:
+                        known.add(column.vector)
+                        master.keep(block, column)
+
+        for iteration in count():
+            prices = generation.prices
+            requests = [
+                (prices.joint[rows], prices.weight, self._gap, *own)
+                for rows, own in zip(master.rows, limits, strict=True)
+            ]
+            proposals = self._nodes.map(Node.price, requests)
+            points = [proposal.point for proposal in proposals]
+            self._pool.add(points)
+            known.update(point.vector for point in points if point is not None)
+            refill()
+            generation.take(proposals)
+            if generation.bound.best.value > branch.bound:
+                branch.bound = generation.bound.best.value
+            branch.prices = generation.bound.prices or branch.prices
+            if relative_gap(record.upper, branch.bound) <= record.target:
+                yield self._finding(None)
+                return
+
+            if self._variant.sharing:
+                for offers in self._sharing.offers(points, iteration):
+                    self._pool.run(offers, self._gap)
+                refill()
+            mix = master.mix()
+            plans = [self._rounded(branch, mix.linking)] if mix is not None and self._variant.rounding else []
+            refill()
+            if (choice := master.choose(self._gap)) is not None:
+                plans.append(self._pool.plan(choice.linking, choice.columns))
+            yield self._finding(min(filter(None, plans), key=lambda plan: plan.value, default=None))
+
+            if relative_gap(record.upper, branch.bound) <= record.target:
+                return
+            if (mix := master.mix()) is not None and self._split(branch, mix, iteration):
+                return
+            generation.advance(branch.bound, np.inf if mix is None else mix.cost)
+
+    def _split(self, branch: Branch, mix: Mix, iteration: int) -> bool:
+        left = relative_gap(mix.cost, branch.bound)
+        gap = min(
+            relative_gap(self._record.upper, branch.bound), 1e-2 if self._record.upper == np.inf else 1.0
+        )
+        if left > max(CONVERGED * gap, 2 * self._gap) and iteration < MOST_ROUNDS:
+            return False
+        if not (halves := branch.split(self._parts, mix)):
+            self._gap = max(self._gap / 4, SMALLEST_GAP / 10)  # only the blocks' own gaps are left
+            return False
+        self._open.remove(branch)
+        self._open += halves
+        return True
+
+    def _rounded(self, branch: Branch, point: Floats) -> Claim | None:
+        limits = replace(self._parts.master, lower=branch.lower, upper=branch.upper)
+        if (linking := self._rounding.near(point, limits, self._gap)) is None:
+            return None
+        links = [linking[block.links] for block in self._parts.blocks]
+        return self._pool.plan(linking, self._pool.run(links, self._gap))
+
+    def _finding(self, plan: Claim | None) -> Finding:
+        """With no box left, no plan is cheaper than the best."""
+        return Finding(
+            Claim.of(min((branch.bound for branch in self._open), default=self._record.upper)), plan
+        )

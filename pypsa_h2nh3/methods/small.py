@@ -1,0 +1,29 @@
+"""Solve a master problem in the calling process. Both functions raise `TimeoutError` at the deadline."""
+
+from __future__ import annotations
+
+import time
+
+from pypsa_h2nh3.solvers.check import SMALLEST_GAP
+from pypsa_h2nh3.solvers.problem import Problem, Solution, SolverSettings
+from pypsa_h2nh3.solvers.solve import Solver
+
+MOST_NODES = 200  # a limit in seconds would make a run depend on the clock
+
+
+def solve_small(problem: Problem, deadline: float | None) -> Solution:
+    """To a vertex."""
+    return _solve(problem, SolverSettings("highs", SMALLEST_GAP), deadline)
+
+
+def solve_integer(problem: Problem, gap: float, deadline: float | None) -> Solution:
+    """The best plan of a short search, which may prove less than `gap`."""
+    return _solve(problem, SolverSettings("highs", gap, {"mip_max_nodes": MOST_NODES}), deadline)
+
+
+def _solve(problem: Problem, settings: SolverSettings, deadline: float | None) -> Solution:
+    limit = None if deadline is None else max(deadline - time.monotonic(), 0.0)
+    solution = Solver(problem, settings).solve(time_limit=limit)
+    if solution.status == "time_limit":
+        raise TimeoutError
+    return solution
