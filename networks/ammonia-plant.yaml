@@ -40,6 +40,7 @@ battery:             # the arguments of add_battery; null for none
   fixed_om: 1 %                 # assumed
   lifetime: 25                  # data
   round_trip_efficiency: 90 %   # assumed
+  degradation_cost: 1 EUR/MWh   # assumed
   unit: MWh
   converter:
     cost: 213.9 EUR/kW          # data

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-import csv
 import functools
 import math
 import os
+from collections.abc import Mapping
+from contextvars import Context
 from pathlib import Path
 from typing import Any
 
@@ -15,52 +16,67 @@ from pypsa import Network
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.network import record
 from pypsa_h2nh3.network.horizon import ONLY
+from pypsa_h2nh3.series.notes import note
+from pypsa_h2nh3.series.table import key, read_records
 
 COLUMNS = ("technology", "parameter", "value", "unit", "source")
 Row = dict[str, Any]
 
 
-def read_rows(path: str | os.PathLike[str], technologies: set[str] | None = None) -> list[Row]:
-    """The rows of a cost file, for some technologies or all."""
-    try:
-        with Path(path).open(encoding="utf-8-sig", errors="replace", newline="") as file:
-            reader = csv.DictReader(file)
-            header = [name.strip().lower() for name in reader.fieldnames or []]
-            if missing := [column for column in COLUMNS[:4] if column not in header]:
-                raise InputError(f"{path}: a comma-separated column {missing[0]!r} is missing.")
-            reader.fieldnames = header
-            lines = [
-                (reader.line_num, {key: (row.get(key) or "").strip() for key in COLUMNS}) for row in reader
-            ]
-    except (OSError, csv.Error) as error:
-        raise InputError(f"{path}: cannot be read: {error}.") from None
+def read_rows(path: Any, known: Mapping[str, str] | None = None) -> list[Row]:
+    """The rows of a cost file: all, or those of the `known` technologies. `known` maps names by `key`."""
+
+    def spelt(name: str) -> str:
+        return (known or {}).get(key(name).rstrip("."), name)
+
+    technologies = None if known is None else {row["technology"] for row in _shipped()}
+    records = read_records(
+        path,
+        COLUMNS[:4],
+        optional=["source"],
+        numbers=["value"],
+        keep=lambda row: technologies is None or spelt(row["technology"]) in technologies,
+    )
     rows: dict[tuple[str, str], Row] = {}
-    for line, row in lines:
-        if technologies is not None and row["technology"] not in technologies:
-            continue
-        where = f"{path}, line {line}, {row['technology']} {row['parameter']}"
-        try:
-            value = float(row["value"])
-        except ValueError:
-            value = math.nan
-        if not 0 <= value < math.inf:
-            raise InputError(f"{where}: {row['value']!r} is not a number of zero or more.")
-        if (key := (row["technology"], row["parameter"])) in rows:
+    for place, row in records:
+        name = row["technology"], row["parameter"] = spelt(row["technology"]), spelt(row["parameter"])
+        where = f"{place}, {' '.join(name)}"
+        if not name[1]:
+            raise InputError(f"{where}: the parameter is empty.")
+        if not 0 <= row["value"] < math.inf:
+            raise InputError(f"{where}: the value is not a number of zero or more.")
+        if name in rows:
             raise InputError(f"{where}: is given twice. Use one file for each year.")
-        rows[key] = {**row, "value": value, "source": row["source"] or Path(path).name}
+        file = path["file"] if isinstance(path, Mapping) else path
+        rows[name] = {column: row[column] for column in COLUMNS} | {
+            "source": row["source"] or Path(file).name
+        }
     return list(rows.values())
 
 
 @functools.cache
 def _shipped() -> tuple[Row, ...]:
-    return tuple(read_rows(Path(__file__).with_suffix(".csv")))
+    # In a context of its own, so that it is not reported among the user's files.
+    return tuple(Context().run(read_rows, Path(__file__).with_suffix(".csv")))
 
 
-def read_cost_file(path: str | os.PathLike[str]) -> list[Row]:
-    """The rows of a user's file that concern our plants."""
-    rows = read_rows(path, {row["technology"] for row in _shipped()})
+def read_cost_file(path: Any) -> list[Row]:
+    """The rows of a user's file that concern our plants. `path` may map `file` and options for reading."""
+    rows = read_rows(path, {key(row[name]): row[name] for row in _shipped() for name in COLUMNS[:2]})
+    file = os.fspath(path["file"] if isinstance(path, Mapping) else path)
     if not rows:
-        raise InputError(f"{path}: has none of the technologies that `defaults()` lists.")
+        raise InputError(f"{file}: has none of the technologies that `defaults()` lists.")
+    ours = {(row["technology"], row["parameter"]) for row in _shipped()}
+    unused = [
+        f"{row['technology']} {row['parameter']}"
+        for row in rows
+        if (row["technology"], row["parameter"]) not in ours
+    ]
+    note(
+        file,
+        f"{len(rows) - len(unused)} rows replace defaults"
+        + (f"; no default is named {', '.join(unused)}" if unused else ""),
+    )
     return rows
 
 

@@ -18,7 +18,7 @@ from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.network import record
 from pypsa_h2nh3.network.horizon import ONLY, Horizon, discounted_years
 
-File = str | os.PathLike[str]
+File = str | os.PathLike[str] | Mapping[str, Any]  # a path, or `file` with options for reading it
 
 
 def discount_rate(n: Network) -> float:
@@ -78,7 +78,8 @@ def set_economics(
         }
     if cost_file is not None:
         with fields.naming("cost_file"):
-            files = fields.year_items(cost_file) if isinstance(cost_file, Mapping) else [(ONLY, cost_file)]
+            by_year = isinstance(cost_file, Mapping) and "file" not in cost_file
+            files = fields.year_items(cost_file) if by_year else [(ONLY, cost_file)]
             economics["cost_files"] = {str(year): defaults.read_cost_file(path) for year, path in files}
     record.write(n, "economics", economics)
     if discount_rate is not None and "base_year" in economics:

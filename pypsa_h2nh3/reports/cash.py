@@ -77,7 +77,8 @@ def cash_flows(
     if owners:
         columns["trade"][1:] = [calendar.each_year(owners.income(owner)) for owner in owners.names]
     index = pd.MultiIndex.from_product([parties, calendar.years], names=["party", "year"])
-    flows = pd.DataFrame({kind: paid.ravel() for kind, paid in columns.items() if paid.any()}, index=index)
+    kinds = sorted(columns, key=lambda kind: (kind != outlays.INVESTMENT, kind == outlays.RESIDUAL))
+    flows = pd.DataFrame({kind: columns[kind].ravel() for kind in kinds if columns[kind].any()}, index=index)
     flows["net"] = flows.sum(axis=1)
     net, party = flows["net"].to_numpy(float).reshape(len(parties), -1), pd.Index(parties, name="party")
     base = record.read(n, "economics").get("base_year", horizon.periods[0]) if horizon.staged else 0
