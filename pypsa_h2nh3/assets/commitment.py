@@ -103,6 +103,10 @@ def add_commitment(
         if not switch("relaxed", relaxed):
             for fault in commitment.broken_units(n, component, names, unit):
                 raise InputError(f"unit_size: {fault}")
+            for period, size in entry.get("min_capacity", {}).items():
+                most = entry["max_capacity"].get(period, math.inf)
+                if math.ceil(size / unit - 1e-6) > most / unit + 1e-6:
+                    raise InputError("unit_size: no whole number of such units meets the asset's capacity.")
             if not np.allclose(modules := table["p_nom_mod"] / unit, modules.round()):
                 raise InputError("unit_size: the asset's p_nom_mod is no whole number of such units.")
         columns = {commitment.UNIT_SIZE: unit, commitment.RELAXED: float(relaxed)} | ramps.limits(read)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 from pypsa import Network
 
 from pypsa_h2nh3.assets import fields, investment, parts, ramps, units
@@ -135,6 +136,10 @@ def _modes(read: Fields, rating: Rating, relaxed: bool) -> dict[str, float]:
     columns = {column: read.one(key, units.share, 0.0, high=1.0) for key, column in minima.items()}
     if "unit_size" in read.given:
         unit = read.one("unit_size", fields.scaled(rating.size), above=True)
+        if not relaxed and "capacity" in read.given:
+            count = read.staged("capacity", fields.scaled(rating.size)) / unit
+            if not np.allclose(count, count.round()):
+                raise InputError(f"capacity: must be a whole number of units of {unit:g} MW.")
         return columns | {commitment.UNIT_SIZE: unit, commitment.RELAXED: float(relaxed)}
     if key := next((key for key, column in minima.items() if columns[column]), None):
         raise InputError(f"{key}: needs a `unit_size`.")

@@ -6,9 +6,14 @@ import numpy as np
 import pandas as pd
 import pypsa
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from toy import FREE, YEARLY, flow, inputs, near, network, sizes, solve, supply
 
 import pypsa_h2nh3 as h2
+from pypsa_h2nh3.formulation import setpoints
+from pypsa_h2nh3.network.cycles import Cycles
+from pypsa_h2nh3.network.horizon import Horizon
 
 DEAR = 1000.0
 
@@ -262,7 +267,7 @@ def test_the_rules_travel_in_the_file_and_hold_in_pypsas_own_solve(stepped, tmp_
     stepped.export_to_netcdf(tmp_path / "plan.nc", export_standard_types=True)
     again = pypsa.Network(tmp_path / "plan.nc")
     assert status(again, "trap8") == status(stepped, "trap8")
-    assert solve(again, "pypsa") == near(stepped.objective)
+    assert solve(again, "pypsa", solver_options={"mip_rel_gap": 0}) == near(stepped.objective)
 
 
 @pytest.mark.parametrize("wrap", [True, False])
@@ -287,6 +292,26 @@ def test_representative_days_never_leak_into_each_other(wrap):
     )
     rising = 100 - 60 * wrap * (1 - np.exp(-1)) * np.exp([0, -1])
     assert flow(n, "Link", "p0", "held NH3 synthesis") == near([*rising, 0, 0] + [100] * 4)
+
+
+@settings(max_examples=40, deadline=None, derandomize=True)
+@given(st.lists(st.sampled_from([0.5, 1.0, 3.0]), min_size=1, max_size=6), st.floats(0.1, 8), st.booleans())
+def test_a_held_set_point_never_looks_into_another_day(day, hold, wrap):
+    step, run = np.tile(day, 3), np.repeat(np.arange(3), len(day))
+    horizon = Horizon(False, np.zeros(1), np.ones(1), np.ones(1), np.arange(len(run)), 0 * run, step, step)
+    start, before, memory = setpoints._schedule(horizon, Cycles(run, wrap), hold, 2.0)
+    assert (run[start] == run).all()
+    assert (run[before] == run).all()
+    assert (memory[0] > 0) == (wrap and start[len(day) - 1] > 0)
+
+
+def test_starts_count_in_pypsas_own_risk_measure():
+    n = network(steps=2)
+    unit(n, "gas", [0.0, 100], price=0, min_load=0.5, start_cost=1000)
+    n.set_scenarios({"calm": 0.75, "windy": 0.25})
+    n.loads_t.p_set["calm", "gas"] = 0.0
+    n.set_risk_preference(alpha=0.75, omega=0.5)
+    assert solve(n) == near(0.5 * 250 + 0.5 * 1000)
 
 
 @pytest.mark.parametrize(

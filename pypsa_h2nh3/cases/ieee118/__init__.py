@@ -5,21 +5,25 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 from typing import Any
 
+import numpy as np
 from pypsa import Network
 
-from pypsa_h2nh3.assets import fields
+from pypsa_h2nh3.assets import fields, shedding
 from pypsa_h2nh3.cases import sections
 from pypsa_h2nh3.cases.ieee118.assembly import Assembly
-from pypsa_h2nh3.cases.ieee118.nrel import nrel
+from pypsa_h2nh3.cases.ieee118.nrel import read_nrel
 from pypsa_h2nh3.cases.ieee118.schema import Case
 from pypsa_h2nh3.cases.ieee118.system import ieee
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.network import tables
 from pypsa_h2nh3.planning import Result, optimize
 from pypsa_h2nh3.policies.tree import build_tree
+from pypsa_h2nh3.reports import plan
+from pypsa_h2nh3.reports.cost import costs
 from pypsa_h2nh3.series.brownian import brownian_tree
 
 SHOWN = ("stages", "grid", "operation", "commitment", "storage", "uncertainty", "cofiring")
+FOLDERS = ("nrel118",)
 GAP = 0.005  # the paper's
 
 
@@ -32,7 +36,7 @@ def build(content: Mapping[str, Any], edited: Collection[str]) -> Network:
         raise InputError("profiles: the NREL-118 folder has its own series. Give one or the other.")
     else:
         with fields.naming("nrel118"):
-            system = nrel(case.nrel118)
+            system = read_nrel(case.nrel118)
     n = Assembly(case, system).network()
     return _on_tree(n, case) if case.uncertainty else n
 
@@ -54,3 +58,36 @@ def _on_tree(n: Network, case: Case) -> Network:
 
 def solve(n: Network, **options: Any) -> Result:
     return optimize(n, **{"gap": GAP, **options})
+
+
+def figures(n: Network) -> dict[str, float]:
+    """The columns of the paper's Table 1, as expected values over the horizon, and how the lines are used."""
+    horizon, table = plan.horizon_of(n), tables.static(n, "Generator")
+    years = horizon.years * horizon.probability
+
+    def terawatt_hours(power: Any) -> float:
+        return float(years @ horizon.yearly(power).sum(axis=(0, 2))) / 1e6
+
+    paid = costs(n).sum() / 1e9
+    investment = float(paid[["investment", "fixed O&M", "salvage"]].sum())
+    renewable = table["carrier"].isin(["wind", "solar"]).to_numpy()
+    size = plan.sizes(n, "Generator")[horizon.stage][:, renewable]
+    available, used = (
+        tables.series(n, "Generator", key, table.index[renewable]) for key in ("p_max_pu", "p")
+    )
+    shed = tables.series(n, "Generator", "p", table.index[table["carrier"] == shedding.CARRIER])
+
+    component = "Line" if len(n.c.lines.static) else "Link"
+    lines = tables.static(n, component)
+    full, sizes = 0, plan.sizes(n, component)
+    for _, rows in lines[lines["carrier"] == "AC"].groupby(plan.assets(n, component)):
+        rating = sizes[:, lines.index.get_indexer(rows.index)].sum(axis=1)[horizon.stage]
+        flow = np.abs(tables.series(n, component, "p0", rows.index)[0].sum(axis=1))
+        full += bool((flow >= 0.999 * rating).any())
+    return {
+        "investment, billion": investment,
+        "operation, billion": float(paid.sum()) - investment,
+        "unserved load, TWh": terawatt_hours(shed),
+        "curtailment, TWh": terawatt_hours(np.nan_to_num(available * size - used)),
+        "lines that reach their rating": full,
+    }

@@ -1,4 +1,4 @@
-"""Turn the system's tables into a multi-period network with the expected data, through the public functions."""
+"""Turn the system's tables into a multi-period network of expected data, through the public functions."""
 
 from __future__ import annotations
 

@@ -23,7 +23,7 @@ _KINDS |= {"Solar": "solar", "Wind": "wind", "Hydro": "", "Geo": ""}
 _BASE_MVA = 100.0
 
 
-def nrel(folder: Any) -> System:
+def read_nrel(folder: Any) -> System:
     if not isinstance(folder, str | os.PathLike) or not (folder := Path(folder)).is_dir():
         raise InputError(f"{str(folder)!r} is not a folder.")
     buses, _ = grid()
@@ -109,7 +109,7 @@ def _series(folder: Path, plants: pd.DataFrame) -> pd.DataFrame:
 
 
 def _clustered(plants: pd.DataFrame, buses: pd.DataFrame, lines: pd.DataFrame) -> pd.DataFrame:
-    """Group by technology and bus. While there are too many, the smallest joins its region's nearest like it."""
+    """Group by technology and bus. While there are too many, the smallest joins the nearest like it."""
     ends = tuple(buses.index.get_indexer(lines[key]) for key in ("bus0", "bus1"))
     graph = sparse.csr_matrix((np.ones(len(lines)), ends), shape=(len(buses),) * 2)
     hops = pd.DataFrame(

@@ -61,9 +61,9 @@ class Plant(Section):
     buses: Buses
     units: list[Annotated[int, Field(ge=1)]]
     unit_size: str
-    candidates: Buses = []
+    candidates: Buses = Field(default_factory=list)
     max_units: int = Field(default=0, ge=0)
-    investment: Options = {}
+    investment: Options = Field(default_factory=dict)
 
 
 class Thermal(Plant):

@@ -64,7 +64,7 @@ def ieee(case: Case) -> System:
 def _ratings(
     case: Case, buses: pd.DataFrame, lines: pd.DataFrame, plants: pd.DataFrame, peak: float
 ) -> np.ndarray:
-    """A margin on the DC flow at peak load, with the thermal plants sharing it in proportion to their size."""
+    """A margin on the DC flow at peak load, which the thermal plants share in proportion to their size."""
     thermal = plants[plants["technology"].isin(list(THERMAL))].groupby("bus")["capacity"].sum()
     supply = (thermal / thermal.sum()).reindex(buses.index, fill_value=0.0)
     injection = peak * (supply - buses["load"] / buses["load"].sum()).to_numpy()

@@ -120,7 +120,7 @@ class Clusters:
     def pay(self, part: str, price: Floats, labels: Labels) -> None:
         """A cost for each hour."""
         if ((price != 0) & (labels != ABSENT)).any():
-            self.rows.book(self.component, self.names, part, price * self.rows.weight, labels)
+            pay(self.rows, self.component, self.names, part, price, labels)
 
     def report(self, attr: str, values: Floats, mask: Any) -> None:
         """Put a result series on the rows where `mask` is ever true."""
@@ -136,6 +136,19 @@ def _part(variable: Labels | Size, own: NDArray[np.intp]) -> Labels | Size:
     if isinstance(variable, Size):
         return Size(variable.labels[own], variable.fixed[..., own])
     return variable[..., own]
+
+
+def pay(rows: Rows, component: str, names: Sequence[str], part: str, price: Floats, labels: Labels) -> None:
+    """An operating cost for each hour, which enters PyPSA's CVaR as the others do."""
+    n, expected = rows.n, np.broadcast_to(price * rows.weight, labels.shape)
+    rows.book(component, names, part, expected, labels)
+    if n.has_risk_preference:
+        rows.add_cost(-n.risk_preference["omega"] * expected, labels)
+        hours = rows.weight.sum(axis=0) / tables.probabilities(n).sum()
+        own = np.broadcast_to(price * hours, labels.shape)
+        for s, scenario in enumerate(n.scenarios):
+            excess = rows.m.constraints[f"CVaR-excess-{scenario}"]
+            excess.update(lhs=excess.lhs - rows.expression(own[s], labels[s]))
 
 
 def report(rows: Rows, component: str, attr: str, values: Floats, names: Sequence[str]) -> None:

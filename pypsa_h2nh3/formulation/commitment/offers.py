@@ -34,6 +34,11 @@ def define_offer(c: Clusters, reserve: Reserve, providers: Sequence[str]) -> Off
     else:
         gain = np.broadcast_to(c.column("sign"), c.p.shape)
     able = (c.p != ABSENT) & np.isin(c.names, providers) & (gain != 0)
+    for i in np.flatnonzero((able & (c.column("maintainable") > 0)).any(axis=(0, 1))):
+        raise InputError(
+            f"{c.component} {c.names[i]!r} is maintainable, so its size in service is not known to "
+            f"the reserve {reserve.name!r}. Leave it out of `providers`."
+        )
     held = c.variables(reserve.row, able)
     c.rows.readers.append(lambda: c.report(reserve.series("reserve"), c.rows.solved(held), able))
     return Offer(reserve, held, np.divide(reserve.sign, gain, out=np.zeros(gain.shape), where=able))
@@ -113,17 +118,19 @@ def define_storage_range(c: Clusters, offers: Sequence[Offer]) -> None:
     ):
         mask, calls = _moving(c, offers, sign), [offer.towards(sign) for offer in offers]
         c.add(f"reserve_power_{way}", [(sign, c.p), (-sign, charge), *calls, (-power, c.size)], "<=", mask)
-        hours = [offer.reserve.duration * move for offer, (move, _) in zip(offers, calls, strict=True)]
-        needed: list[Term] = [(h * energy, offer.held) for h, offer in zip(hours, offers, strict=True)]
-        needed.append((sign * limit * c.column("max_hours"), c.size))
-        longest = np.max(hours, axis=0)
-        c.add(f"reserve_energy_{way}", [*needed, (-sign, level)], "<=", longest > 0)
-        # The level when an opening call ends, worked back from the end of the snapshot.
-        rest = np.maximum(step - longest, 0.0)
-        back = sign / np.maximum((1 - c.series("standing_loss")) ** rest, 1e-6)
-        flows: list[Term] = [(back * rest * into, charge), (-back * rest * drawn, c.p), (-back * rest, spill)]
-        terms, inflow = [*needed, (-back, level), *flows], back * rest * c.series("inflow")
-        c.add(f"reserve_energy_{way}_early", terms, "<=", (longest > 0) & (rest > 0), -inflow)
+        own = [offer for offer in offers if offer.reserve.sign == sign and offer.reserve.duration]
+        edge: Term = (sign * limit * c.column("max_hours"), c.size)
+        calls = [(offer.reserve.duration * energy, offer.held) for offer in own]
+        c.add(f"reserve_energy_{way}", [*calls, edge, (-sign, level)], "<=", _moving(c, own, sign))
+        for hours in sorted({offer.reserve.duration for offer in own}):
+            # The level that many hours into the snapshot, worked back from its end.
+            rest = np.maximum(step - hours, 0.0)
+            back = sign / np.maximum((1 - c.series("standing_loss")) ** rest, 1e-6)
+            terms: list[Term] = [(min(offer.reserve.duration, hours) * energy, offer.held) for offer in own]
+            terms += [edge, (-back, level), (back * rest * into, charge)]
+            terms += [(-back * rest * drawn, c.p), (-back * rest, spill)]
+            mask, inflow = _moving(c, own, sign) & (rest > 0), back * rest * c.series("inflow")
+            c.add(f"reserve_energy_{way} {hours:g} h", terms, "<=", mask, -inflow)
     _define_speed(c, [(1.0, c.size)], offers)
 
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pypsa_h2nh3.errors import InputError
-from pypsa_h2nh3.formulation.commitment.counts import report
+from pypsa_h2nh3.formulation.commitment.counts import pay, report
 from pypsa_h2nh3.formulation.rows import ABSENT, PREFIX, Labels, Rows, Term
 from pypsa_h2nh3.network import reserves, tables
 from pypsa_h2nh3.network.reserves import Reserve
@@ -31,7 +31,7 @@ def define_requirement(rows: Rows, reserve: Reserve, held: Sequence[Labels]) -> 
     if reserve.shortfall_price is not None:
         short = rows.add_variables(f"{reserve.row} shortfall", _TOTAL, lower=0.0)[..., None]
         price = horizon.unpack(reserve.shortfall_price, np.nan)[horizon.stage][:, None]
-        rows.book("Reserve", [reserve.name], "reserve shortfall", price * rows.weight, short)
+        pay(rows, "Reserve", [reserve.name], "reserve shortfall", price, short)
     rows.add(reserve.row, [*terms, (1, short)], ">=", needed, _TOTAL, summed=True)
 
     def read() -> None:

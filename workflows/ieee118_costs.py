@@ -1,0 +1,75 @@
+"""What it costs to plan the IEEE 118 study without commitment, without uncertainty or without storage.
+
+python workflows/ieee118_costs.py [--stages 2..5] [--grid regions|transport|dc] [--operation day|weeks]
+"""
+
+from __future__ import annotations
+
+import argparse
+import logging
+from typing import Any
+
+import pandas as pd
+import pypsa
+
+import pypsa_h2nh3 as h2
+from pypsa_h2nh3.cases import ieee118
+
+# What each simpler study leaves out, and the paper's extra cost in per cent.
+SIMPLER = {
+    "Ignoring commitment": ({"commitment": "none"}, 47),
+    "Ignoring uncertainty": ({"uncertainty": False}, 10),
+    "Without storage": ({"storage": False}, 18),
+}
+
+
+def proved(result: h2.Result) -> h2.Result:
+    if result.status != "optimal":
+        raise SystemExit(f"A solve ended as {result.status}. {result.message}")
+    return result
+
+
+def column(n: pypsa.Network, result: h2.Result) -> dict[str, float]:
+    total = result.total_cost / 1e9
+    return {"total, billion": total, "bound, billion": total * (1 - result.gap), **ieee118.figures(n)}
+
+
+def compare(settings: dict[str, Any], **options: Any) -> pd.DataFrame:
+    """A plan made with a simpler model is run on the full tree, with commitment."""
+    full = h2.build_case("ieee118", settings)
+    columns = {"Full model": column(full, proved(h2.optimize(full, **options)))}
+    best = columns["Full model"]
+    for name, (change, paper) in SIMPLER.items():
+        n = h2.build_case("ieee118", settings | change)
+        result = proved(h2.optimize(n, **options))
+        if "storage" not in change:
+            tried = h2.evaluate(n, full, **options)
+            n, result = tried.network, proved(tried.result)
+        own = column(n, result)
+        columns[name] = own | {
+            "extra cost, %": 100 * (own["total, billion"] / best["total, billion"] - 1),
+            "at least, %": 100 * (own["bound, billion"] / best["total, billion"] - 1),
+            "at most, %": 100 * (own["total, billion"] / best["bound, billion"] - 1),
+            "in the paper, %": paper,
+        }
+    return pd.DataFrame(columns, index=list(columns[name]))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--stages", type=int, default=5)
+    parser.add_argument("--grid", default="regions")
+    parser.add_argument("--operation", default="day")
+    parser.add_argument("--commitment", default="integer", choices=["integer", "relaxed"])
+    parser.add_argument("--nrel118", metavar="FOLDER")
+    parser.add_argument("--gap", type=float, default=ieee118.GAP)
+    parser.add_argument("--method", default="auto")
+    parser.add_argument("--workers", type=int)
+    settings = vars(parser.parse_args())
+    options = {key: settings.pop(key) for key in ("gap", "method", "workers")}
+    logging.getLogger("pypsa").setLevel(logging.WARNING)
+    print(compare(settings, **options).to_string(float_format="{:.2f}".format, na_rep="-"))
+
+
+if __name__ == "__main__":
+    main()
