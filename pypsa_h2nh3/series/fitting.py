@@ -64,7 +64,7 @@ def fit_bands(distributions: Distributions) -> list[Band]:
     lags = np.unique([0, 1, *(round(lag * steps_a_day / 24) for lag in _LAGS)])
     measured, powers = _covariances(distributions, lags)
     shapes = np.array([autocorrelation(memories, steps_a_day)[lags] for memories in MEMORIES])
-    # The change within an hour is small, and matters all the same: errors count relative to each lag's change.
+    # The change within an hour is small, yet matters: errors count relative to the change over their lag.
     own = np.einsum("lii->li", measured)
     change = np.clip(1 - own, 0.01, 1)
     change[0] = change[1]

@@ -52,7 +52,7 @@ def synthetic_weather(
     Parameters
     ----------
     wind_hours, solar_hours
-        The full-load hours, which the column sums to. `{name: hours}` gives a column for each of several sites.
+        The full-load hours, which the column sums to. `{name: hours}` gives a column for each site.
     latitude
         In degrees north. It sets the path of the sun and the tilt of the panels.
     years

@@ -151,7 +151,8 @@ def _reduce(
             f"count: {clustering.count} typical and {spare} extreme periods are more than the {fewest} "
             f"real ones{where}."
         )
-    groups, values, shown = [], [], []
+    groups: list[Integers] = []
+    values, shown = [], []
     for year in inputs.values[:, span]:
         inputs.check(year)
         days = year[: real * length].reshape(real, length, -1)

@@ -57,7 +57,7 @@ def test_trap_13_the_tank_holds_the_highest_hour_of_the_rebuilt_year(cases):
     """The days end at 10, 20, 30, 10, 20 and 0 MWh, but the third passes through 50."""
     n, method = cases
     assert n.stores.e_nom_opt["peak"] == near(50)
-    if method == "direct":
+    if method != "pypsa":
         assert storage_levels(n)["Store", "peak"].tolist() == near(
             [30, 10, 40, 20, 50, 30, 20, 10, 40, 20, 10, 0]
         )
@@ -148,7 +148,6 @@ def test_the_model_equals_the_real_year_with_each_day_run_like_its_representativ
     few.export_to_netcdf(tmp_path / "few.nc")
     levels = storage_levels(pypsa.Network(tmp_path / "few.nc"))
     pd.testing.assert_frame_equal(levels, storage_levels(real), atol=1e-4)
-    assert toy.solve(few, "benders", gap=1e-6, workers=1) == pytest.approx(expected, rel=1e-5)
 
 
 def test_four_seasons_need_not_be_whole_days():

@@ -9,8 +9,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pypsa_h2nh3.formulation.rows import ABSENT, PREFIX, Labels, Rows, Term
 from pypsa_h2nh3.formulation.typical import limits
@@ -37,7 +39,7 @@ class _Tanks:
     start: Labels  # at the first snapshot of each day
     decay: Floats
 
-    def by_stretch(self, array: np.ndarray, step: int = 0) -> np.ndarray:
+    def by_stretch(self, array: NDArray[Any], step: int = 0) -> NDArray[Any]:
         """`[scenario, stage, stretch, name]`: the entries at one step of each stretch's representative."""
         at = self.year.run * self.year.length + step % self.year.length
         return array[np.arange(len(array))[:, None, None], at]
@@ -70,8 +72,15 @@ def _define_tanks(rows: Rows, tanks: _Tanks) -> None:
     component, names, days = tanks.component, tanks.names, tanks.year.days[..., None]
     rows.axes["stretch"] = days.shape[2]
     used = (days > 0) & (tanks.by_stretch(tanks.level) != ABSENT)
-    opening = rows.add_variables(f"{component}-opening", _BY_STRETCH, names, mask=used, settled=True)
-    closing = rows.add_variables(f"{component}-closing", _BY_STAGE, names, mask=used[:, :, 0], settled=True)
+    # Other rows imply this bound, which a cut by time needs stated. A store may be allowed a debt.
+    lowest = np.minimum(
+        rows.series(component, "e_min_pu", names), rows.column(component, _FLAGS[component][1], names)
+    )
+    floor = np.where((lowest >= 0).all(axis=(0, 1)), 0.0, -np.inf)
+    opening, closing = (
+        rows.add_variables(f"{component}-{name}", dims, names, lower=floor, mask=mask, settled=True)
+        for name, dims, mask in (("opening", _BY_STRETCH, used), ("closing", _BY_STAGE, used[:, :, 0]))
+    )
     _define_spread(rows, tanks, opening)
     limits.count_year_end(rows, tanks.level, closing)
 
@@ -125,7 +134,7 @@ def _define_mean(rows: Rows, tanks: _Tanks, opening: Labels) -> None:
     group = np.ravel_multi_index((scenario, stage, own), (*year.run.shape[:2], rows.axes["day"]))
     rank = np.argsort(np.argsort(group, kind="stable")) - np.searchsorted(np.sort(group), group)
 
-    def gathered(array: np.ndarray, fill: float) -> np.ndarray:
+    def gathered(array: NDArray[Any], fill: float) -> NDArray[Any]:
         found = np.full((*year.run.shape[:2], rows.axes["day"], len(tanks.names), rank.max() + 1), fill)
         found[scenario, stage, own, :, rank] = array[scenario, stage, stretch]
         return found

@@ -1,0 +1,116 @@
+"""Run a plan on another network: the full year, other scenarios, or fuller operating detail."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pypsa import Network
+
+from pypsa_h2nh3.analysis.pinning import pinned
+from pypsa_h2nh3.assets import fields
+from pypsa_h2nh3.assets.shedding import add_load_shedding
+from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.network import record, tables
+from pypsa_h2nh3.network.horizon import Horizon
+from pypsa_h2nh3.planning import Result, optimize
+from pypsa_h2nh3.reports import plan as reading
+
+_ROUNDING = 1e-6  # the share by which a solver's sizes may miss the rules that they were solved under
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evaluation:
+    """What a plan costs where it was tried. A figure is `None` if no operation was found: see `result`."""
+
+    planned_cost: float
+    """The plan's total cost on its own network."""
+    total_cost: float | None = None
+    """Investment and operation, with `unserved_cost`."""
+    unserved_cost: float | None = None
+    unserved: float | None = None
+    """In MWh a year: expected over the scenarios, and the mean over the years."""
+    unserved_by_bus: pd.DataFrame | None = field(default=None, repr=False)
+    """In MWh a year, with a row for each period (and scenario)."""
+    result: Result = field(repr=False)
+    network: Network = field(repr=False)
+    """The solved copy, which every report reads."""
+
+
+def evaluate(plan: Network, n: Network, *, value_of_lost_load: Any = 10_000, **options: Any) -> Evaluation:
+    """Fix a plan's sizes, sites and retirements on a copy of `n`, and optimise its operation.
+
+    Rows are matched by name, and costed as `n` says. Neither network is changed.
+
+    Parameters
+    ----------
+    plan
+        A solved network.
+    n
+        A network with the same assets and investment periods.
+    value_of_lost_load
+        For each MWh that is not served, at each bus that has a load and no load shedding yet. With `None`,
+        a plan that cannot serve the load is infeasible.
+    options
+        As for `optimize`.
+    """
+    for name, network in (("plan", plan), ("n", n)):
+        if not isinstance(network, Network):
+            raise InputError(f"{name}: must be a pypsa.Network, not {type(network).__name__}.")
+    reading.horizon_of(plan)
+    if record.read(plan, "tree") and not record.read(n, "tree"):
+        raise InputError("plan: is a scenario tree, but n is not. Evaluate h2.tree_path(plan, leaf).")
+    if "snapshots" in options:
+        raise InputError("snapshots: a plan is evaluated on all the snapshots of n.")
+
+    fixed = _prepared(plan, n, value_of_lost_load, 0.0)
+    result = optimize(fixed, **options)
+    if result.status == "infeasible" and not record.read(n, "tree"):
+        if options.get("time_limit") is not None:
+            options["time_limit"] = max(options["time_limit"] - result.seconds, 0.0)
+        fixed = _prepared(plan, n, value_of_lost_load, _ROUNDING)
+        options.update(checkpoint=None, resume=False)  # a checkpoint belongs to one model
+        result = optimize(fixed, **options)
+    planned = plan.objective + (plan.objective_constant or 0.0)
+    figures = _unserved(fixed) if result.has_plan else {}
+    return Evaluation(
+        planned_cost=planned, total_cost=result.total_cost, result=result, network=fixed, **figures
+    )
+
+
+def _prepared(plan: Network, n: Network, value_of_lost_load: Any, slack: float) -> Network:
+    if record.read(n, "tree"):
+        from pypsa_h2nh3.analysis.tree_plan import fixed_tree
+
+        fixed = fixed_tree(plan, n)
+    else:
+        fixed = pinned(plan, n, slack=slack)
+    covered = set(_shedding(fixed))
+    buses = [bus for bus in tables.static(fixed, "Load")["bus"].unique() if bus not in covered]
+    if buses and value_of_lost_load is not None:
+        with fields.naming("value_of_lost_load"):
+            add_load_shedding(fixed, value_of_lost_load, buses=buses)
+    return fixed
+
+
+def _shedding(n: Network) -> pd.Series:
+    """The bus of each generator that stands for unserved load."""
+    buses = tables.static(n, "Generator")["bus"]
+    return buses[[reading.role(n, "Generator", name) == "shedding" for name in buses.index]]
+
+
+def _unserved(n: Network) -> dict[str, Any]:
+    horizon, buses = Horizon.of(n), _shedding(n)
+    lost, price = (
+        np.nan_to_num(tables.series(n, "Generator", attr, buses.index)) for attr in ("p", "marginal_cost")
+    )
+    yearly, chance = horizon.yearly(lost), tables.probabilities(n)
+    years = horizon.years * horizon.probability
+    weight = n.snapshot_weightings["objective"].to_numpy() * horizon.weight[horizon.stage]
+    return {
+        "unserved": float(chance @ yearly.sum(axis=2) @ years / years.sum()),
+        "unserved_cost": float(chance @ (lost * price).sum(axis=2) @ weight),
+        "unserved_by_bus": reading.by_period(n, horizon, yearly, list(buses)),
+    }
