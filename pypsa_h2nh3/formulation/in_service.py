@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from pypsa_h2nh3.formulation.pools import Pool
 from pypsa_h2nh3.formulation.rows import ABSENT, Labels, Rows, Term
+from pypsa_h2nh3.network import record
 from pypsa_h2nh3.network.fixed_costs import fixed_costs, total
 
 _BY_STAGE = ("stage", "name")
@@ -90,8 +91,9 @@ def _stand_ins(rows: Rows, pools: list[Pool]) -> tuple[Labels, Floats]:
 
 
 def _fixed(rows: Rows, pools: list[Pool], key: str) -> Floats:
-    """`[stage, member]`: what a tree is told to build or retire, and NaN where it is free to choose."""
-    stored, free = rows.horizon.tree.get("fixed", {}).get(key, {}), [None] * len(rows.horizon.periods)
+    """`[stage, member]`: what a given plan builds or retires, and NaN where it is free to choose."""
+    stored = (rows.horizon.tree.get("fixed") or record.read(rows.n, "fixed")).get(key, {})
+    free = [None] * len(rows.horizon.periods)
     return np.array(
         [stored.get(p.component, {}).get(name, free) for p in pools for name in p.members], float
     ).T

@@ -111,7 +111,7 @@ def _correlation(given: Any, count: int) -> Floats:
     if not valid or np.linalg.eigvalsh(matrix)[0] < 1e-9:
         raise InputError(
             "brownian_tree: correlation: must be a number between -1 and 1, or a positive definite "
-            f"{count} by {count} matrix with ones on its diagonal. For things that move as one, copy the column."
+            f"{count} by {count} matrix with ones on its diagonal. For a perfect match, copy a column."
         )
     return matrix
 

@@ -40,7 +40,6 @@ def candidate(n, name, yearly, lifetime, unit=0.0, **options):
 @pytest.fixture(scope="module")
 def tree():
     n = network(periods=[2030, 2040, 2050], weights=[10, 5, 2])
-    n.read_in_default_standard_types()  # which an export needs
     supply(n, "idle", 1)
     candidate(n, "prompt", 30, 10)
     candidate(n, "slow", 30, 10, lead_time=10)
@@ -139,7 +138,7 @@ def test_the_costs_are_all_explained(tree):
 
 
 def test_paths_are_ordinary_solved_networks_even_from_a_file(tree, tmp_path):
-    tree.export_to_netcdf(tmp_path / "tree.nc")
+    tree.export_to_netcdf(tmp_path / "tree.nc", export_standard_types=True)
     loaded = pypsa.Network(tmp_path / "tree.nc")
     paths = [h2.tree_path(loaded, leaf) for leaf in NAMES[3:]]
     assert CHANCE[3:] @ [path.objective for path in paths] == near(tree.objective)

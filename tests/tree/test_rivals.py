@@ -1,0 +1,40 @@
+"""The benchmark's rival methods, against the undecomposed model on a tiny tree with commitment."""
+
+import importlib
+
+import pytest
+from toy import ROOT, network, supply
+
+import pypsa_h2nh3 as h2
+from pypsa_h2nh3.formulation import arrays, build
+from pypsa_h2nh3.solvers.problem import SolverSettings
+from pypsa_h2nh3.solvers.solve import Solver
+
+
+@pytest.fixture(scope="module")
+def model():
+    n = network([40.0, 100.0, 70.0], periods=[2030, 2040, 2050], weights=[10, 5, 2])
+    supply(n, "backup", 200)
+    supply(n, "gas", 40, size=0, p_nom_mod=30)
+    supply(n, "solar", size=0, p_nom_mod=25, p_max_pu=[0.1, 1.0, 0.3] * 3)
+    h2.add_pathway(n, "gas", cost=1500, lifetime=20, lead_time=10, max_capacity=120)
+    h2.add_pathway(n, "solar", cost=1300, lifetime=20, lead_time=10, max_capacity=100)
+    h2.add_commitment(n, "gas", min_load=0.6, start_cost=300)
+    nodes = h2.brownian_tree(n.periods, {"Load.p_set": 0.12}, branches=2)
+    rows = build.build(h2.build_tree(n, nodes), None, None, {"include_objective_constant": True}).rows
+    found = arrays.to_arrays(rows)
+    optimum = Solver(found.problem, SolverSettings("highs", 1e-9)).solve().objective
+    return (found.problem, found.tags, rows.parents, rows.horizon.probability), optimum
+
+
+@pytest.mark.parametrize("method", ["nested_benders", "progressive_hedging"])
+def test_the_bounds_enclose_the_optimum(model, method, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    rivals, (parts, optimum) = importlib.import_module("rivals"), model
+    outcome = getattr(rivals, method)(rivals.split(*parts), gap=0.005, workers=1)
+    assert len(outcome.history) > 1
+    for step in outcome.history:
+        assert step.lower_bound <= optimum * (1 + 1e-7)
+        assert step.upper_bound >= optimum * (1 - 1e-7)
+    assert outcome.solution.status == "optimal"
+    assert outcome.solution.objective == pytest.approx(optimum, rel=0.005)
