@@ -1,6 +1,6 @@
 """Solve the industrial site's studies, and print each as the paper's tables.
 
-python workflows/industrial_studies.py [STUDY ...] [--profiles FILE] [--hours HOURS] [--gap GAP]
+python workflows/industrial_studies.py [STUDY ...] [--ends] [--profiles FILE] [--hours HOURS] [--gap GAP]
 """
 
 from __future__ import annotations
@@ -24,6 +24,7 @@ STUDIES: dict[str, tuple[str, list[Any]]] = {
     "hydrogen-peak-to-valley": ("hydrogen_load.peak_to_valley", ["55 %", "60 %", "base", "75 %"]),
     "without-hydrogen": ("hydrogen_load", ["base", None]),
 }
+TIME_LIMIT = 600  # seconds for each solve
 SIZES = {
     "wind": "Wind",
     "solar": "Solar",
@@ -36,7 +37,7 @@ SIZES = {
 @functools.cache
 def figures(settings: tuple[tuple[str, Any], ...], profiles: str | None, gap: float) -> dict[str, Any]:
     n = h2.build_case("industrial", dict(settings), profiles=profiles)
-    result = h2.optimize(n, gap=gap, progress=False)
+    result = h2.optimize(n, gap=gap, time_limit=TIME_LIMIT, progress=False)
     found: dict[str, Any] = {"Status": result.status}
     if result.has_plan:
         sizes = h2.capacities(n).droplevel("component")
@@ -49,6 +50,7 @@ def figures(settings: tuple[tuple[str, Any], ...], profiles: str | None, gap: fl
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", metavar="STUDY", help=f"{', '.join(STUDIES)} (default: all)")
+    parser.add_argument("--ends", action="store_true", help="only the base, and each study's first and last")
     parser.add_argument("--profiles")
     parser.add_argument("--hours", type=int, default=8760)
     parser.add_argument("--gap", type=float, default=industrial.GAP)
@@ -58,7 +60,7 @@ def main() -> None:
     logging.getLogger("pypsa").setLevel(logging.WARNING)
     for study in args.studies or STUDIES:
         (key, values), columns = STUDIES[study], {}
-        for value in values:
+        for value in dict.fromkeys([values[0], "base", values[-1]]) if args.ends else values:
             settings = {"hours": args.hours} | ({} if value == "base" else {key: value})
             columns[str(value)] = figures(tuple(settings.items()), args.profiles, args.gap)
         print(pd.DataFrame(columns).rename_axis(columns=key).to_string(na_rep="-"), end="\n\n", flush=True)
