@@ -48,7 +48,7 @@ def record_case(n: Network, content: Mapping[str, Any], *, shipped: Path, own: P
 
 def _is_file(value: Any) -> bool:
     named = isinstance(value, str) and value.lower().endswith(_FILE_SUFFIXES)
-    return (named or isinstance(value, os.PathLike)) and Path(value).is_file()
+    return (named or isinstance(value, os.PathLike)) and os.path.isfile(value)  # noqa: PTH113  (it never raises)
 
 
 def _leaves(content: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -59,6 +59,8 @@ def _leaves(content: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str,
         )
         if isinstance(value, Mapping) and (not timed or any(map(_is_file, value.values()))):
             yield from _leaves(value, f"{prefix}{key}.")
+        elif isinstance(value, list) and any(isinstance(v, Mapping) or _is_file(v) for v in value):
+            yield from _leaves({f"#{i}": entry for i, entry in enumerate(value, start=1)}, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", value
 
@@ -76,10 +78,11 @@ def _text(value: Any) -> str:
 
 def _lines(path: Path) -> dict[str, tuple[str, str]]:
     """Each dotted key's value as text, and the comment that ends its line. The file is known to be valid."""
-    loader = yaml.SafeLoader(raw := path.read_bytes())
     try:
+        loader = yaml.SafeLoader(raw := path.read_bytes())
         root = loader.get_single_node()
-    except yaml.YAMLError:  # an encoding that only the case reader knows
+        content = loader.construct_document(root)
+    except (OSError, ValueError, yaml.YAMLError):  # no such file, or one that only the case reader can read
         return {}
     lines, comments = raw.decode(loader.encoding or "utf-8", "replace").splitlines(), {}
 
@@ -91,5 +94,4 @@ def _lines(path: Path) -> dict[str, tuple[str, str]]:
             walk(value, f"{prefix}{key.value}.")
 
     walk(root, "")
-    content = loader.construct_document(root)
     return {key: (_text(value), comments.get(key, "")) for key, value in _leaves(content)}

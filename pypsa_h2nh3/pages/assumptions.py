@@ -59,6 +59,10 @@ def input_files(facts: Facts) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["input", "file", "SHA-256"])
 
 
+def reading(facts: Facts) -> pd.DataFrame:
+    return pd.DataFrame({"note": record.read(facts.n, "inputs").get("reading", [])})
+
+
 def default_values(facts: Facts) -> pd.DataFrame:
     """Those of the plants that the network has."""
     roles = {entry.get("role", "") for _, _, entry in record.assets(facts.n)}

@@ -115,7 +115,7 @@ _SECTIONS = (
     ),
     Section(
         "Energy flows",
-        "From sources to uses. Storage shows only what it loses or adds over the period.",
+        "From sources to uses. A converter shows its input and output, and storage only its net loss.",
         "flows",
         {"Energy balance": listings.energy},
     ),
@@ -132,6 +132,7 @@ _SECTIONS = (
             "Time and money": assumptions.frame,
             "Case values and sources": assumptions.case_values,
             "Input files": assumptions.input_files,
+            "How files were read": assumptions.reading,
             "Defaults and sources": assumptions.default_values,
             "Costs as modelled": assumptions.as_modelled,
         },

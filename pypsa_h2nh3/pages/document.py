@@ -52,7 +52,7 @@ def cells(table: pd.DataFrame) -> dict[str, Any]:
     shown = table.head(_MOST_ROWS)
     return {
         "head": [str(name) for name in shown.columns],
-        "numeric": [pd.api.types.is_float_dtype(kind) for kind in shown.dtypes],
+        "numeric": [any(isinstance(value, float) for value in column) for column in shown.to_numpy(object).T],
         "rows": wording.as_text(shown, by_row="unit" in shown),
         "more": len(table) - len(shown),
     }

@@ -17,10 +17,9 @@ from pypsa_h2nh3.reports.facts import Case, Facts
 from pypsa_h2nh3.reports.flows import DURATIONS, LOSSES, discharge_by_duration
 
 _STORES = ("Store", "StorageUnit")
-_CONVERTERS = ("Link", "Process")
 _RETURNING = ("fuel cell", "ammonia co-firing")
 _HUBS = {"electricity": "#5c677d", "hydrogen": "#bf13a0", "ammonia": "#1596bd"}
-Node = tuple[str, ...]  # a kind and a name; each node's losses are a node of their own
+Node = tuple[str, str]  # a kind and a name
 Links = dict[tuple[Node, Node], float]
 
 
@@ -95,20 +94,16 @@ def flows(facts: Facts) -> Iterator[View]:
 
 
 def _links(yearly: list[Any], case: Case) -> Links:
-    """Storage shows only what it loses or adds over the year. A converter's missing output is its loss."""
+    """Storage and transport show only what they lose or add over the year."""
     links: Links = defaultdict(float)
-    lost: dict[tuple[str, str], float] = defaultdict(float)
     for flow, *both in yearly:
         gives, takes = (energy[case.scenario, case.stage] for energy in both)
-        group, hub, node = flow.group, ("hub", flow.commodity), ("group", flow.group.label)
-        if group.component in _STORES or group is LOSSES:
-            links[(node, hub) if gives > takes else (hub, ("losses", *hub))] += abs(gives - takes)
-            continue
-        links[node, hub] += gives
-        links[hub, node] += takes
-        if group.component in _CONVERTERS:
-            lost[node] += takes - gives
-    links |= {(node, ("losses", *node)): energy for node, energy in lost.items()}
+        hub, node = ("hub", flow.commodity), ("group", flow.group.label)
+        if flow.group.component in _STORES or flow.group is LOSSES:
+            links[(node, hub) if gives > takes else (hub, ("losses", flow.commodity))] += abs(gives - takes)
+        else:
+            links[node, hub] += gives
+            links[hub, node] += takes
     floor = 2e-4 * max(links.values())
     return {ends: energy for ends, energy in links.items() if energy > floor}
 
@@ -117,16 +112,15 @@ def _sankey(facts: Facts, links: Links) -> figure.Spec:
     nodes = {node: i for i, node in enumerate(dict.fromkeys(node for ends in links for node in ends))}
     divisor, unit = wording.scale(max(links.values(), default=0.0), "MWh")
 
-    def colour(kind: str, name: str, *_: str) -> str:
+    def colour(kind: str, name: str) -> str:
         return {"hub": _HUBS.get(name, INK), "losses": GREY}.get(kind) or facts.colours[name]
 
     def label(node: Node) -> str:
-        through = max(sum(energy for ends, energy in links.items() if ends[side] == node) for side in (0, 1))
-        if node[0] == "losses" and through < 0.02 * max(links.values()):
-            return ""
-        return figure.text(
-            f"{'lost' if node[0] == 'losses' else node[1]} {wording.number(through / divisor)}"
-        )
+        """A converter shows what goes in and what comes out."""
+        through = (sum(energy for ends, energy in links.items() if ends[side] == node) for side in (1, 0))
+        amounts = dict.fromkeys(wording.number(energy / divisor) for energy in through if energy)
+        shown = list(amounts)[: 1 if node[0] == "hub" else 2]
+        return f"{figure.text('losses' if node[0] == 'losses' else node[1])}<br>{' → '.join(shown)}"
 
     trace = {
         "type": "sankey",
@@ -137,7 +131,7 @@ def _sankey(facts: Facts, links: Links) -> figure.Spec:
             "label": [label(node) for node in nodes],
             "color": [colour(*node) for node in nodes],
             "align": "left",
-            "pad": 26,
+            "pad": 34,
             "thickness": 14,
             "line": {"width": 0},
         },
@@ -145,9 +139,9 @@ def _sankey(facts: Facts, links: Links) -> figure.Spec:
             "source": [nodes[source] for source, _ in links],
             "target": [nodes[target] for _, target in links],
             "value": [float(energy / divisor) for energy in links.values()],
-            "color": [faded(colour(*(b if a[0] == "hub" or b[0] == "losses" else a)), 0.3) for a, b in links],
+            "color": [faded(colour(*(b if a[0] == "hub" else a)), 0.3) for a, b in links],
         },
     }
     title = figure.note(f"{unit} {facts.a_year}", 0, 1, yshift=14, font={"size": 13, "weight": 600})
     margin = {"l": 10, "r": 10, "t": 44, "b": 24}
-    return figure.figure([trace], height=max(440, 22 * len(nodes)), annotations=[title], margin=margin)
+    return figure.figure([trace], height=max(460, 30 * len(nodes)), annotations=[title], margin=margin)

@@ -54,7 +54,7 @@ def costs(facts: Facts) -> Iterator[View]:
     table = facts.costs.groupby(facts.grouped(facts.costs)).sum()
     if table.to_numpy().any():
         divisor, unit = wording.scale(table.abs().sum(axis=1).max(), facts.money)
-        yield View(_by_kind(facts, table / divisor, unit))
+        yield View(_by_kind(facts, table / divisor, f"{unit} {facts.of_costs}"))
 
 
 def cost_breakdown(facts: Facts) -> Iterator[View]:

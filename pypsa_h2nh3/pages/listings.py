@@ -30,7 +30,9 @@ def _by_asset(facts: Facts, table: pd.DataFrame) -> pd.DataFrame:
 
 
 def costs(facts: Facts) -> pd.DataFrame:
-    return facts.costs.assign(total=facts.costs.sum(axis=1), unit=facts.money).reset_index()
+    return facts.costs.assign(
+        total=facts.costs.sum(axis=1), unit=f"{facts.money} {facts.of_costs}"
+    ).reset_index()
 
 
 def levelised_costs(facts: Facts) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from pypsa_h2nh3.pages import energy_plots
 from pypsa_h2nh3.reports import limits, wording
 from pypsa_h2nh3.reports.facts import Facts
 
-_MOST_SIZES = 12
+_MOST_SIZES, _MOST_OF_STUDY = 12, 10
 _BINDING = 1e-4  # a limit is reached within this share of it
 
 
@@ -22,21 +22,24 @@ class Figure:
     value: float
     unit: str
     remark: str = ""
+    scaled: bool = False  # whether it may be shown in thousands or millions
 
     @property
     def shown(self) -> tuple[str, str]:
-        if "/" in self.unit or self.unit == "%":
-            return wording.number(self.value) if self.unit != "%" else f"{self.value:.1f}", self.unit
-        return wording.amount(self.value, self.unit)
+        if self.unit == "%":
+            return f"{self.value:.1f}", self.unit
+        if self.scaled:
+            return wording.amount(self.value, self.unit)
+        return f"{self.value:,}" if isinstance(self.value, int) else wording.number(self.value), self.unit
 
 
 def cost(facts: Facts) -> list[Figure]:
     horizon = facts.horizon
-    expected = "expected, " if facts.uncertain else ""
+    expected = ", expected" if facts.uncertain else ""
     if not horizon.staged:
-        return [Figure("Total cost", facts.total_cost, facts.money, f"{expected}{facts.a_year}")]
+        return [Figure("Total cost", facts.total_cost, facts.money, f"{facts.a_year}{expected}", True)]
     span = f"{facts.years[0]}–{facts.years[-1] + horizon.years[-1] - 1:g}"
-    return [Figure("Net present cost", facts.total_cost, facts.money, f"{expected}{span}")]
+    return [Figure("Net present cost", facts.total_cost, facts.money, f"over {span}{expected}", True)]
 
 
 def prices(facts: Facts) -> list[Figure]:
@@ -45,8 +48,7 @@ def prices(facts: Facts) -> list[Figure]:
     if "lcoe" in keys:
         keys.reverse()
     return [
-        Figure(wording.LEVELISED[key][2].capitalize(), *facts.levelised[key], "levelised cost")
-        for key in keys
+        Figure(wording.LEVELISED[key][2].capitalize(), *facts.levelised[key], "levelised") for key in keys
     ]
 
 
@@ -56,10 +58,10 @@ def emissions(facts: Facts) -> list[Figure]:
     tonnes = facts.expected(limits.total(facts))
     tonnes[np.abs(tonnes) < 1e-6 * np.abs(tonnes).max()] = 0.0
     if len(tonnes) == 1:
-        return [Figure("CO₂ emitted", tonnes[0], "t", facts.a_year)]
+        return [Figure("CO₂ emitted", tonnes[0], "t", facts.a_year, True)]
     start = " ".join(wording.amount(tonnes[0], "t"))
     remark = f"{facts.a_year}; {start} in {facts.years[0]}"
-    return [Figure(f"CO₂ in {facts.years[-1]}", tonnes[-1], "t", remark)]
+    return [Figure(f"CO₂ in {facts.years[-1]}", tonnes[-1], "t", remark, True)]
 
 
 def curtailment(facts: Facts) -> list[Figure]:
@@ -67,8 +69,19 @@ def curtailment(facts: Facts) -> list[Figure]:
     return [] if share is None else [Figure("Curtailed", 100 * share, "%", "of renewable energy")]
 
 
+def of_study(facts: Facts) -> list[Figure]:
+    """A study's single numbers, whose keys end in their units."""
+    found = []
+    for key, value in facts.result.get("study", {}).items():
+        if isinstance(value, int | float) and not isinstance(value, bool):
+            title, comma, unit = key.rpartition(", ")
+            found.append(Figure(title, value, unit) if comma else Figure(key, value, ""))
+    return found[:_MOST_OF_STUDY]
+
+
 def figures(facts: Facts) -> list[Figure]:
     parts = {"Cost": cost, "Levelised costs": prices, "Emissions": emissions, "Curtailment": curtailment}
+    parts["The study"] = of_study
     return [figure for title, part in parts.items() for figure in facts.attempt(title, part) or []]
 
 
@@ -78,7 +91,7 @@ def sizes(facts: Facts) -> list[list[str]]:
     table = table.iloc[:, np.unique(np.linspace(0, table.shape[1] - 1, 5).round().astype(int))]
     rows = []
     for (name, unit), row in table.iterrows():
-        divisor, shown = wording.scale(10 * table.xs(unit, level="unit").max(axis=1).median(), unit)
+        divisor, shown = wording.scale(table.xs(unit, level="unit").max(axis=1).median(), unit)
         rows.append([name, *(wording.number(value / divisor, row.max() / divisor) for value in row), shown])
     if len(rows) > _MOST_SIZES:
         largest = np.sort(np.argsort(-table.max(axis=1).to_numpy())[:_MOST_SIZES])
@@ -160,7 +173,10 @@ def cautions(facts: Facts) -> Iterator[str]:
         yield f"Not all demand is served: {'up to ' * (len(facts.years) > 1)}{most} {facts.a_year} is shed."
     if lost := sum(facts.result.get("simultaneous_charging", {}).values()):
         amount = " ".join(wording.amount(lost, "MWh"))
-        yield f"Storage loses {amount} {facts.a_year} by charging and discharging at once."
+        yield (
+            f"Storage loses {amount} {facts.a_year} by charging and discharging at once, "
+            "which does not count as curtailed."
+        )
     if "risk premium" in facts.costs:
         premium = " ".join(wording.amount(facts.costs["risk premium"].sum(), facts.money))
         yield f"The total cost includes a risk premium of {premium}, which nobody pays."

@@ -64,7 +64,7 @@ def cash_flows(facts: Facts) -> pd.DataFrame:
 def owners(facts: Facts) -> pd.DataFrame:
     if not record.read(facts.n, project.OWNERS):
         return pd.DataFrame()
-    return accounts.accounts(facts.n).costs.assign(unit=facts.money).reset_index()
+    return accounts.accounts(facts.n).costs.assign(unit=f"{facts.money} {facts.of_costs}").reset_index()
 
 
 def trading_prices(facts: Facts) -> pd.DataFrame:
@@ -103,5 +103,10 @@ def study_tables(figures: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
             found[key[:1].upper() + key[1:]] = pd.DataFrame(value)
         else:
             single[key] = value
-    found = {"Study": pd.DataFrame({"figure": list(single), "value": list(single.values())}), **found}
+    found = {
+        "Study": pd.DataFrame(
+            {"figure": list(single), "value": pd.Series(list(single.values()), dtype=object)}
+        ),
+        **found,
+    }
     return {title: table for title, table in found.items() if len(table)}

@@ -57,6 +57,7 @@ class Facts:
         self.whole_year = bool(np.allclose(self.hours, HOURS_A_YEAR, rtol=0.01))
         span = f"{self.hours[0]:,g} h" if np.allclose(self.hours, self.hours[0]) else "the hours modelled"
         self.a_year = "a year" if self.whole_year else f"in {span}"
+        self.of_costs = "in present value" if self.horizon.staged else self.a_year
 
     def attempt(self, title: str, work: Callable[[Facts], T]) -> T | None:
         """One part of a report. If it fails, the reader is told why, and the other parts go on."""
@@ -152,7 +153,7 @@ class Facts:
         sizes = sizes * np.array([factor for _, factor in units])[:, None]
         labels = [self.grouped(table), [unit for unit, _ in units]]
         index = pd.MultiIndex.from_arrays(labels, names=["name", "unit"])
-        plants = [plan.role(self.n, *key) != "shedding" for key in table.index]
+        plants = [plan.role(self.n, *key) not in ("shedding", "offtake") for key in table.index]
         summed = pd.DataFrame(sizes, index).loc[plants].groupby(level=[0, 1], sort=False).sum()
         return summed[summed.max(axis=1) > 1e-4]
 

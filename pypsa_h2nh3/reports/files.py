@@ -52,7 +52,10 @@ def write(folder: Path, n: Network, summary: dict[str, Any]) -> None:
     """
     if summary["has_plan"]:
         with replacing(folder / PLAN) as scratch:
-            n.export_to_netcdf(scratch, compression={"zlib": True, "complevel": 1})
+            untyped = n.c.line_types.static.empty  # PyPSA fails to leave out types that are not there
+            n.export_to_netcdf(
+                scratch, export_standard_types=untyped, compression={"zlib": True, "complevel": 1}
+            )
             _remove_reports(folder)
     else:
         _remove_reports(folder)

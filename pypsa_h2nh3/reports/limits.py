@@ -31,7 +31,6 @@ def total(facts: Facts, scope: carbon_rules.Scope = (None, None)) -> NDArray[np.
 def limits(facts: Facts) -> pd.DataFrame:
     """A row for each limit and case that it binds: the tonnes allowed, and those emitted within its scope."""
     horizon, rows = facts.horizon, []
-    last = [case for case in facts.cases if horizon.dates[case.stage] == facts.years[-1]]
     for rule in carbon_rules.rules(facts.n, horizon):
         tonnes = total(facts, rule.scope) * rule.years(horizon)
         if rule.kind == "carbon_cap":
@@ -41,9 +40,11 @@ def limits(facts: Facts) -> pd.DataFrame:
                 if rule.stages[case.stage]
             ]
         elif rule.kind == "carbon_budget":
-            for case in last:  # a budget holds on each path through a tree
-                used = tonnes[case.scenario] @ horizon.lineage[case.stage]
-                rows.append((rule.name, "budget", case, rule.constant[case.scenario], used))
+            rows += [
+                (rule.name, "budget", case, rule.constant[case.scenario], tonnes[case.scenario].sum())
+                for case in facts.cases
+                if case.stage == np.flatnonzero(rule.stages)[-1]  # on a tree, the leaf of its path
+            ]
     for name, constant, _ in _own_limits(facts):
         rows += [(name, "cap", c, constant[c.scenario], total(facts)[c.scenario, 0]) for c in facts.cases]
     return pd.DataFrame(

@@ -74,9 +74,8 @@ def _head(summary: dict[str, Any]) -> list[str]:
 def _costs(summary: dict[str, Any], money: str) -> list[str]:
     power = min(max(int(math.log10(abs(summary["total_cost"]) or 1)) // 3, 0), 3)
     unit = ("", "thousand ", "million ", "billion ")[power] + money
-    parts = {"Net present cost": summary["total_cost"]} | {
-        f"  {k}": v for k, v in summary["costs"].items() if v
-    }
+    title = "Net present cost" if summary["carbon"][0]["period"] else "Total cost"
+    parts = {title: summary["total_cost"]} | {f"  {k}": v for k, v in summary["costs"].items() if v}
     return _grid([[name, f"{value / 1000**power:,.3f}", unit] for name, value in parts.items()])
 
 

@@ -13,13 +13,13 @@ from pypsa_h2nh3.assets.units import convert
 
 # The short name, the name in plain words, and the product.
 LEVELISED = {
-    "lcoa": ("LCOA", "Ammonia", "ammonia"),
-    "lcoh": ("LCOH", "Hydrogen", "hydrogen"),
     "lcoe": ("LCOE of the load", "Electricity delivered", "electricity"),
     "lcoe_generation": ("LCOE of generation", "Electricity generated", "electricity"),
     "lcos_battery": ("LCOS of the battery", "Electricity from the battery", "electricity"),
     "lcos_hydrogen": ("LCOS of hydrogen", "Electricity from hydrogen", "electricity"),
     "lcos_ammonia": ("LCOS of ammonia", "Electricity from ammonia", "electricity"),
+    "lcoh": ("LCOH", "Hydrogen", "hydrogen"),
+    "lcoa": ("LCOA", "Ammonia", "ammonia"),
 }
 _PREFIXED = {
     "MW": ("MW", "GW", "TW"),
@@ -49,7 +49,7 @@ def scale(largest: float, unit: str) -> tuple[float, str]:
     """The divisor and unit in which a figure reads best: 12,000 MW is 12 GW, and 3e9 EUR is 3 billion EUR."""
     names = _PREFIXED.get(unit) or tuple(word + unit for word in ("", "thousand ", "million ", "billion "))
     digits = math.log10(abs(largest)) if largest and math.isfinite(largest) else 0
-    power = min(int(digits) // 3, len(names) - 1) if digits >= 4 else 0
+    power = min(max(int(digits), 0) // 3, len(names) - 1) if digits >= 4 or unit in _PREFIXED else 0
     return 1000.0**power, names[power]
 
 
