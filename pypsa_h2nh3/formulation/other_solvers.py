@@ -83,18 +83,20 @@ def solve_in_rounds(
 
 
 def _add_binaries(rows: Rows, rule: OrderedSets, most: Floats) -> None:
-    """Each set chooses one window, and member ≤ its ceiling · Σ the windows that cover it."""
+    """The rows of `with_binaries`, in linopy's model."""
     if not np.isfinite(ceiling := rule.amounts(most)).all():
         raise InputError(
             f"solver: {rule.rule} needs binaries, and so a limit on the asset's size. Give it one."
         )
     name = f"windows_{len(rows.axes)}"
-    sets, windows, members = (f"{name}_{axis}" for axis in ("set", "window", "member"))
-    rows.axes |= {sets: len(ceiling), windows: len(rule.covers), members: ceiling.shape[1]}
-    chosen = rows.add_variables(name, (sets, windows), lower=0.0, upper=1.0, integer=True)
-    rows.add(f"{name}_one", [(1, chosen)], "=", 1.0, (sets,), summed=True)
-    terms = [(1, rule.columns), (-ceiling[..., None] * rule.covers.T, chosen[:, None])]
-    rows.add(name, terms, "<=", dims=(sets, members), summed=True)
+    dims, (behind, ahead) = (f"{name}_set", f"{name}_step"), rule.sides
+    rows.axes |= dict(zip(dims, (len(ceiling), len(behind)), strict=True))
+    passed = rows.add_variables(name, dims, lower=0.0, upper=1.0, integer=True)[..., None]
+    members, terms = rule.columns.reshape(len(ceiling), 1, -1), rule.columns.shape[2]
+    for side, sign in ((behind, 1), (ahead, -1)):
+        limit = ceiling @ side.T
+        left = [(np.repeat(side, terms, axis=1), members), (sign * limit[..., None], passed)]
+        rows.add(f"{name} {sign:+}", left, "<=", limit * (sign > 0), dims, summed=True)
 
 
 def solve(m: linopy.Model, arrays: Arrays, options: Options) -> Solution:

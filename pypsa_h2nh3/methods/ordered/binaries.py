@@ -35,8 +35,9 @@ def ceilings(problem: Problem, cost: float = np.inf) -> Floats:
 def with_binaries(
     problem: Problem, rules: Sequence[OrderedSets], enforced: Sequence[Flags], most: Floats
 ) -> tuple[Problem, Integers]:
-    """Each enforced set chooses one window, and member ≤ its ceiling · Σ the windows that cover it.
+    """A binary between each two neighbouring windows says on which side the set's window lies.
 
+    Σ members left behind ≤ their ceiling · (1 - binary), and Σ members not yet reached ≤ theirs · binary.
     Also returns, for each new column, an old one of the same set.
     """
     beside = [np.zeros(0, dtype=int)]
@@ -44,20 +45,19 @@ def with_binaries(
         if not chosen.any():
             continue
         own = replace(rule, columns=rule.columns[chosen])
-        (count, members, _), windows, width = own.columns.shape, len(own.covers), len(problem.cost)
-        zeros = np.zeros(count * windows)
-        problem = widened(problem, zeros, zeros, zeros + 1, integer=True)
+        (count, members, _), width = own.columns.shape, len(problem.cost)
         at = np.nonzero(own.columns >= 0)
         sums = sparse.csr_array(
             (np.ones(len(at[0])), (at[0] * members + at[1], own.columns[at])), (count * members, width)
         )
-        each = sparse.eye_array(count)
-        switches = sparse.diags_array(-own.amounts(most).ravel()) @ sparse.kron(each, own.covers.T * 1.0)
+        behind, ahead = (sparse.kron(sparse.eye_array(count), side * 1.0) @ sums for side in own.sides)
+        left, right = ((own.amounts(most) @ side.T).ravel() for side in own.sides)
+        zeros = np.zeros(len(left))
         problem = with_rows(
-            problem,
-            sparse.block_array([[sums, switches], [None, sparse.kron(each, np.ones((1, windows)))]]),
-            np.concatenate([np.full(count * members, -np.inf), np.ones(count)]),
-            np.concatenate([np.zeros(count * members), np.ones(count)]),
+            widened(problem, zeros, zeros, zeros + 1, integer=True),
+            sparse.block_array([[behind, sparse.diags_array(left)], [ahead, sparse.diags_array(-right)]]),
+            np.full(2 * len(left), -np.inf),
+            np.concatenate([left, zeros]),
         )
-        beside.append(np.repeat(own.lead, windows))
+        beside.append(np.repeat(own.lead, len(left) // count))
     return problem, np.concatenate(beside)

@@ -42,6 +42,13 @@ class Bounds:
         return self.best.objective
 
     @property
+    def enough(self) -> float:
+        """A lower bound that would prove the gap, with a little to spare."""
+        return (
+            self.upper - 0.99 * self.target * max(abs(self.upper), 1.0) if np.isfinite(self.upper) else np.inf
+        )
+
+    @property
     def seconds(self) -> float:
         return time.monotonic() - self._started
 

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import ndimage, sparse
 
 from pypsa_h2nh3.methods.ordered.binaries import ceilings
-from pypsa_h2nh3.methods.ordered.bounds import Bounds
-from pypsa_h2nh3.methods.ordered.core import core
+from pypsa_h2nh3.methods.ordered.bounds import Bounds, Ended
+from pypsa_h2nh3.methods.ordered.core import Core
 from pypsa_h2nh3.methods.ordered.repair import Repaired, Repairer
 from pypsa_h2nh3.methods.ordered.sets import FREE, held, reduced_costs, widened, with_rows
 from pypsa_h2nh3.methods.types import Tags
@@ -19,7 +19,9 @@ from pypsa_h2nh3.solvers.problem import Flags, Floats, Integers, Problem, Soluti
 
 logger = logging.getLogger(__name__)
 
-_NEW_SETS = 100  # enforced in the first round; twice as many in each that follows
+_NEW_SETS = 20  # enforced in the first round; twice as many in each that follows
+_STEPS = (0.25, 1.0)  # from the best plan towards a proposal: cuts near the best plan say most
+_MUCH = 0.02  # of the total cost
 _ELASTIC = 10.0  # what leaving a segment or a whole number costs, in total costs
 
 
@@ -29,47 +31,96 @@ def approximate(
     """Returns only if it cannot close the gap. `seconds` limits each linear solve."""
     problem, tags, rules = bounds.problem, bounds.tags, bounds.rules
     enforced = [tags.snapshot[rule.lead] < 0 for rule in rules]
-    solved, count, scale = [relaxed], _NEW_SETS, max(abs(relaxed.objective), 1.0)
-    leader, floor = relaxed, relaxed.objective - 0.01 * scale
-    _enforce_more(bounds, enforced, leader, last, count)
+    solved, count = [relaxed], _NEW_SETS
+    _enforce_more(bounds, enforced, relaxed, last, count)
     while problem.integer.any() or any(chosen.any() for chosen in enforced):
         most = ceilings(problem, bounds.upper)
         if not all(np.isfinite(r.amounts(most)[e]).all() for r, e in zip(rules, enforced, strict=True)):
             return
-        tried: set[bytes] = set()
-        leader = Solution("failed")
-        # Until the core's bound nears the best plan that keeps the enforced sets.
-        while leader.objective - bounds.lower > bounds.target * scale / 2:
-            small = core(problem, tags, rules, enforced, solved, most, floor)
-            proposal = bounds.solve(small.problem, method="direct", share=0.2, tags=_untagged(small.problem))
-            if proposal.primal is None:
-                return
-            bounds.offer(bound=proposal.bound)
-            x = small.spread(proposal.primal, len(problem.cost))
-            windows = [
-                np.where(chosen, rule.nearest(x, np.zeros_like(x)), FREE)
-                for rule, chosen in zip(rules, enforced, strict=True)
-            ]
-            choice = np.concatenate([*windows, np.round(x[problem.integer]).astype(int)]).tobytes()
-            if choice in tried:
-                break
-            tried.add(choice)
-            trial, kept = _price(bounds, windows, np.round(x), scale, seconds)
-            logger.debug(
-                "Core of %d integers: %.7e. Its choice: %.7e",
-                *(small.problem.integer.sum(), proposal.bound, trial.objective),
-            )
-            if trial.primal is None or trial.dual is None:
-                return
-            solved.append(trial)
-            if kept and trial.objective < leader.objective:
-                leader = trial
-                bounds.offer(trial)
-        if leader.primal is None:
+        core = Core(problem, tags, rules, enforced, most, relaxed)
+        leader = _Round(bounds, core, enforced, solved, seconds).run()
+        if leader is None:
             return
         last, count = repairer.repair(leader), 2 * count
         if not _enforce_more(bounds, enforced, leader, last, count):
             return
+
+
+class _Round:
+    """The search while one choice of sets is enforced. It adds each solution with duals to `solved`."""
+
+    def __init__(
+        self, bounds: Bounds, core: Core, enforced: Sequence[Flags], solved: list[Solution], seconds: float
+    ) -> None:
+        self._bounds, self._core, self._enforced = bounds, core, enforced
+        self._solved, self._seconds = solved, seconds
+        self._scale = max(abs(solved[0].objective), 1.0)
+        for solution in solved:
+            core.cut(solution)
+
+    def run(self) -> Solution | None:
+        """A plan that keeps the enforced sets, and is so cheap that these cannot close the gap."""
+        bounds, tried, leader = self._bounds, set[bytes](), None
+        while leader is None or not self._settles(leader):
+            if (proposal := self._propose()) is None:
+                break
+            x = self._core.spread(proposal)
+            if self._refutes(x):
+                continue
+            windows = [
+                np.where(chosen, rule.nearest(x, np.zeros_like(x)), FREE)
+                for rule, chosen in zip(bounds.rules, self._enforced, strict=True)
+            ]
+            choice = np.concatenate([*windows, np.round(x[bounds.problem.integer]).astype(int)]).tobytes()
+            if choice in tried:
+                break
+            tried.add(choice)
+            trial, kept = _price(bounds, windows, np.round(x), self._scale, self._seconds)
+            if trial.primal is None or trial.dual is None:
+                break
+            self._learn(trial)
+            if kept and (leader is None or trial.objective < leader.objective):
+                leader = trial
+                bounds.offer(trial)
+        return leader
+
+    def _settles(self, leader: Solution) -> bool:
+        bounds = self._bounds
+        near = leader.objective - bounds.lower <= bounds.target * self._scale / 2
+        return near or (np.isfinite(bounds.upper) and leader.objective < bounds.enough)
+
+    def _propose(self) -> Floats | None:
+        """A plan of the core that would keep the gap open. That there is none ends the search."""
+        bounds = self._bounds
+        problem = self._core.problem(bounds.enough)
+        found = bounds.solve(problem, method="direct", share=0.5, tags=_untagged(problem))
+        if found.status == "infeasible" and bounds.best.primal is None:
+            raise Ended("infeasible", "No plan meets all the constraints and keeps every rule.")
+        bounds.offer(bound=bounds.enough if found.status == "infeasible" else min(found.bound, bounds.enough))
+        return found.primal
+
+    def _refutes(self, x: Floats) -> bool:
+        """Price the rest on the way to a proposal, and say whether that shows it to be much dearer."""
+        bounds, core = self._bounds, self._core
+        centre = bounds.best.primal if bounds.best.primal is not None else self._solved[0].primal
+        assert centre is not None
+        promised = core.value(x)
+        for step in _STEPS:
+            rest = core.rest(centre + step * (x - centre))
+            found = bounds.solve(
+                rest, method="direct", share=0.1, seconds=self._seconds, tags=_untagged(rest)
+            )
+            if found.primal is None or found.dual is None:
+                return False
+            self._learn(core.lifted(found))
+            logger.debug("At step %g the proposal of %.7e costs %.7e", step, promised, core.value(x))
+            if core.value(x) > min(bounds.upper, promised + _MUCH * self._scale):
+                return True
+        return False
+
+    def _learn(self, solution: Solution) -> None:
+        self._solved.append(solution)
+        self._core.cut(solution)
 
 
 def _enforce_more(

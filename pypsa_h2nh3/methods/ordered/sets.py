@@ -41,6 +41,13 @@ class OrderedSets:
         start = members[: len(members) - self.width + 1, None]
         return (start <= members) & (members < start + self.width)
 
+    @property
+    def sides(self) -> tuple[Flags, Flags]:
+        """`[step from a window to the next, member]`: those left behind by it, and those only reached by it."""
+        members = np.arange(self.columns.shape[1])
+        step = members[: len(members) - self.width, None]
+        return members <= step, members >= step + self.width
+
     def gather(self, values: Floats, missing: float) -> Floats:
         """`[set, member, term]`."""
         return np.where(self.columns >= 0, values[self.columns], missing)
