@@ -14,7 +14,8 @@ from methods.test_linking import seasons
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from pypsa_h2nh3.executor import open_executor
-from pypsa_h2nh3.methods.benders import PATIENCE, batches, benders, unsuitable
+from pypsa_h2nh3.methods import batches
+from pypsa_h2nh3.methods.benders import PATIENCE, benders, unsuitable
 from pypsa_h2nh3.methods.driver import drive
 from pypsa_h2nh3.methods.linking import link
 from pypsa_h2nh3.methods.types import Options
@@ -31,9 +32,9 @@ def _serial():
         yield
 
 
-def solve(problem, tags, by=("period",), length=None, **solver_settings):
+def solve(problem, tags, by=("period",), length=None, algorithm=benders, **solver_settings):
     options = Options("benders", settings=SolverSettings(**solver_settings), progress=False)
-    method = partial(benders, link(problem, tags, by, length), options)
+    method = partial(algorithm, link(problem, tags, by, length), options)
     return drive(problem, method, "benders", "", options, PATIENCE)
 
 

@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 from methods.block_problems import INF, Builder, Serial, carbon_budget, oracle, pathway, unstructured
 
 from pypsa_h2nh3.executor import Vector, open_executor
-from pypsa_h2nh3.methods.consensus import batches, consensus, penalty, unsuitable
+from pypsa_h2nh3.methods import batches
+from pypsa_h2nh3.methods.consensus import consensus, penalty, unsuitable
 from pypsa_h2nh3.methods.consensus.cuts import CAUTION, Cuts
 from pypsa_h2nh3.methods.consensus.growth import growth_prices
 from pypsa_h2nh3.methods.consensus.subproblem import Cut, Reply, Subproblem
@@ -238,15 +239,15 @@ def test_recorded_replies_replay_to_the_same_run():
 
 
 def test_batches_on_dask(monkeypatch):
-    monkeypatch.setattr(batches, "BATCH_ENTRIES", 30)
+    monkeypatch.setattr(batches, "TASK_ENTRIES", 30)
     with executor(open_executor):
         options = replace(OPTIONS, workers=1)
         outcome = assert_agrees_with_highs(*seasons(), by=("time",), length=3, options=options)
     assert outcome.solution.status == "optimal"
 
 
-def test_integers_are_unsuitable():
+def test_integers_in_operation_are_unsuitable():
     problem, tags = newsvendor()
-    assert unsuitable(link(problem, tags, ("scenario",))) is None
-    whole = replace(problem, integer=np.arange(len(problem.cost)) == 0)
+    assert unsuitable(link(replace(problem, integer=~tags.operational), tags, ("scenario",))) is None
+    whole = replace(problem, integer=tags.operational)
     assert "method='direct'" in unsuitable(link(whole, tags, ("scenario",)))

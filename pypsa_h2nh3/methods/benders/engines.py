@@ -11,12 +11,13 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from pypsa_h2nh3.solvers.check import SMALLEST_GAP
+from pypsa_h2nh3.solvers.check import FEASIBILITY, SMALLEST_GAP, is_feasible
 from pypsa_h2nh3.solvers.problem import Integers, Problem, Solution, SolverSettings
 from pypsa_h2nh3.solvers.solve import Solver, share_options
 
 # A solve that takes this much longer than the block's slowest so far has stalled.
 _STALL_FACTOR, _STALL_SECONDS = 3.0, 5.0
+_DRIFT = FEASIBILITY / 20
 _PIVOTS = 20  # for each column of the master; a limit in seconds would make a run depend on the clock
 
 
@@ -67,6 +68,40 @@ class Warm:
         started = time.monotonic()
         solution = _optimum(self._highs, _STALL_SECONDS + _STALL_FACTOR * self._slowest)
         self._slowest = max(self._slowest, time.monotonic() - started)
+        return solution
+
+
+class Shifting:
+    """The dual simplex method from the last basis, on a problem of which only the limits change."""
+
+    def __init__(self, options: Mapping[str, Any]) -> None:
+        # Steepest edges cost several times as much here, and save no pivots.
+        self._options = {"simplex_dual_edge_weight_strategy": 1, **options}
+        self._highs: Any = None
+        self._last: Problem | None = None
+
+    def solve(self, problem: Problem) -> Solution | None:
+        """An unchecked optimum, or None."""
+        solution = None
+        if (last := self._last) is not None and _update(self._highs, last, problem):
+            at = np.flatnonzero((problem.row_lower != last.row_lower) | (problem.row_upper != last.row_upper))
+            sides = problem.row_lower[at], problem.row_upper[at]
+            if (
+                self._highs.changeRowsBounds(len(at), at.astype(np.int32), *sides)
+                != highspy.HighsStatus.kError
+            ):
+                solution = _optimum(self._highs, np.inf)
+                if self._highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
+                    self._last = problem
+                    return None
+        if solution is None:
+            pivots = 2 * sum(problem.matrix.shape) + 100
+            self._highs = _loaded(problem, {"simplex_iteration_limit": pivots, **self._options})
+            solution = _optimum(self._highs, np.inf)
+        if solution and solution.primal is not None and not is_feasible(problem, solution.primal, _DRIFT):
+            self._highs.setBasis(self._highs.getBasis())  # a new factorisation, without the updates' errors
+            solution = _optimum(self._highs, np.inf)
+        self._last = None if solution is None else problem
         return solution
 
 

@@ -115,7 +115,7 @@ class Master:
         warm = self._simplex.solve(problem, np.array(keys, dtype=int), self._deadline)
         solution = warm and certify(problem, warm.primal, warm.dual, SMALLEST_GAP)
         if solution is None or solution.status != "optimal":
-            solution = self._solve(problem, SMALLEST_GAP)
+            solution = self.optimum(problem, SMALLEST_GAP)
         if solution.dual is not None and self.held is None:  # the integer master needs the others' cuts
             for row, dual in zip(self._rows, solution.dual[len(self._parts.master_rows) :], strict=True):
                 row.idle = 0 if dual > 0 else row.idle + 1
@@ -125,12 +125,28 @@ class Master:
         """The least cost that the cuts allow with whole numbers, which are no longer held."""
         self.held = None
         integer = np.pad(self._parts.master.integer, (0, len(self._parts.blocks)))
-        return self._solve(replace(self.problem(), integer=integer), gap)
+        return self.optimum(replace(self.problem(), integer=integer), gap)
+
+    def alone(self, block: int, cost: Floats) -> Problem:
+        """The integer problem of one block that pays `cost` for the links, as far as the cuts know it."""
+        self.held = None
+        problem, columns = self.problem(), np.append(np.arange(self.links), self.links + block)
+        cuts = [row.block == block or not row.cut.weight for row in self._rows]
+        rows = np.flatnonzero([True] * len(self._parts.master_rows) + cuts)
+        return Problem(
+            cost=np.append(cost, self._price),
+            matrix=problem.matrix[rows][:, columns],
+            row_lower=problem.row_lower[rows],
+            row_upper=problem.row_upper[rows],
+            lower=problem.lower[columns],
+            upper=problem.upper[columns],
+            integer=np.append(self._parts.master.integer, False),
+        )
 
     def ray(self) -> Floats:
         """A direction of the links in which the cuts let the cost fall for ever."""
         cone = recession(self.problem())
-        ray = self._solve(
+        ray = self.optimum(
             replace(cone, lower=cone.lower.clip(min=-1), upper=cone.upper.clip(max=1)), SMALLEST_GAP
         )
         if ray.primal is None:
@@ -155,6 +171,20 @@ class Master:
 
         return Claim(lowest.objective, [row.cut.duals for row, _ in used], assemble)
 
+    def optimum(self, problem: Problem, gap: float) -> Solution:
+        """Solve a problem whose first rows are the master's own."""
+        solution = Highs(problem, {}).solve(problem.cost, gap, self._deadline)
+        if solution.status == "infeasible":
+            # Where the feasible set has no interior, as under a cap of zero, rounding alone can empty it.
+            lower, first = problem.row_lower.copy(), len(self._parts.master_rows)
+            lower[first:] -= _ROUNDING * np.maximum(np.abs(lower[first:]), 1.0)
+            solution = Highs(replace(problem, row_lower=lower), {}).solve(problem.cost, gap, self._deadline)
+        if solution.status == "time_limit":
+            raise TimeoutError
+        if solution.status == "failed":
+            raise Verdict("failed", f"The master problem could not be solved. {solution.message}")
+        return solution
+
     def _base(self) -> Problem:
         base = self._parts.master
         relaxed = replace(base, integer=np.zeros_like(base.integer))
@@ -169,16 +199,3 @@ class Master:
         slopes = np.abs(cut.slope) * np.where(base.lower[links] < base.upper[links], 1.0, 1e-6)
         size = self._price if cut.weight else float(slopes.max())
         self._rows.append(_Row(next(self._keys), block, cut, size))
-
-    def _solve(self, problem: Problem, gap: float) -> Solution:
-        solution = Highs(problem, {}).solve(problem.cost, gap, self._deadline)
-        if solution.status == "infeasible":
-            # Where the feasible set has no interior, as under a cap of zero, rounding alone can empty it.
-            lower, first = problem.row_lower.copy(), len(self._parts.master_rows)
-            lower[first:] -= _ROUNDING * np.maximum(np.abs(lower[first:]), 1.0)
-            solution = Highs(replace(problem, row_lower=lower), {}).solve(problem.cost, gap, self._deadline)
-        if solution.status == "time_limit":
-            raise TimeoutError
-        if solution.status == "failed":
-            raise Verdict("failed", f"The master problem could not be solved. {solution.message}")
-        return solution

@@ -8,7 +8,7 @@ from itertools import count
 
 import numpy as np
 
-from pypsa_h2nh3.methods.benders.batches import Batches
+from pypsa_h2nh3.methods.batches import Batches
 from pypsa_h2nh3.methods.benders.level import level_step
 from pypsa_h2nh3.methods.benders.master import Master
 from pypsa_h2nh3.methods.benders.subproblem import Subproblem
@@ -45,14 +45,14 @@ class Search:
     """Keeps the cuts and the penalties from one run of the level method to the next."""
 
     def __init__(self, linked: Linked, blocks: Batches, deadline: float | None) -> None:
-        self._linked, self._blocks = linked, blocks
+        self._linked, self._blocks, self.parts = linked, blocks, linked.parts
         self._penalty = first_penalty(linked.parts)
         self._quantity = typical(linked.parts.whole.row_lower, linked.parts.whole.row_upper)
         self.master = Master(linked, float(np.median(np.append(self._penalty, 1.0))), deadline)
 
     def steps(self, gap: float) -> Iterator[Step]:
         """Iterate for ever towards a relative `gap`, or until the cuts leave no feasible point."""
-        master, penalty, trials = self.master, self._penalty, Trials(self._linked.parts, self._penalty)
+        master, penalty, trials = self.master, self._penalty, Trials(self.parts, self._penalty)
         plan = Claim.of(np.inf)
         if (lowest := self._lowest()) is None:
             return
@@ -79,6 +79,12 @@ class Search:
             inside = None if exact else self._inside(best.point, _links(lowest, master), lower + room)
             point = _links(lowest, master) if inside is None else inside
 
+    def probe(self, points: Floats) -> None:
+        """Take cuts from each block at links of its own: `points` has a row for each."""
+        pairs = zip(self.parts.blocks, points, strict=True)
+        arguments = [(point[block.links], self._penalty[block.links]) for block, point in pairs]
+        self.master.add(self._blocks.ask_each(Subproblem.evaluate, arguments))
+
     def _lowest(self) -> Solution | None:
         """The master's optimum, or None if it is infeasible. The blocks cut off its rays, or confirm one."""
         for _ in range(_RAYS):
@@ -88,7 +94,7 @@ class Search:
             ray = self.master.ray()
             answers = self._blocks.ask(Subproblem.follow, ray, self._penalty)
             self.master.add(answers)
-            rates = np.r_[self._linked.parts.master.cost * ray, [answer.cost for answer in answers]]
+            rates = np.r_[self.parts.master.cost * ray, [answer.cost for answer in answers]]
             falls = rates.min() == -np.inf or rates.sum() < -_NOISE * max(np.abs(rates).sum(), 1.0)
             if falls and not any(answer.shift.any() for answer in answers):
                 raise Descent
@@ -104,9 +110,7 @@ class Search:
             passed = ((cost, each) for each in (clean(original, plan), plan) if is_feasible(original, each))
             return next(passed, (np.inf, None))
 
-        return (
-            Claim(cost, plans, assemble) if len(plans) == len(self._linked.parts.blocks) else Claim.of(np.inf)
-        )
+        return Claim(cost, plans, assemble) if len(plans) == len(self.parts.blocks) else Claim.of(np.inf)
 
     def _inside(self, centre: Floats, lowest: Floats, level: float) -> Floats | None:
         if not (np.isfinite(level) and centre.size):

@@ -9,11 +9,14 @@ from scipy import sparse
 
 from pypsa_h2nh3.executor import Vector
 from pypsa_h2nh3.methods.benders.engines import Cold, Warm
+from pypsa_h2nh3.methods.benders.held import Held
 from pypsa_h2nh3.methods.blocks import Block, column_limits
 from pypsa_h2nh3.solvers.check import FEASIBILITY, dual_bound, is_feasible, signed_duals
 from pypsa_h2nh3.solvers.problem import Floats, Problem, Solution, SolverSettings, Status
+from pypsa_h2nh3.solvers.solve import share_options
 
 YEAR_LONG = 1000  # snapshots, from which an interior-point method beats a warm simplex method
+DENSE = 5000  # entries in the links' columns, from which the simplex method is slow to move links
 _EXACT = FEASIBILITY / 5  # the whole plan is checked on a slightly different scale
 # Of a link's move. Far above the solver's dual tolerance, because the master can magnify a feasibility cut.
 _LEAST_WEIGHT = 1e4
@@ -70,10 +73,25 @@ class Subproblem:
         engine = Cold if settings.solver == "piqp" or (settings.solver == "auto" and long) else Warm
         self._for_cost = engine(settings)
         self._for_distance = self._for_cost.twin()
+        self._held = (
+            Held(self._posed, self._copies.start, share_options(settings)[0]) if engine is Warm else None
+        )
         self._last: tuple[Floats, Floats] | None = None  # links, and a cheapest plan for them
 
     def evaluate(self, links: Floats, penalty: Floats) -> Answer:
         """Run at the least cost and penalty. If that moves the links, find out whether it had to."""
+        if self._held is not None and (found := self._held.solve(links)) is not None:
+            plan, cuts = self._plan(found, links), self._cut(found, 1.0)
+            # A cut no steeper than the penalty is what moving the links would give too.
+            if (
+                plan is not None
+                and cuts
+                and (self._strip.nnz > DENSE or (abs(cuts[0].slope) <= penalty).all())
+            ):
+                return self._feasible(links, plan, cuts)
+        return self._elastically(links, penalty)
+
+    def _elastically(self, links: Floats, penalty: Floats) -> Answer:
         cost, still = self._true.cost, np.zeros_like(links)
         elastic = self._for_cost.solve(self._elastic(cost, links, penalty))
         cuts = self._cut(elastic, 1.0)

@@ -8,9 +8,11 @@ from itertools import count
 
 import numpy as np
 
+from pypsa_h2nh3.methods.benders import benders
 from pypsa_h2nh3.methods.claim import Claim, mixed
-from pypsa_h2nh3.methods.consensus.batches import Blocks, open_blocks
+from pypsa_h2nh3.methods.consensus.copies import Blocks, open_blocks
 from pypsa_h2nh3.methods.consensus.cuts import Bound, Cuts
+from pypsa_h2nh3.methods.consensus.integers import hedge
 from pypsa_h2nh3.methods.consensus.nearest import nearest
 from pypsa_h2nh3.methods.consensus.penalty import Penalties
 from pypsa_h2nh3.methods.consensus.rays import has_ray
@@ -30,6 +32,9 @@ ITERATIONS_BEFORE_RAY = 10  # without a lower bound after this many, ask whether
 def consensus(linked: Linked, options: Options, record: Record) -> Generator[Finding, None, None]:
     """Draw the blocks towards a consensus on the linking columns, and repair it into a plan."""
     parts, deadline = linked.parts, options.deadline
+    if parts.master.integer.any():
+        yield from benders(linked, options, record, hedge)
+        return
     with open_blocks(parts, options) as blocks:
         links, cuts, penalties = blocks.links, Cuts(parts, deadline), Penalties(parts, blocks.links)
         prices = parts.master.cost[links] / np.bincount(links)[links]

@@ -1,4 +1,4 @@
-"""Ask all the blocks at once, several to a task."""
+"""Ask all the blocks at once, several to a task, because a round trip costs more than a small block."""
 
 from __future__ import annotations
 
@@ -10,10 +10,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from pypsa_h2nh3.executor import open_executor
-from pypsa_h2nh3.methods.benders.subproblem import Subproblem
 from pypsa_h2nh3.methods.blocks import Block
 from pypsa_h2nh3.methods.types import Options
-from pypsa_h2nh3.solvers.problem import Floats, SolverSettings
+from pypsa_h2nh3.solvers.problem import Floats
 
 Reply = TypeVar("Reply")
 
@@ -26,34 +25,38 @@ class Batches:
     """The blocks' subproblems, wherever they run."""
 
     def __init__(self, blocks: Sequence[Block], groups: Sequence[Sequence[int]], executor: Any) -> None:
-        self._links = [[blocks[index].links for index in group] for group in groups]
-        self._executor = executor
+        self._blocks, self._groups, self._executor = blocks, groups, executor
 
     def ask(self, question: Callable[..., Reply], *vectors: Floats) -> list[Reply]:
         """`question(subproblem, *vectors)` for every block, with each vector reduced to the block's links."""
-        requests = [
-            (question.__name__, [tuple(vector[links] for vector in vectors) for links in group])
-            for group in self._links
-        ]
+        return self.ask_each(question, [tuple(v[block.links] for v in vectors) for block in self._blocks])
+
+    def ask_each(
+        self, question: Callable[..., Reply], arguments: Sequence[tuple[Floats, ...]]
+    ) -> list[Reply]:
+        """The same, with each block's own arguments."""
+        requests = [(question.__name__, [arguments[index] for index in group]) for group in self._groups]
         return [reply for replies in self._executor.map(_answer, requests) for reply in replies]
 
 
 @contextmanager
-def open_batches(blocks: Sequence[Block], options: Options) -> Iterator[Batches]:
-    """The blocks on an executor that lasts as long as the `with` block."""
+def open_batches(
+    blocks: Sequence[Block], build: Callable[[Block], Any], options: Options
+) -> Iterator[Batches]:
+    """The subproblems that `build` makes, on an executor that lasts as long as the `with` block."""
     sizes = np.array([block.problem.matrix.nnz for block in blocks])
     task = (np.cumsum(sizes) - sizes) // TASK_ENTRIES
     groups = [np.flatnonzero(task == each).tolist() for each in np.unique(task)]
-    builders = [partial(_build, [blocks[index] for index in group], options.settings) for group in groups]
+    builders = [partial(_build, build, [blocks[index] for index in group]) for group in groups]
     with open_executor(
         builders, options.workers, options.client, options.deadline, options.checkpoint, options.hold
     ) as executor:
         yield Batches(blocks, groups, executor)
 
 
-def _build(blocks: Sequence[Block], settings: SolverSettings) -> list[Subproblem]:
-    return [Subproblem(block, settings) for block in blocks]
+def _build(build: Callable[[Block], Any], blocks: Sequence[Block]) -> list[Any]:
+    return [build(block) for block in blocks]
 
 
-def _answer(batch: Sequence[Subproblem], question: str, arguments: Sequence[tuple[Floats, ...]]) -> list[Any]:
+def _answer(batch: Sequence[Any], question: str, arguments: Sequence[tuple[Floats, ...]]) -> list[Any]:
     return [getattr(subproblem, question)(*each) for subproblem, each in zip(batch, arguments, strict=True)]

@@ -1,0 +1,51 @@
+"""Integer links: the relaxation supplies cuts, the master chooses the integers, and the rest follows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pypsa_h2nh3.methods.benders.search import Search
+from pypsa_h2nh3.methods.claim import Claim
+from pypsa_h2nh3.methods.record import Finding, Record
+from pypsa_h2nh3.solvers.problem import Floats, relative_gap
+
+RELAXED_GAP = 1e-3  # the relaxation only has to supply the integer master with good cuts
+SHARE_OF_GAP = 0.4  # for the integer master, and as much for the problem with its integers held
+
+
+def with_integers(search: Search, record: Record) -> Iterator[Finding]:
+    yield from relax(search, RELAXED_GAP)
+    yield from close(search, record)
+
+
+def relax(search: Search, gap: float) -> Iterator[Finding]:
+    """Solve with the integers relaxed, which gives a bound and no plan."""
+    for step in search.steps(gap):
+        yield Finding(step.bound)
+        if relative_gap(step.plan.value, step.bound.value) <= gap:
+            break
+
+
+def close(search: Search, record: Record) -> Iterator[Finding]:
+    """Let the master choose integers, and solve with those held, in turn. It ends only if there are none."""
+    while (choice := search.master.solve_integer(SHARE_OF_GAP * record.target)).primal is not None:
+        yield Finding(Claim.of(choice.bound))
+        yield from hold(search, record, choice.primal[: search.master.links])
+
+
+def hold(search: Search, record: Record, links: Floats) -> Iterator[Finding]:
+    """Solve with the integers as in `links`, until that is done or cannot beat the best plan."""
+    gap, to_beat = SHARE_OF_GAP * record.target, record.upper
+    search.master.held = np.round(links)
+    for step in search.steps(gap):
+        cost, bound = step.plan.value, step.bound.value
+        settled = relative_gap(cost, bound) <= gap
+        if settled and cost < to_beat:
+            yield Finding(plan=step.plan, prices=step.bound)
+            break
+        # A plan that would end the run waits for its prices.
+        yield Finding(plan=step.plan if relative_gap(cost, record.lower) > record.target else None)
+        if settled or (cost >= to_beat and relative_gap(to_beat, bound) <= gap):
+            break
