@@ -29,8 +29,8 @@ FORMAT = 1
 def study_module(study: str) -> Any:
     """A study has `build(content, edited)`, and `SHOWN`, the keys that its summary repeats.
 
-    It may have `solve(n, **options)` in place of `optimize`, `figures(n)` for its summary, and `FILES`,
-    the keys besides `profiles` that name series files.
+    It may have `solve(n, **options)` in place of `optimize`, and `figures(n)` for its summary. `FILES` are
+    its keys besides `profiles` that name series files, and `FOLDERS` those that hold any other path.
     """
     return import_module(f"{__package__}.{study.replace('-', '_')}")
 
@@ -72,8 +72,8 @@ def load_case(case: str | os.PathLike[str], settings: Mapping[str, Any] | None, 
     own = _read(path)
     study = own["study"]
     base = {"format": FORMAT, "study": study} if study == OWN_NETWORK else _read(shipped(study))
-    file_keys = ("profiles", "cost_file", *getattr(study_module(study), "FILES", ()))
-    file_keys += ("network",) * (study == OWN_NETWORK)
+    named = (key for kind in ("FILES", "FOLDERS") for key in getattr(study_module(study), kind, ()))
+    file_keys = ("profiles", "cost_file", *named)
     content = case_values.merged(base, case_values.located(own, path.parent, file_keys))
     if profiles is not None or any(key.startswith("profiles.") for key in settings or {}):
         with naming("profiles", "."):

@@ -108,6 +108,8 @@ def _spelt_out(profiles: Any) -> dict[str, Any]:
 def files_in(value: Any) -> list[Path]:
     """The files that any value names."""
     if isinstance(value, dict | list | tuple):
-        entries = value.values() if isinstance(value, dict) else value
+        entries = list(value.values() if isinstance(value, dict) else value)
+        if isinstance(value, dict) and isinstance(value.get("network"), str):  # it may be a folder of tables
+            entries += sorted(Path(value["network"]).glob("*.csv"))
         return [path for entry in entries for path in files_in(entry)]
     return [Path(value)] if isinstance(value, str | os.PathLike) and os.path.isfile(value) else []  # noqa: PTH113

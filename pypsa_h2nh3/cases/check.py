@@ -16,9 +16,9 @@ from pypsa_h2nh3.formulation.write_back import quiet
 
 MOST_FAULTS = 30
 
-# The peak of all processes in a whole solve of Longdong; see docs/commands.md.
-_BASE_BYTES = 0.5e9
-_BYTES_PER_ENTRY = 700
+# A line through the peaks of the whole solves of Longdong in docs/benchmarks.md.
+_BASE_BYTES = 0.4e9
+_BYTES_PER_ENTRY = 460
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,7 @@ from pypsa_h2nh3.series.align import align_profile
 from pypsa_h2nh3.series.read import read_profile, read_profiles
 
 SHOWN = ()
+FOLDERS = ("network",)
 FUNCTIONS = tuple(name for names in h2._MODULES.values() for name in names if re.match("add_|set_", name))
 _OTHER_KEYS = ("format", "study", "network", "profiles")
 _FIRST = ("components", "set_economics", "set_stages")

@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from pypsa_h2nh3.assets.fields import suggest_option
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.network.tables import suggest
+from pypsa_h2nh3.series.options import Source
 
 MOST_STAGES = 100
 
@@ -23,9 +24,11 @@ S = TypeVar("S", bound=Section)
 
 
 def validate(schema: type[S], content: Mapping[str, Any]) -> S:
-    """Raise one error that lists every fault."""
+    """Raise one error that lists every fault. Files with options for reading pass wherever a path does."""
+    sources = {key: value for key, value in content.items() if isinstance(value, Source)}
     try:
-        return schema.model_validate(content)
+        checked = schema.model_validate({**content, **{key: str(value) for key, value in sources.items()}})
+        return checked.model_copy(update=sources)
     except ValidationError as error:
         faults = []
         for fault in error.errors():

@@ -109,11 +109,19 @@ def _fingerprints(cases: list[Case], options: Mapping[str, Any]) -> list[str]:
     """All that decides a point's result, so that a stale one is never taken for it."""
     named = [files_in(case.content) for case in cases]
     digests = {path: hashlib.sha256(path.read_bytes()).hexdigest() for path in set(itertools.chain(*named))}
+    given = sorted((key, value) for key, value in options.items() if key != "solver_options" or value)
     facts = (
-        (h2.__version__, case.content, [digests[path] for path in paths], sorted(options.items()))
+        (h2.__version__, case.content, [digests[path] for path in paths], given)
         for case, paths in zip(cases, named, strict=True)
     )
-    return [hashlib.sha256(repr(fact).encode()).hexdigest()[:16] for fact in facts]
+    return [hashlib.sha256(json.dumps(fact, default=_in_full).encode()).hexdigest()[:16] for fact in facts]
+
+
+def _in_full(value: Any) -> Any:
+    """The `repr` of a long series leaves out its middle."""
+    if isinstance(value, pd.Series | pd.DataFrame):
+        return value.to_csv()
+    return value.tolist() if hasattr(value, "tolist") else repr(value)
 
 
 def _stored(folder: Path | None, name: str) -> dict[str, Any] | None:

@@ -76,17 +76,17 @@ class Jobs:
             position = running.pop(future)
             self._futures.discard(future)
             try:
-                outcome = pickle.loads(future.result())
-            except (SolverCrash, KilledWorker, CancelledError) as error:
+                outcome = future.result()
+            except (KilledWorker, CancelledError) as error:
+                outcome = SolverCrash(str(error))
+            if isinstance(outcome, SolverCrash):
                 self._check()
                 losses[position] += 1
                 if losses[position] < _ATTEMPTS:
                     waiting.appendleft(position)
                     continue
-                outcome = ExecutorError(f"The job was lost twice: {error}")
-            except Exception as error:
-                outcome = error
-            yield position, outcome
+                outcome = ExecutorError(f"The job was lost twice: {outcome}")
+            yield position, outcome if isinstance(outcome, Exception) else pickle.loads(outcome)
 
     def map(self, function: Callable[..., Result], arguments: Sequence[tuple[Any, ...]]) -> list[Result]:
         """All the results, in order. The first failure is raised."""
@@ -127,9 +127,13 @@ class Jobs:
             raise TimeoutError
 
 
-def _relay(run: str, request: bytes) -> Any:
-    reply = relay(run, str(threading.get_ident()), request)
-    return reply and reply[0]
+def _relay(run: str, request: bytes) -> bytes | Exception:
+    """An error is returned, since Dask would log a raised one as a fault of the cluster."""
+    try:
+        reply = relay(run, str(threading.get_ident()), request)
+    except Exception as error:
+        return error
+    return SolverCrash("The run has ended.") if reply is None else reply[0]
 
 
 def _call(_: Any, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:

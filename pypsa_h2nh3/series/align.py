@@ -124,12 +124,7 @@ def _by_date(
                 f"{place}: runs from {profile.index[0]} to {profile.index[-1]}, so it has nothing for the "
                 f"snapshot {times[np.isnan(values).argmax()]}, nor for that date in another year."
             )
-        leap = [bool(((own.month == 2) & (own.day == 29)).any()) for own in (profile.index, times)]
-        fate = (
-            ""
-            if leap[0] == leap[1]
-            else "; 29 February " + ("is left out" if leap[0] else "repeats the 28th")
-        )
+        fate = _leap_day(profile.index, times)
         year = profile.index[len(profile) // 2].year
         note(
             place,
@@ -146,6 +141,13 @@ def _by_date(
     elif ((starts - _seconds(profile.index[:1])) % step).any() and not 86_400 % step:
         note(place, "its steps straddle the snapshots, which each take the mean of two", warn=True)
     return values
+
+
+def _leap_day(own: pd.DatetimeIndex, times: pd.DatetimeIndex) -> str:
+    has, needs = (((index.month == 2) & (index.day == 29)).any() for index in (own, times))
+    if needs and not has:
+        return "; 29 February repeats the 28th"
+    return "; 29 February is left out" if has and not needs and (times.month == 2).any() else ""
 
 
 def _seconds(index: pd.DatetimeIndex) -> Floats:

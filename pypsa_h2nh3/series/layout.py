@@ -7,10 +7,11 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from pypsa_h2nh3.series.notes import note
 from pypsa_h2nh3.series.numbers import is_missing, is_number
 from pypsa_h2nh3.series.sheets import Record, Sheet
 from pypsa_h2nh3.series.stamps import parse_stamp
-from pypsa_h2nh3.series.table import PREAMBLE, NoTable, Table, key
+from pypsa_h2nh3.series.table import NoTable, Table, key
 
 TIME_NAME = re.compile(
     r"(?<![a-z])(time|date|datetime|timestamp|timestep|snapshots?|mtu|ymd|utc|epoch|hours?|hr|period|step"
@@ -18,6 +19,7 @@ TIME_NAME = re.compile(
 )
 _UNIT = re.compile(r"[\[(].*[\])]|[-%1]|p\.?u\.?|per unit|[kmg]?wh?|.{1,6}/.{1,6}|°.|units?|单位")
 _TIME, _NUMBER, _TEXT, _EMPTY = "tnx "
+_MOST_TOTALS = 12
 
 
 @dataclass(frozen=True)
@@ -46,18 +48,19 @@ def find_layout(sheet: Sheet) -> Layout:
     """The rows that look like most rows are the data, and the header is above them."""
     records = sheet.records
     stamped, numeric = _usual_columns(sheet)
-    first = next(
-        (i for i, (_, row) in enumerate(records[: 20 * PREAMBLE]) if _opens(row, stamped, numeric)), None
-    )
+    opening = (i for i, (_, row) in enumerate(records) if _opens(row, stamped, numeric))
+    first = next(opening, None)
     if first is None:
-        raise NoTable(f"{sheet.place}: has no rows of times and numbers near its top")
+        raise NoTable(f"{sheet.place}: has no rows of times and numbers")
+    if first + 1 < len(records) and _is_header(records[first + 1][1]):  # a lone row above it is no data
+        first = next(opening, first)
     while first and _is_data(records[first - 1][1], stamped, numeric):
         first -= 1
     above = records[:first]
     while len(above) > 1 and above[-1][1][0].startswith("#") and not _cell(above[-1][1], max(numeric)):
         above = above[:-1]
     line, header, units = _header(above, stamped, numeric, records[first])
-    body = _body(records[first:], stamped or numeric[:1], numeric, bool(stamped))
+    body = _body(sheet.place, records[first:], stamped or numeric[:1], numeric, bool(stamped))
     if len(body) < 2:
         raise NoTable(f"{sheet.place}: needs at least two rows below the header, and has {len(body)}")
     table = Table.of(sheet, header, line, body)
@@ -82,6 +85,11 @@ def _usual_columns(sheet: Sheet) -> tuple[list[int], list[int]]:
         if len(shape) == len(usual) and all(a == b or (a, b) == (_EMPTY, _TIME) for a, b in pairs):
             usual = shape
     return tuple([i for i, own in enumerate(usual) if own == kind] for kind in (_TIME, _NUMBER))  # type: ignore[return-value]
+
+
+def _is_header(row: list[str]) -> bool:
+    named = any(TIME_NAME.search(key(cell)) for cell in row)
+    return named and not row[0].startswith("#") and set(_shape(row).strip()) == {_TEXT}
 
 
 def _opens(row: list[str], stamped: list[int], numeric: list[int]) -> bool:
@@ -139,7 +147,9 @@ def _are_units(lower: list[str], upper: list[str], stamped: list[int], numeric: 
     return times == [True, False] or (unit_like and times != [False, True])
 
 
-def _body(records: list[Record], keys: list[int], numeric: list[int], stamped: bool) -> list[Record]:
+def _body(
+    place: str, records: list[Record], keys: list[int], numeric: list[int], stamped: bool
+) -> list[Record]:
     """Without notes, repeated headers and closing totals. A faulty row stays in, so that it is named."""
 
     def keyed(row: list[str]) -> bool:
@@ -154,15 +164,23 @@ def _body(records: list[Record], keys: list[int], numeric: list[int], stamped: b
             return True
         return not has_numbers(row) and not keyed(row) and not all(map(is_missing, row))
 
-    end = len(records)
-    while end and not keyed(row := records[end - 1][1]):
+    def is_footer(at: int) -> bool:
+        (line, row), (before, above) = records[at], records[at - 1]
+        if keyed(row):  # such as the date of an export
+            return not has_numbers(row) and (line > before + 1 or not keyed(above))
+        if not has_numbers(row):
+            return stamped or len(numeric) > 1 or not all(map(is_missing, row))
         labels = [cell for cell in row if not is_number(cell) and not is_missing(cell)]
-        is_total = bool(labels) and not labels[0][0].isdigit()
-        if has_numbers(row) and not is_total and (labels or not keyed(records[end - 2][1])):
-            break
-        if not stamped and len(numeric) == 1 and any(row) and all(map(is_missing, row)):
-            break
+        return bool(re.search(r"[^\W\d]{2}", labels[0])) if labels else keyed(above)
+
+    end = len(records)
+    while end > 1 and is_footer(end - 1):
         end -= 1
+    if totals := [line for line, row in records[end:] if has_numbers(row)]:
+        if len(totals) > _MOST_TOTALS:  # more likely data, whose times are written in another way
+            end = len(records)
+        else:
+            note(place, f"the numbers from line {totals[0]} on have no time, and are left out")
     if not stamped and len(numeric) == 1:  # with no times to show a gap, no row may be skipped
         return [record for record in records[:end] if not record[1][0].startswith("# ")]
     return [record for record in records[:end] if not is_note(record[1])]

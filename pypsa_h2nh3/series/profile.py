@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from datetime import UTC
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +21,7 @@ from pypsa_h2nh3.series.table import key
 from pypsa_h2nh3.series.times import Times, on_the_clock, read_times
 
 _NO_VALUE = (-999, -9999)  # as weather services write it
+_METERING = 0.01
 _DAYLIGHT = (8, 17)  # hours between which the middle of a day's sunshine falls on any local clock
 
 
@@ -79,7 +81,7 @@ class Profiles:
         note(place, f"read as {name!r}: {len(profile)} steps of {step / HOUR:g} h, {span}; {figures}")
         known = published(self.names, self.layout.preamble)
         if is_solar(name) or is_solar(table.header[column]) or (known and known[:2] == (column, "solar")):
-            check_daylight(profile, step, place)
+            _check_daylight(profile, step, place)
         profile.attrs["timezone"] = None if offset is None else clock
         return profile
 
@@ -95,7 +97,8 @@ class Profiles:
         """Each value's time on one offset from UTC, and that offset if it is known."""
         times, reading = self.times, self.reading
         index = on_the_clock(times, self.place, reading)
-        if "Radiation database" in self.layout.preamble and index.minute.nunique() == 1 and index[0].minute:
+        is_pvgis = "Radiation database" in self.layout.preamble
+        if is_pvgis and index.minute.nunique() == 1 and index[0].minute:
             note(self.place, f"times at {index[0].minute} minutes past the hour stand for that hour")
             index = index.floor("h")
         if times.offsets is not None:
@@ -109,6 +112,7 @@ class Profiles:
         name = " ".join(self.table.header[column] for column in times.columns)
         first = self._cell(0, None)[1]
         zone = reading.timezone or (zones.stated_zone(name, first, self.layout.preamble) if name else None)
+        zone = zone or (UTC if is_pvgis else None)
         index, offset = zones.without_summer_time(
             index[::turn], self._blank[::turn], zone, reading.timezone is not None, self.place
         )
@@ -182,17 +186,7 @@ class Profiles:
         if divisor not in (None, 1):
             note(place, f"the values are divided by {divisor:g}, {cause}")
             profile = profile / divisor
-        if share and (profile.min() < 0 or profile.max() > 1):
-            at = profile.idxmin() if profile.min() < 0 else profile.idxmax()
-            fix = (
-                "; set the option divide_by=100 if it is in percent, or divide_by= the capacity in the "
-                "file's unit, or divide_by='peak'"
-            )
-            raise InputError(
-                f"{self.place}: {profile.name} is {profile[at]:g} at {at}, but must be a fraction from 0 to 1"
-                + fix * bool(profile[at] > 1)
-            )
-        return profile
+        return _as_share(profile, self.place) if share else profile
 
     def _moved(
         self, profile: pd.Series, offset: pd.Timedelta | None, step: pd.Timedelta
@@ -208,7 +202,23 @@ class Profiles:
         return profile, wanted
 
 
-def check_daylight(profile: pd.Series, step: pd.Timedelta, place: str) -> None:
+def _as_share(profile: pd.Series, place: str) -> pd.Series:
+    """Meters show a plant's own use at night, and a little more than its rating."""
+    excess = (profile - profile.clip(0, 1)).abs()
+    if excess.max() > _METERING:
+        at = excess.idxmax()
+        fix = "; set the option divide_by=100 if it is in percent, or divide_by= the capacity, or 'peak'"
+        raise InputError(
+            f"{place}: {profile.name} is {profile[at]:g} at {at}, but must be a fraction from 0 to 1"
+            + (fix if profile[at] > 1 else "")
+        )
+    if excess.any():
+        count = (excess > 0).sum()
+        note(place, f"{count} values of {profile.name} are just outside 0 to 1, and are clipped", warn=True)
+    return profile.clip(0, 1)
+
+
+def _check_daylight(profile: pd.Series, step: pd.Timedelta, place: str) -> None:
     """Sunshine at night means that the clock is not the site's."""
     if step > 4 * HOUR or len(profile) * step < 24 * HOUR:
         return

@@ -149,6 +149,8 @@ def _separator(lines: list[str]) -> str:
         return stated[1]
     sample = [re.sub(r'"[^"]*"', "x", line).strip(" \n") for line in lines[:: len(lines) // 500 + 1]]
     sample = [line for line in sample if line.strip(",;|\t") and not line.startswith("#")]
+    if sample and "," not in sample[0] and all(re.fullmatch(r"-?\d+(,\d+)?", line) for line in sample[1:]):
+        return ";"  # one column, perhaps with decimal commas
     scores = {}
     for mark in "\t;|,":
         counts = Counter(line.count(mark) for line in sample if mark in line)

@@ -6,6 +6,7 @@ import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -21,7 +22,7 @@ T = TypeVar("T")
 File = str | os.PathLike[str] | Mapping[str, Any]
 
 _MOST_LISTED = 20
-PREAMBLE = 300  # rows above a header
+_PREAMBLE = 300  # rows above a header
 
 
 class NoTable(InputError):
@@ -127,7 +128,8 @@ def read_table(path: File, columns: Sequence[str] = ()) -> Table:
     tables = tables_in(source.files[0], source.reading, lambda sheet: _named_table(sheet, columns))
     only_sheet(tables)
     (table,) = tables
-    note(table.sheet.place, f"{table.sheet.how}; {len(table.rows)} rows below line {table.header_line}")
+    if not Path(source.files[0]).is_relative_to(Path(__file__).parents[1]):  # the package's own are no news
+        note(table.sheet.place, f"{table.sheet.how}; {len(table.rows)} rows below line {table.header_line}")
     return table
 
 
@@ -169,7 +171,7 @@ def read_records(
 
 def _named_table(sheet: Sheet, columns: Sequence[str]) -> Table:
     wanted = set(map(key, columns))
-    top = sheet.records[:PREAMBLE]
+    top = sheet.records[:_PREAMBLE]
     at = max(range(len(top)), key=lambda i: len(wanted & set(map(key, top[i][1]))))
     line, header = top[at]
     for name in columns:

@@ -182,6 +182,8 @@ def _within_days(table: Table, times: Times, reading: Reading) -> Times:
             times.seconds = count // 100 * 3600 + count % 100 * 60
         elif "minute" in parts:
             times.seconds = count * 3600 + _whole(table, parts["minute"]) * 60
+        elif {0.0} < set(np.round(count % 1, 2)) <= {0, 0.15, 0.3, 0.45}:  # 7.30 for 7:30
+            times.seconds = count // 1 * 3600 + np.round(count % 1 * 100) * 60
         elif count.max() < 1:  # a spreadsheet's fraction of a day
             times.seconds = np.round(count * 1440) * 60
         else:

@@ -2,6 +2,8 @@ import pytest
 from toy import ROOT, inputs, near
 
 import pypsa_h2nh3 as h2
+from pypsa_h2nh3.cases.case_file import load_case
+from pypsa_h2nh3.cases.case_text import parse
 
 TINY = {"stages": 2, "hours": 24}
 PROFILES = "time,wind,solar,load\n2030-01-01 00:00,0.5,0,0.6\n2030-01-01 03:00,{},0.4,0.7\n"
@@ -9,7 +11,10 @@ PROFILES = "time,wind,solar,load\n2030-01-01 00:00,0.5,0,0.6\n2030-01-01 03:00,{
 
 def test_a_copy_of_the_shipped_file_is_the_shipped_case(tmp_path):
     (tmp_path / "mine.yaml").write_text((ROOT / "networks" / "longdong.yaml").read_text())
-    assert inputs(h2.build_case(tmp_path / "mine.yaml", TINY)) == inputs(h2.build_case("longdong", TINY))
+    copy, shipped = (inputs(h2.build_case(case, TINY)) for case in (tmp_path / "mine.yaml", "longdong"))
+    for found in (copy, shipped):
+        del found["meta"]["inputs"]["files"]
+    assert copy == shipped
 
 
 def test_a_short_file_changes_only_its_keys_and_finds_profiles_beside_it(tmp_path):
@@ -58,6 +63,10 @@ def test_a_bad_key_or_value_is_named(settings, message):
         ("study: [longdong\n", "is not valid YAML.*line 1"),
         ("study: !!python/object/apply:os.getcwd []\n", "is not valid YAML"),
         ("", "must hold keys and values"),
+        ("study: longdong\nwind: " + "[" * 30 + "]" * 30, "line 2: is nested deeper than the limit"),
+        ("study: longdong\nstages: 101\n", "stages: is more than the limit of 100"),
+        ("study: longdong\nwind: {cost: '4500'}\n", "wind.cost: '4500' needs a unit"),
+        ("study: longdong\nprofiles: {file: a.csv, timzone: UTC}\n", "profiles.timzone: .*'timezone'"),
     ],
 )
 def test_a_bad_file_is_named(tmp_path, text, message):
@@ -83,3 +92,20 @@ def test_a_setting_changes_one_end_of_a_path_and_coal_may_get_dearer():
     assert last == near(first / 2)
     assert n.c.generators.dynamic["marginal_cost"]["coal 2025"].unique().tolist() == near([210, 300])
     assert n.c.generators.static.loc[["wind 2025", "wind 2028"], "fom_cost"].tolist() == near([1e5, 1e5])
+
+
+def test_yaml_keeps_zones_names_and_leading_zeros_as_written():
+    assert parse("[+10:00, NO, 010, no, 5e6]") == ["+10:00", "NO", "010", False, 5e6]
+
+
+def test_a_file_in_any_encoding_names_its_profiles_beside_it_and_options_join_them(tmp_path):
+    text = "study:\xa0Longdong\nprofiles: {wind: 风.csv, solar: {file: b.csv, column: a.b}, year: 2020}\n"
+    (tmp_path / "mine.yaml").write_text(text, "utf-16")
+    case = load_case(tmp_path / "mine.yaml", {"profiles.wind.divide_by": 100}, {"load": "c.csv"})
+    assert case.content["profiles"] == {
+        "wind": {"file": str(tmp_path / "风.csv"), "divide_by": 100},
+        "solar": {"file": str(tmp_path / "b.csv"), "column": "a.b"},
+        "load": {"file": "c.csv"},
+        "year": 2020,
+    }
+    assert load_case(tmp_path / "mine.yaml", None, "d.csv").content["profiles"] == {"file": "d.csv"}

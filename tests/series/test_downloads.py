@@ -12,7 +12,6 @@ from pypsa_h2nh3.errors import InputError, ModelWarning
 from pypsa_h2nh3.series import read_profile, read_profiles, sheets
 from pypsa_h2nh3.series.table import read_records
 
-pytestmark = pytest.mark.filterwarnings("error::pypsa_h2nh3.errors.ModelWarning")
 DAYS = pd.date_range("2021-01-12", periods=48, freq="h")
 
 
@@ -58,7 +57,7 @@ LAYOUTS = {
         lambda i, t: f'"{t:%d.%m.%Y %H:%M} - {t:%d.%m.%Y} {t.hour + 1}:00","{i}","EUR"',
     ),
     "NSRDB": (
-        "Source,Location ID,City,Latitude,Longitude,Zone\nNSRDB,1,-,40.1,-105.2,-7\nYear,Month,Day,Hour,Minute,x",
+        "Source,ID,City,Latitude,Longitude,Zone\nNSRDB,1,-,40.1,-105.2,-7\nYear,Month,Day,Hour,Minute,x",
         lambda i, t: f"{t.year},{t.month},{t.day},{t.hour},0,{i}",
     ),
     "PVGIS hours": (
@@ -72,6 +71,7 @@ LAYOUTS = {
 }
 
 
+@pytest.mark.filterwarnings("error::pypsa_h2nh3.errors.ModelWarning")
 @pytest.mark.parametrize("name", LAYOUTS)
 def test_each_layout_gives_the_same_hours(name, write):
     head, row = LAYOUTS[name]
@@ -146,6 +146,13 @@ def test_short_gaps_are_filled_with_a_warning_and_long_ones_on_request(write):
         read_profile(path)
     with pytest.warns(ModelWarning, match="filled linearly"):
         assert counts_hours(read_profile(path, max_gap="4h"), "2021", 200)
+
+
+def test_a_share_is_clipped_only_within_a_meters_error(write):
+    with pytest.warns(ModelWarning, match="2 values of x are just outside"):
+        assert read_profile(write("x", "-0,002", "1,004"), step=1, share=True).tolist() == [0, 1]
+    with pytest.raises(InputError, match="x is -0.02 at"):
+        read_profile(write("x", "-0,02", "1"), step=1, share=True)
 
 
 def test_resampling_keeps_the_energy(write):
