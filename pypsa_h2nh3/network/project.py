@@ -65,6 +65,8 @@ def months(n: Network, rule: str) -> NDArray[np.intp]:
     """The month of each snapshot, from 0 to 11."""
     if (index := times(n)) is None:
         raise InputError(f"{rule}: goes by month, so the snapshots must be dates and times.")
+    if record.read(n, "cycles"):
+        raise InputError(f"{rule}: goes by month, which representative days or weeks do not keep apart.")
     return index.month.to_numpy(np.intp) - 1
 
 

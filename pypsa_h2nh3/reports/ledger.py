@@ -69,4 +69,5 @@ def injections(n: Network) -> Iterator[tuple[str, str, str, NDArray[np.float64]]
 
 
 def is_demand(n: Network, component: str, asset: str) -> bool:
-    return component == "Load" or plan.role(n, component, asset) == "offtake"
+    """Load that is shed counts as demand too, with the opposite sign."""
+    return component == "Load" or plan.role(n, component, asset) in ("offtake", "shedding")

@@ -15,12 +15,13 @@ from pypsa import Network
 from pypsa.costs import annuity
 
 from pypsa_h2nh3.errors import ModelWarning
-from pypsa_h2nh3.network import project, record, tables
+from pypsa_h2nh3.network import project, record, tables, vintages
 from pypsa_h2nh3.network.fixed_costs import fixed_costs
 from pypsa_h2nh3.network.horizon import ONLY, Horizon
 from pypsa_h2nh3.reports import bills, cost, ledger, plan, upkeep
 
 INVESTMENT, RESIDUAL = "investment", "residual value"
+_CAPITAL = (INVESTMENT, "salvage")
 Floats = NDArray[np.float64]
 Outlay = tuple[str, str, str, Floats]  # component, asset, kind, and the cost in each year
 
@@ -36,6 +37,9 @@ class Calendar:
     def each_year(self, by_stage: Floats) -> Floats:
         stage = np.searchsorted(self.horizon.periods, self.years[1:], side="right") - 1
         return np.concatenate([[0.0], by_stage[stage]])
+
+    def serving(self, row: pd.Series) -> Floats:
+        return self.each_year(self.horizon.in_service(row.to_frame().T.infer_objects())[:, 0].astype(float))
 
     def once(self, time: float, amount: float) -> Floats:
         """A payment that falls between two years is discounted to the first."""
@@ -71,26 +75,18 @@ class Purchase:
 
 
 def purchases(n: Network, horizon: Horizon) -> list[Purchase]:
-    paid, plain = (
-        ledger.payments(n)[[INVESTMENT, "salvage"]].sum(axis=1),
-        defaultdict[tuple[str, str], float](float),
-    )
+    paid = ledger.payments(n)[list(_CAPITAL)].sum(axis=1)
     assets, found = {component: plan.assets(n, component) for component in tables.NOMINAL}, []
+    plain: dict[tuple[str, str], float] = defaultdict(float)  # without cost curves
     for component, name, part, value in cost.fixed_items(n, horizon):
-        plain[component, assets[component][name]] += value * (part in (INVESTMENT, "salvage"))
+        plain[component, assets[component][name]] += value * (part in _CAPITAL)
     for component, nominal in tables.NOMINAL.items():
         table, capital = tables.static(n, component), n.c[component].capital_cost
-        for (name, row), source in zip(
-            table.iterrows(), tables.text(table, tables.RETIRED_FROM), strict=True
-        ):
-            key, source = (component, assets[component][name]), table.loc[source or name]
-            if (
-                plain[key]
-                and source[f"{nominal}_extendable"]
-                and source["active"]
-                and (size := row[f"{nominal}_opt"]) > 0
-            ):
-                scale = paid.get(key, 0.0) / plain[key]
+        sources = tables.text(table, tables.RETIRED_FROM)
+        for name, row in table[table[f"{nominal}_opt"] > 0].iterrows():
+            key, source = (component, assets[component][name]), table.loc[sources[name] or name]
+            if plain[key] and source[f"{nominal}_extendable"] and source["active"]:
+                size, scale = row[f"{nominal}_opt"], paid.get(key, 0.0) / plain[key]
                 each = tables.probabilities(n) @ capital.loc[tables.keys(n, [source.name])].to_numpy(float)
                 found.append(Purchase(*key, row, source, size, each * size * scale, scale))
     return [purchase for purchase in found if purchase.annuity]
@@ -101,33 +97,27 @@ def outlays(n: Network, calendar: Calendar, bought: list[Purchase]) -> Iterator[
     for (component, asset, kind), by_stage in _recurring(n, horizon, bought).items():
         yield component, asset, kind, calendar.each_year(by_stage)
     for purchase in bought:
-        if math.isinf(purchase.life) or (
-            horizon.staged and purchase.source["build_year"] < horizon.periods[0]
-        ):
-            message = (
-                f"{purchase.component} {purchase.row.name!r} has no finite lifetime or was built earlier, so "
-                "its capital_cost is paid year by year. That leaves it out of the sum invested."
-            )
-            warnings.warn(message, ModelWarning, stacklevel=3)
-            serving = horizon.in_service(purchase.source.to_frame().T.infer_objects())[:, 0]
-            flows = iter([(INVESTMENT, calendar.each_year(purchase.annuity * serving))])
-        else:
-            flows = _by_vintage(n, calendar, purchase) if horizon.staged else _renewed(n, calendar, purchase)
-        yield from ((purchase.component, purchase.asset, kind, paid) for kind, paid in flows)
+        earlier = horizon.staged and purchase.source["build_year"] < horizon.periods[0]
+        paying = (
+            _rented if earlier or math.isinf(purchase.life) else _by_vintage if horizon.staged else _renewed
+        )
+        for kind, paid in paying(n, calendar, purchase):
+            yield purchase.component, purchase.asset, kind, paid
     for component in tables.PLANTS if horizon.staged else ():
         table, assets = tables.static(n, component), plan.assets(n, component)
-        for name, source in tables.text(table, tables.RETIRED_FROM).items():
-            if source:
-                amount = (
-                    table.at[source, tables.RETIREMENT_COST]
-                    * table.at[name, f"{tables.NOMINAL[component]}_opt"]
-                )
-                yield (
-                    component,
-                    assets[name],
-                    "retirement",
-                    calendar.once(table.at[name, tables.RETIRED_IN], amount),
-                )
+        for name, row in vintages.retired(n, component).iterrows():
+            price = table.at[row[tables.RETIRED_FROM], tables.RETIREMENT_COST]
+            paid = calendar.once(row[tables.RETIRED_IN], price * row[f"{tables.NOMINAL[component]}_opt"])
+            yield component, assets[name], "retirement", paid
+
+
+def _rented(n: Network, calendar: Calendar, purchase: Purchase) -> Iterator[tuple[str, Floats]]:
+    message = (
+        f"{purchase.component} {purchase.row.name!r} has no finite lifetime or was built earlier, so "
+        "its capital_cost is paid year by year. That leaves it out of the sum invested."
+    )
+    warnings.warn(message, ModelWarning, stacklevel=4)
+    yield INVESTMENT, purchase.annuity * calendar.serving(purchase.source)
 
 
 def _renewed(n: Network, calendar: Calendar, purchase: Purchase) -> Iterator[tuple[str, Floats]]:
@@ -138,9 +128,8 @@ def _renewed(n: Network, calendar: Calendar, purchase: Purchase) -> Iterator[tup
         yield INVESTMENT, calendar.once(start, overnight)
     left = overnight * calendar.worth(starts[-1] + life - end) / calendar.worth(life)
     if stack := record.asset(n, purchase.component, purchase.asset).get("stack"):
-        times = (
-            starts[:, None] + stack["life"] * np.arange(1, math.ceil(life / stack["life"] - 1e-9))
-        ).ravel()
+        changes = stack["life"] * np.arange(1, math.ceil(life / stack["life"] - 1e-9))
+        times = (starts[:, None] + changes).ravel()
         price, yearly = (stack[key][str(ONLY)] * purchase.size for key in ("cost", "yearly"))
         for time in times[times < end]:
             yield upkeep.STACKS, calendar.once(time, price)
@@ -153,29 +142,24 @@ def _renewed(n: Network, calendar: Calendar, purchase: Purchase) -> Iterator[tup
 def _by_vintage(n: Network, calendar: Calendar, purchase: Purchase) -> Iterator[tuple[str, Floats]]:
     """With periods: paid as the network's way of accounting has it; see docs/pathways.md."""
     horizon, source, last = calendar.horizon, purchase.source, int(calendar.years[-1])
-    built, kept = int(source["build_year"]), purchase.row.name == source.name
-    if record.read(n, "economics").get("accounting") == "salvage" and not math.isnan(
-        source.get(tables.SALVAGE, math.nan)
-    ):
+    built, ours = int(source["build_year"]), not math.isnan(source.get(tables.SALVAGE, math.nan))
+    if ours and record.read(n, "economics").get("accounting") == "salvage":
         each = fixed_costs(n, horizon, purchase.component, [source.name]).build
-        gross, salvage = (purchase.size * purchase.scale * each[key][0] for key in (INVESTMENT, "salvage"))
-        opening, rate = horizon.opening_discount(calendar.rate), horizon.timing_rate(calendar.rate)
-        overnight = (gross - (gross + salvage) * source[tables.OVERRUN]) / opening[
-            horizon.index.get_loc(built)
-        ]
+        gross, salvage = (purchase.size * purchase.scale * each[key][0] for key in _CAPITAL)
+        opening, overrun = horizon.opening_discount(calendar.rate), (gross + salvage) * source[tables.OVERRUN]
+        overnight = (gross - overrun) / opening[horizon.index.get_loc(built)]
         yield INVESTMENT, calendar.once(built, overnight)
-        yield (
-            RESIDUAL,
-            calendar.once(last, kept * salvage / opening[-1] * (1 + rate) ** (horizon.years[-1] - 1)),
-        )
+        if purchase.row.name == source.name:  # what retires early forfeits it
+            closing = opening[-1] * (1 + horizon.timing_rate(calendar.rate)) ** (1 - horizon.years[-1])
+            yield RESIDUAL, calendar.once(last, salvage / closing)
         rent = overnight / calendar.worth(purchase.life) / (1 + calendar.rate)
     else:
         overnight = purchase.overnight(calendar.rate)
         rent = overnight / calendar.worth(purchase.life)
         yield INVESTMENT, calendar.once(built - 1, overnight)
         yield RESIDUAL, calendar.once(last, -rent * calendar.worth(built + purchase.life - 1 - last))
-    serving = calendar.each_year(horizon.in_service(purchase.row.to_frame().T.infer_objects())[:, 0])
-    yield INVESTMENT, rent * serving * np.clip(calendar.years + 1 - built - purchase.life, 0.0, 1.0)
+    past_life = np.clip(calendar.years + 1 - built - purchase.life, 0.0, 1.0)
+    yield INVESTMENT, rent * past_life * calendar.serving(purchase.row)
 
 
 def _recurring(n: Network, horizon: Horizon, bought: list[Purchase]) -> dict[tuple[str, str, str], Floats]:
@@ -186,17 +170,13 @@ def _recurring(n: Network, horizon: Horizon, bought: list[Purchase]) -> dict[tup
         for only in np.eye(len(horizon.periods)):
             one = replace(horizon, weight=only)
             fixed = (item for item in cost.fixed_items(n, one) if item[2] == "fixed O&M")
-            for component, row, kind, value in (
-                *fixed,
-                *cost.running_items(n, one),
-                *cost.carbon_items(n, one),
-                *upkeep.items(n, one),
-            ):
+            running = (*cost.running_items(n, one), *cost.carbon_items(n, one), *upkeep.items(n, one))
+            for component, row, kind, value in (*fixed, *running):
                 found[component, assets[component][row] if component in assets else row, kind] += value * only
         for grid, entry in record.read(n, project.GRIDS).items():
             charged = bills.demand_charge(n, horizon, grid, bills.net_import(n, grid))
             found["Generator", entry["import"], "demand charge"] += charged
-    dated = {(p.component, p.asset, kind) for p in bought for kind in (INVESTMENT, "salvage")}
+    dated = {(p.component, p.asset, kind) for p in bought for kind in _CAPITAL}
     for key, value in ledger.payments(n).stack().items():
         if value and key not in dated and not (horizon.staged and key[2] == "retirement"):
             found[key] += (value - horizon.weight @ found[key]) / horizon.weight.sum()

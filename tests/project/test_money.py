@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from toy import FREE, YEARLY, near
 
 import pypsa_h2nh3 as h2
+from pypsa_h2nh3.network import tables
 from pypsa_h2nh3.reports.cash import irr
 
 
@@ -81,7 +82,9 @@ def test_at_the_levelised_cost_a_project_earns_the_discount_rate(plant, years):
 def test_the_owners_cash_flows_add_up_to_the_projects(plant):
     flows = h2.cash_flows(plant, ammonia_price=100).flows
     assert flows.xs(1, level="year")["trade"].tolist() == near([0, 600, 900 - 600, -900])
-    assert flows.drop("project").groupby("year").sum().to_numpy() == near(flows.loc["project"].to_numpy())
+    assert flows.drop("project", level="party").groupby("year").sum().to_numpy() == near(
+        flows.loc["project"].to_numpy()
+    )
 
 
 def test_a_price_range_needs_the_buyers_cost_alone(plant):
@@ -106,7 +109,12 @@ def test_both_gain_between_the_sellers_cost_and_the_buyers_bill():
     n = toy.network(10.0, steps=2)
     n.set_snapshots(pd.date_range("2030-01-01", periods=2, freq="h"))
     n.add("Generator", "wind", bus="grid", carrier="clean", p_max_pu=[1, 0.5])
-    h2.add_pathway(n, "wind", cost=30, capacity=10, **YEARLY)
+    tables.assign(
+        n,
+        "Generator",
+        ["wind"],
+        {"p_nom_extendable": True, "capital_cost": 30, "p_nom_min": 10, "p_nom_max": 10},
+    )
     h2.add_grid_connection(n, "mains", "grid", price=[40, 20] * 12, demand_charge=1)
     h2.set_owners(n, {"producer": "wind"}, rest="consumer", electricity_price=25)
     toy.solve(n)
@@ -115,6 +123,8 @@ def test_both_gain_between_the_sellers_cost_and_the_buyers_bill():
     assert book.costs["total"].tolist() == near([300 - 375, 100 + 60 + 375])
     assert book.costs["alone"].tolist() == near([0, 600 + 120])
     assert book.price_range.loc["electricity"].tolist() == near([300 / 15, (720 - 160) / 15])
+    with pytest.warns(h2.ModelWarning, match="'wind' has no finite lifetime"):
+        assert h2.cash_flows(n, years=2).flows.loc["producer", "net"].tolist() == near([0, 75, 75])
 
 
 @pytest.mark.parametrize("accounting", ["annuity", "salvage"])

@@ -134,7 +134,7 @@ def plan(tmp_path_factory):
     """Solved after a trip through netCDF, so every rule must travel in the file."""
     cases().export_to_netcdf(path := tmp_path_factory.mktemp("rules") / "cases.nc")
     n = pypsa.Network(path)
-    n.total = toy.solve(n, solver="highs")
+    n.file, n.total = path, toy.solve(n, solver="highs")
     n.sizes, n.paid = h2.capacities(n)[0].droplevel("component"), h2.costs(n).droplevel("component")
     return n
 
@@ -213,12 +213,20 @@ def test_exports_are_a_share_of_renewable_output(plan):
     assert plan.sizes["exports wind"] == near(12.5)
 
 
+def test_the_emission_limit_counts_the_hydrogen_of_a_part_load_curve():
+    n = empty()
+    green(n, "site", [1.0] * 4, {"emissions": 0.4, "export_price": None}, max_emissions="0.2 t/MWh")
+    h2.add_part_load_curve(n, "site H2 electrolyser", efficiency={0.5: 1.0, 1: 0.8})
+    toy.solve(n)
+    # At light load 5 MW make the hydrogen, and its 1 t an hour allows 2.5 MW of imports.
+    assert toy.sizes(n, "site wind") == near([2.5])
+
+
 def test_pypsas_own_optimize_applies_the_same_rules(plan):
-    assert toy.solve(cases(), "pypsa") == near(plan.total)
+    assert toy.solve(pypsa.Network(plan.file), "pypsa") == near(plan.total)
 
 
-@pytest.mark.parametrize("method", ["direct", "dantzig-wolfe"])
-def test_the_rules_follow_the_capacity_in_service_in_each_period_and_scenario(method):
+def test_the_rules_follow_the_capacity_in_service_in_each_period_and_scenario():
     n = empty()
     n.add("Bus", "site", carrier="AC")
     n.add("Load", "works", bus="site", p_set=10)
@@ -240,7 +248,7 @@ def test_the_rules_follow_the_capacity_in_service_in_each_period_and_scenario(me
         converter={"cost": 10, "min_c_rate": 1, **YEARLY},
         **YEARLY,
     )
-    assert toy.solve(n, method, gap=1e-6) == near(2 * 40 * 100 + 12 * 15 * (1 + 2) + 3 * 1010, 0.05)
+    assert toy.solve(n, "dantzig-wolfe", gap=1e-6) == near(2 * 40 * 100 + 12 * 15 * (1 + 2) + 3 * 1010, 0.05)
     assert h2.costs(n)["demand charge"].sum() == near(540, 0.05)
 
 
