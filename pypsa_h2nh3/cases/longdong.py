@@ -64,7 +64,7 @@ class Case(Section):
     case: int = Field(ge=1, le=4)
     first_year: int = Field(ge=1900, le=2200)
     hours: int = Field(ge=24, le=8760, multiple_of=24)
-    profiles: str | None
+    profiles: Any
     weather: Weather
     line: Line
     carbon: Carbon
@@ -175,14 +175,9 @@ def _profiles(case: Case) -> tuple[pd.DataFrame, float]:
         table["load"] = _delivery_curve(case.line.full_load_hours)
         table, step = table.set_axis(pd.date_range("2021-01-01", periods=len(table), freq="h")), 1.0
     else:
-        table = read_profiles(case.profiles, ["wind", "solar", "load"])
+        names = ["wind", "solar", "load"]
+        table = read_profiles(case.profiles, names, shares=names)
         step = step_hours(table.index)
-        for column, series in table.items():
-            if (outside := (series < 0) | (series > 1)).any():
-                at = outside.idxmax()
-                raise InputError(
-                    f"{case.profiles}: {column} is {series[at]:g} at {at}, but must be from 0 to 1."
-                )
         if abs((span := len(table) * step) / units.HOURS_A_YEAR - 1) > 0.01:
             message = f"{case.profiles} covers {span:g} h, not a year. It is weighted to stand for one."
             warnings.warn(message, ModelWarning, stacklevel=2)
