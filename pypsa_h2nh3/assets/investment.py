@@ -109,7 +109,7 @@ def add_pathway(
             raise InputError(f"{key}: applies to new capacity, so it needs a `cost`.")
         if cost is not None:
             given = _inherit(given, row, nominal)
-        read, rating = Fields(n, given, OPTIONS), _rating(n, component, row)
+        read, rating = Fields(n, given, OPTIONS), rating_of(n, component, row)
         existing = cost is None or bool(tables.values(n, component, nominal, [name]).any())
         rows = {} if cost is None else _vintages(read, rating, name, component, existing=existing)
         if not existing and n.has_periods:
@@ -151,7 +151,7 @@ def _inherit(given: dict[str, Any], row: Any, nominal: str) -> dict[str, Any]:
     return {key: own.get(key) if value is None else value for key, value in given.items()}
 
 
-def _rating(n: Network, component: str, row: Any) -> Rating:
+def rating_of(n: Network, component: str, row: Any) -> Rating:
     def held(port: str) -> str:
         return substance_at(n, row[port]) or "electricity"
 
@@ -161,6 +161,9 @@ def _rating(n: Network, component: str, row: Any) -> Rating:
         return Rating.of("electricity")
     hours = float(row["max_hours"]) if component == "StorageUnit" else None
     return Rating.of(held("bus"), stored=component == "Store", max_hours=hours)
+
+
+_rating = rating_of
 
 
 def _vintages(

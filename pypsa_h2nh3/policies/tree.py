@@ -87,6 +87,8 @@ def _faults(n: Network) -> Iterator[str]:
         yield "n: must be a network with investment periods. Set them with h2.set_stages."
     if record.read(n, "tree"):
         yield "n: is a scenario tree already."
+    if record.read(n, "fixed"):
+        yield "n: is held to a plan by h2.evaluate. Build the tree from the original network."
     if n.has_scenarios:
         yield "n: has scenarios of its own. Give their data to the nodes instead."
     for component, flags in _OWN_PERIOD.items():

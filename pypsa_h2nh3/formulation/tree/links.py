@@ -6,7 +6,7 @@ import numpy as np
 from pypsa import Network
 
 from pypsa_h2nh3.errors import InputError
-from pypsa_h2nh3.formulation.arrays import _tags
+from pypsa_h2nh3.formulation.arrays import tags_of
 from pypsa_h2nh3.formulation.rows import ABSENT, Labels, Rows
 from pypsa_h2nh3.network import record, tables, tree
 
@@ -28,14 +28,13 @@ def remove_guard(n: Network) -> None:
 def stages(rows: Rows) -> Labels:
     """The stage of each label, and -1 for a variable that has none and for `ABSENT`."""
     count = len(rows.lookup(np.zeros(0, int), 0, 0))
-    return _tags(rows, np.arange(count)).period
+    return tags_of(rows, np.arange(count)).period
 
 
 def check_links(rows: Rows) -> None:
     """A row may join only nodes of one path, and must leave PyPSA's one size for all nodes alone."""
     if not rows.horizon.nodes:
         return
-    rows.parents = rows.horizon.parents
     own, sizes = _retire_sizes(rows)
     is_size, stage = rows.lookup(sizes, True, False), stages(rows)
     for name, constraint in rows.m.constraints.items():
