@@ -13,7 +13,8 @@ from pypsa_h2nh3.series.options import OPTIONS, Source, as_mapping, is_path
 
 _MEASURED = (
     *("cost", "marginal_cost", "retirement_cost", "degradation_cost"),
-    *("buy_price", "sell_price", "fuel_price"),
+    *("price", "buy_price", "sell_price", "fuel_price", "export_price", "demand_charge", "stack_cost"),
+    *("quantity", "max_import", "max_export"),
     *("capacity", "min_capacity", "max_capacity", "max_purchase", "max_sale", "rating"),
 )
 _BARE = re.compile(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
@@ -60,10 +61,14 @@ def check_values(value: Any, shipped: Any, path: tuple[str, ...] = ()) -> None:
             timed = _is_time(key)
             own = shipped if timed else shipped.get(key) if isinstance(shipped, dict) else None
             check_values(entry, own, path if timed else (*path, str(key)))
-    elif path[-1] in _MEASURED and _BARE.fullmatch(str(value).strip()) and float(value):
+    elif path[-1] in _MEASURED and _is_bare(value) and not _is_bare(shipped):
         example = next(iter(shipped.values()), None) if isinstance(shipped, dict) else shipped
         hint = f", as in {example!r}" if isinstance(example, str) else ""
         raise InputError(f"{'.'.join(path)}: {value!r} needs a unit{hint}.")
+
+
+def _is_bare(value: Any) -> bool:
+    return bool(_BARE.fullmatch(str(value).strip()) and float(value))
 
 
 def _is_other_number(key: Any) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import re
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,7 +13,7 @@ from pypsa_h2nh3.cases.case_file import Case, build
 from pypsa_h2nh3.cases.studies import OWN_NETWORK
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.formulation import build as formulation
-from pypsa_h2nh3.formulation.write_back import quiet
+from pypsa_h2nh3.logs import at_least
 
 MOST_FAULTS = 30
 
@@ -73,7 +74,7 @@ def _put_back(value: Any, shipped: Any, keys: list[str]) -> Any:
 
 def model_size(n: Network) -> Size:
     """It builds the model, which also checks the network as a solve would."""
-    with quiet():
+    with at_least(logging.WARNING, "pypsa", "linopy"):
         model = formulation.build(n, None, None, {"include_objective_constant": True}).rows.m
     integers = [model.variables[name] for name in (*model.integers, *model.binaries)]
     entries = sum(

@@ -21,7 +21,8 @@ def tabulate(
     points: Sequence[dict[str, Any]], summaries: Sequence[dict[str, Any] | None], folders: Sequence[str]
 ) -> pd.DataFrame:
     """A point that was not reached has no summary."""
-    rows, units = [], {}
+    rows = []
+    units: dict[str, str] = {}
     for point, summary, folder in zip(points, summaries, folders, strict=True):
         summary = summary or {"status": "not run"}
         figures = {

@@ -39,6 +39,7 @@ def align_profile(profile: Profile, n: Any, *, timezone: Any = None, to_timezone
     if not isinstance(snapshots, pd.Index) or snapshots.empty:
         raise InputError("n: must be a network, or an index of snapshots.")
     lengths = n.snapshot_weightings["stores"].to_numpy(float) if n is not snapshots else None
+    notes: list[str]
     with recording() as notes:
         if isinstance(profile, pd.DataFrame):
             parts = [
@@ -104,7 +105,8 @@ def _by_position(profile: pd.Series, step: int, times: pd.Index, hours: Floats |
             f"{len(times)} snapshots. Those are not dates, so they must match in number or in hours."
         )
     ends = np.round(np.cumsum(hours) * 3600)
-    return _means(np.arange(len(profile)) * float(step), step, profile.to_numpy(), np.r_[0, ends[:-1]], ends)
+    own = np.arange(len(profile), dtype=float) * step
+    return _means(own, step, profile.to_numpy(), np.r_[0, ends[:-1]], ends)
 
 
 def _by_date(

@@ -115,7 +115,7 @@ def _header(
     above: list[Record], stamped: list[int], numeric: list[int], first: Record
 ) -> tuple[int, list[str], list[str]]:
     """The header's line, its names, and the units of a row below it."""
-    heads = []
+    heads: list[Record] = []
     for line, row in reversed(above[-3:]):
         if not any(_cell(row, i) for i in numeric) or (heads and row[0].startswith("#")):
             break

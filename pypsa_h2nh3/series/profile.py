@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.series import gaps, zones
+from pypsa_h2nh3.series.clock import check_order, on_the_clock
 from pypsa_h2nh3.series.columns import is_solar, published
 from pypsa_h2nh3.series.gaps import HOUR
 from pypsa_h2nh3.series.layout import Layout
@@ -18,7 +19,7 @@ from pypsa_h2nh3.series.notes import note
 from pypsa_h2nh3.series.numbers import BLANKS, is_missing, is_number, quote
 from pypsa_h2nh3.series.options import Reading
 from pypsa_h2nh3.series.table import key
-from pypsa_h2nh3.series.times import Times, on_the_clock, read_times
+from pypsa_h2nh3.series.times import Times, read_times
 
 _NO_VALUE = (-999, -9999)  # as weather services write it
 _METERING = 0.01
@@ -116,8 +117,9 @@ class Profiles:
         index, offset = zones.without_summer_time(
             index[::turn], self._blank[::turn], zone, reading.timezone is not None, self.place
         )
-        if turn < 0 or not index.dropna().is_monotonic_increasing:
-            note(self.place, "the rows are not in the order of time, and are sorted")
+        if turn < 0:
+            note(self.place, "the newest rows come first, and are put last")
+        check_order(index.dropna(), self.place)
         return index[::turn], offset
 
     def _cell(self, position: int, column: int | None) -> tuple[str, str]:
@@ -163,7 +165,7 @@ class Profiles:
         is_download = self.times.intervals and self.layout.stamped and not self.times.across
         if self.reading.max_gap is None and not is_download:
             missing = np.flatnonzero(profile.isna() & (at >= 0))
-            slip = next((i for i in missing if key(self._cell(at[i], column)[1]) in BLANKS), None)
+            slip = next((int(i) for i in missing if key(self._cell(at[i], column)[1]) in BLANKS), None)
             if slip is not None:
                 return gaps.filled(profile, step, 0 * HOUR, place, lambda _: what(slip))
         return gaps.filled(profile, step, self.reading.max_gap, place, what)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import calendar
 import re
 from dataclasses import dataclass, field
 
@@ -265,34 +264,3 @@ def _start(table: Table, reading: Reading, days: float) -> pd.Timestamp:
     year = NOMINAL_YEAR - (days == 366)
     note(table.sheet.place, f"has no dates, so it starts on 1 January {year}; the option start= changes that")
     return pd.Timestamp(year, 1, 1)
-
-
-def on_the_clock(times: Times, place: str, reading: Reading) -> pd.DatetimeIndex:
-    """The start of each step, still in the file's order and on the file's clock."""
-    days, seconds = _typical_year(times.days, place), times.seconds.copy()
-    near = np.round(seconds / 60) * 60  # spreadsheets drift to 00:59:59
-    seconds = near if np.abs(near - seconds).max() < 2 else np.round(seconds)
-    rising = np.median(np.diff(seconds)) > 0
-    seconds[1:][(seconds[1:] == 0) & (days[1:] == days[:-1]) & (seconds[:-1] >= DAY - 3600) & rising] = DAY
-    index = pd.DatetimeIndex(days.astype("datetime64[us]") + (seconds * 1e6).astype("timedelta64[us]"))
-    step = np.median(np.abs(np.diff(index.to_numpy())))
-    ending = seconds.max() == DAY and seconds.min() > 0 and index.min() - index.min().normalize() == step
-    if reading.stamps == "end" or (reading.stamps is None and ending and not times.intervals):
-        note(place, "times mark the end of each step, and are moved to its start")
-        return index - step
-    return index
-
-
-def _typical_year(days: NDArray[np.datetime64], place: str) -> NDArray[np.datetime64]:
-    """A typical year takes each month from a year of its own, so sorting would scramble it."""
-    index = pd.DatetimeIndex(days)
-    months = index.year * 12 + index.month
-    changes = np.flatnonzero(np.diff(months))
-    if len(changes) != 11 or index[0].month != 1 or index.year.nunique() < 2:
-        return days
-    if not index.month.is_monotonic_increasing:
-        return days
-    leap = bool(((index.month == 2) & (index.day == 29)).any())
-    year = next(year for year in range(index[0].year, 0, -1) if calendar.isleap(year) == leap)
-    note(place, f"is a typical year, whose months are from different years; all are dated {year}")
-    return pd.to_datetime({"year": year, "month": index.month, "day": index.day}).to_numpy("datetime64[D]")

@@ -148,6 +148,15 @@ def test_short_gaps_are_filled_with_a_warning_and_long_ones_on_request(write):
         assert counts_hours(read_profile(path, max_gap="4h"), "2021", 200)
 
 
+def test_dates_that_a_spreadsheet_swapped_are_not_sorted_into_place(write):
+    days = pd.date_range("2021", periods=365)
+    with pytest.raises(InputError, match="day and month seem swapped"):
+        read_profile(write("date,x", (f"{t:%Y-%d-%m},1" if t.day <= 12 else f"{t:%Y-%m-%d},1" for t in days)))
+    with pytest.warns(ModelWarning, match="are sorted"):
+        profile = read_profile(write("time,x", sorted(f"2021-1-1 {hour}:00,{hour}" for hour in range(24))))
+    assert counts_hours(profile, "2021", 24)
+
+
 def test_a_share_is_clipped_only_within_a_meters_error(write):
     with pytest.warns(ModelWarning, match="2 values of x are just outside"):
         assert read_profile(write("x", "-0,002", "1,004"), step=1, share=True).tolist() == [0, 1]
