@@ -21,7 +21,7 @@ economics:           # the arguments of set_economics
   discount_rate: 8 %           # paper
   accounting: salvage          # paper
 
-profiles: null       # a CSV file with the columns time,wind,solar,load; without it, the synthetic series below
+profiles: null       # a file with time, wind, solar and load (docs/series.md); without it, the synthetic series below
 weather:
   seed: 1            # assumed
   wind_hours: 3000   # paper

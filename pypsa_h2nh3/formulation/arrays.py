@@ -62,7 +62,7 @@ def to_arrays(rows: Rows) -> Arrays:
         integer=np.isin(found.vtypes, ("B", "I")),
         quadratic=None if found.Q is None else sparse.csc_array(found.Q / m.objective.scaling),
     )
-    return Arrays(problem, _tags(rows, found.vlabels), found.vlabels, found.clabels, constant)
+    return Arrays(problem, tags_of(rows, found.vlabels), found.vlabels, found.clabels, constant)
 
 
 def in_name_order(m: Model, arrays: Arrays) -> Arrays:
@@ -95,7 +95,7 @@ def _culprit(m: Model, columns: Labels, cost: Floats, matrix: sparse.csr_array) 
     return f"{name} at {where}"
 
 
-def _tags(rows: Rows, columns: Labels) -> Tags:
+def tags_of(rows: Rows, columns: Labels) -> Tags:
     period, scenario, snapshot = (rows.lookup(columns[:0], 0, np.int32(-1)) for _ in range(3))
     operational, kin = np.zeros(len(period), bool), np.arange(len(period))
     eldest = np.array([np.argmax(rows.parents == parent) for parent in rows.parents])

@@ -57,7 +57,7 @@ class Rows:
         self.horizon = Horizon.of(n, snapshots)
         self.axes: dict[str, int] = {}  # the lengths of further dimensions, such as the months of a tariff
         self.settled: set[str] = set()  # variables without snapshots that belong to operation all the same
-        self.parents = np.arange(len(self.horizon.periods)) - 1  # the stage before each; -1 for the first
+        self.parents = self.horizon.parents  # the stage before each; -1 for the first
         self.booked: list[Booking] = []
         self.pools: list[Pool] = []  # vintages that the model holds as one row, for the rules that come last
         # Each is called once the working copy holds the plan. It may add series to its tables, and what it

@@ -21,15 +21,15 @@ LEAST_ENTRIES = 1_000_000
 MOST_PRICES = 40
 # Column generation solves every block many times, so it takes this multiple of the direct method's work.
 EXTRA_WORK = 4.0
+LEAST_INTEGER_BLOCKS, LEAST_INTEGER_ENTRIES, LEAST_INTEGER_GAP = 3, 20_000, 0.002
 BYTES_PER_ENTRY = 400  # of the direct method's solver process
 
 
 @dataclass(frozen=True)
 class Choice:
-    """`parts` is the cut for column generation, or None for the direct method."""
-
     reason: str
-    parts: BlockProblem | None = None
+    method: str = "direct"
+    parts: BlockProblem | None = None  # the cut, where it has been made already
 
 
 def fits_in_memory(problem: Problem) -> bool:
@@ -37,14 +37,13 @@ def fits_in_memory(problem: Problem) -> bool:
 
 
 def choose(problem: Problem, tags: Tags, options: Options) -> Choice:
-    if problem.integer.any():
-        return Choice("the model has integers")
     if problem.quadratic is not None and problem.quadratic.count_nonzero():
         return Choice("the model has quadratic costs")
+    if problem.integer.any():
+        return _with_integers(problem, tags, options)
     if problem.matrix.nnz < LEAST_ENTRIES:
         return Choice("the model is small enough to solve whole")
-    by = options.by or default_cut(tags)
-    blocks = len(assign(tags, by)[1]) if set(by) <= set(CUTS) else 0
+    by, blocks = _blocks(tags, options)
     if blocks < 2:
         return Choice("a cut by time is slower than solving the model whole")
     workers = min(usable_workers(options.workers, options.client), blocks)
@@ -61,4 +60,22 @@ def choose(problem: Problem, tags: Tags, options: Options) -> Choice:
     )
     if prices > MOST_PRICES:
         return Choice(f"its blocks share {prices} capacities and limits, too many for column generation")
-    return Choice(reason, parts)
+    return Choice(reason, "dantzig-wolfe", parts)
+
+
+def _blocks(tags: Tags, options: Options) -> tuple[tuple[str, ...], int]:
+    by = options.by or default_cut(tags)
+    return by, len(assign(tags, by)[1]) if set(by) <= set(CUTS) else 0
+
+
+def _with_integers(problem: Problem, tags: Tags, options: Options) -> Choice:
+    blocks = _blocks(tags, options)[1]
+    if blocks < LEAST_INTEGER_BLOCKS or problem.matrix.nnz < LEAST_INTEGER_ENTRIES:
+        return Choice("the model has integers, and is too small or has too few blocks to cut")
+    if options.settings.gap < LEAST_INTEGER_GAP:
+        return Choice(f"the model has integers, and a cut pays only at a gap of {LEAST_INTEGER_GAP} or more")
+    if (problem.integer & tags.operational).any():
+        return Choice(
+            f"the integers of its {blocks} blocks are found sooner one block at a time", "dantzig-wolfe"
+        )
+    return Choice("the model has integers only in its investments")

@@ -164,7 +164,7 @@ class Master:
 
     def choose(self, gap: float) -> Mix | None:
         """The integer master: a cheap choice of one point for each block, with whole linking columns."""
-        problem, _ = self._problem(1.0, np.zeros(0), np.zeros(0))
+        problem, _ = self.problem(1.0, np.zeros(0), np.zeros(0))
         upper = np.r_[self.linking.upper, [kept.is_point for kept in self._columns]]
         integer = np.r_[self.linking.integer, np.ones(len(self._columns), bool)]
         found = solve_integer(replace(problem, upper=upper, integer=integer), gap, self._deadline).primal
@@ -209,14 +209,14 @@ class Master:
         return replace(prices, joint=dual[: self.size], own=dual[self.size :])
 
     def _solve(self, weight: float, slack_costs: Floats, amounts: Floats) -> Solution:
-        problem, scale = self._problem(weight, slack_costs, amounts)
+        problem, scale = self.problem(weight, slack_costs, amounts)
         solution = solve_small(problem, self._deadline)
         if solution.primal is not None:
             for used in np.flatnonzero(solution.primal[len(self.linking.cost) :][: len(self._columns)] > 0):
                 self._columns[used].last_used = self._iteration
         return solution if solution.dual is None else replace(solution, dual=scale * solution.dual)
 
-    def _problem(self, weight: float, slack_costs: Floats, amounts: Floats) -> tuple[Problem, float]:
+    def problem(self, weight: float, slack_costs: Floats, amounts: Floats) -> tuple[Problem, float]:
         """The problem and its unit of cost. For each wall, slack columns sell and then buy the joint rows."""
         linking, columns, count = self.linking, self._columns, len(self.parts.blocks)
         height, added = len(linking.row_lower), len(columns) + len(slack_costs)

@@ -73,11 +73,7 @@ def solve(problem: Problem, tags: Tags, options: Options) -> Outcome:
             return _automatic(problem, tags, options)
         if options.method == "direct":
             return _whole(problem, tags, options)
-        if options.method == "dantzig-wolfe" and problem.integer.any():
-            return solve_integer_blocks(problem, tags, options)
-        if options.method == "dantzig-wolfe":
-            return _column_generation(cut(problem, tags, options.by or default_cut(tags)), options, PATIENCE)
-        return _on_linked_blocks(problem, tags, options)
+        return _decomposed(problem, tags, options)
     except KeyboardInterrupt:  # between the methods' own watches, as while cutting
         method = "direct" if options.method == "auto" else options.method
         return Outcome(Solution("interrupted", message="Ctrl-C came before any plan."), method)
@@ -85,19 +81,33 @@ def solve(problem: Problem, tags: Tags, options: Options) -> Outcome:
 
 def _automatic(problem: Problem, tags: Tags, options: Options) -> Outcome:
     choice = choose(problem, tags, options)
-    if choice.parts is None:
+    if choice.method == "direct":
         if options.folder is not None and options.progress:
             say(f"auto: solving the whole model, which leaves no checkpoint, because {choice.reason}.")
         return replace(_whole(problem, tags, options), reason=choice.reason)
     if options.progress:
-        say(f"auto: using dantzig-wolfe, because {choice.reason}.")
-    decomposed = replace(_column_generation(choice.parts, options, AUTO_PATIENCE), reason=choice.reason)
+        say(f"auto: using {choice.method}, because {choice.reason}.")
+    chosen = replace(options, method=choice.method)
+    if choice.parts is None:
+        decomposed = _decomposed(problem, tags, chosen, AUTO_PATIENCE)
+    else:
+        decomposed = _column_generation(choice.parts, chosen, AUTO_PATIENCE)
+    decomposed = replace(decomposed, reason=choice.reason)
     if decomposed.solution.status not in ("feasible", "failed"):
         return decomposed
     del choice
     if options.progress:
         say(f"auto: solving the whole model instead. {decomposed.solution.message}")
-    return _better(replace(_whole(problem, tags, options), reason="column generation stalled"), decomposed)
+    return _better(replace(_whole(problem, tags, options), reason=f"{chosen.method} stalled"), decomposed)
+
+
+def _decomposed(problem: Problem, tags: Tags, options: Options, patience: int = PATIENCE) -> Outcome:
+    """`patience` is that of column generation."""
+    if options.method != "dantzig-wolfe":
+        return _on_linked_blocks(problem, tags, options)
+    if problem.integer.any():
+        return solve_integer_blocks(problem, tags, options, patience=patience)
+    return _column_generation(cut(problem, tags, options.by or default_cut(tags)), options, patience)
 
 
 def _whole(problem: Problem, tags: Tags, options: Options) -> Outcome:
@@ -117,12 +127,12 @@ def _column_generation(parts: BlockProblem, options: Options, patience: int) -> 
 
 
 def solve_integer_blocks(
-    problem: Problem, tags: Tags, options: Options, variant: Variant | None = None
+    problem: Problem, tags: Tags, options: Options, variant: Variant | None = None, patience: int = PATIENCE
 ) -> Outcome:
     linked = link(problem, tags, options.by or default_cut(tags))
     method = partial(branch_and_price, linked, tags, variant=variant)
     options = replace(options, method="dantzig-wolfe")
-    return _priced(problem, tags, options, _iterate(problem, linked.parts.blocks, method, options, PATIENCE))
+    return _priced(problem, tags, options, _iterate(problem, linked.parts.blocks, method, options, patience))
 
 
 def _priced(problem: Problem, tags: Tags, options: Options, outcome: Outcome) -> Outcome:

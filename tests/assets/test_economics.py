@@ -68,7 +68,7 @@ def test_real_cost_files(name, per_kw):
     [
         (HEADER + "electrolysis,investment,-1,EUR/kW,\n", "line 2, electrolysis investment"),
         (HEADER + "electrolysis,FOM,1,%/year,\nelectrolysis,FOM,2,%/year,\n", "line 3.*twice"),
-        ("technology;parameter;value;unit\n", "column 'technology' is missing"),
+        ("name,parameter,value,unit\n", "column 'technology' is missing"),
         (HEADER + "onwind,FOM,1,%/year,\n", "none of the technologies"),
     ],
 )

@@ -16,6 +16,7 @@ from pypsa_h2nh3.solvers.problem import Floats, Problem, relative_gap
 from pypsa_h2nh3.solvers.scaling import typical
 
 ROUNDS = 12
+DETERRENT = 10.0
 WHOLE = 1e-4  # a value this near to a whole number counts as one
 REACH = 0.1  # of its size: how far a continuous column may move, to make up for the others
 
@@ -25,8 +26,10 @@ class Rounding:
 
     def __init__(self, linked: Linked, nodes: Executor[Node], deadline: float | None) -> None:
         self._parts, self._nodes, self._deadline = linked.parts, nodes, deadline
-        self._penalty = first_penalty(linked.parts)
-        self._cuts = Master(linked, float(np.median(np.append(self._penalty, 1.0))), deadline)
+        penalty = first_penalty(linked.parts)
+        self._cuts = Master(linked, float(np.median(np.append(penalty, 1.0))), deadline)
+        # A capacity in service costs nothing itself. A block that gained by moving it would be solved thrice.
+        self._penalty = np.full_like(penalty, DETERRENT * penalty.max(initial=1.0))
         self._held = np.zeros(len(self._penalty), bool)
         self._held[np.concatenate([block.links for block in self._parts.blocks])] = True
         self._quantity = typical(linked.parts.whole.row_lower, linked.parts.whole.row_upper)

@@ -15,7 +15,7 @@ from pypsa_h2nh3.methods.claim import Claim
 from pypsa_h2nh3.methods.driver import Verdict
 from pypsa_h2nh3.methods.generation import Generation, MakeStabiliser
 from pypsa_h2nh3.methods.integer.branches import Branch
-from pypsa_h2nh3.methods.integer.node import Node
+from pypsa_h2nh3.methods.integer.node import Effort, Node
 from pypsa_h2nh3.methods.integer.pool import Pool, copies
 from pypsa_h2nh3.methods.integer.relaxation import relax
 from pypsa_h2nh3.methods.integer.rounding import WHOLE, Rounding
@@ -31,6 +31,8 @@ from pypsa_h2nh3.solvers.problem import Floats, Integers, relative_gap
 
 SHARE_OF_GAP = 0.15  # for the blocks' bounds, as much for their plans, and as much for the integer masters
 CONVERGED = 0.3  # a box is split once more rounds could close no more than this share of its gap
+FIRST_NODES, MORE_NODES = 1, 20  # of branch and bound in a block, and the factor when that is too few
+MOST_NODES = 10**7
 MOST_ROUNDS = 30  # in a box that could be split
 
 
@@ -86,6 +88,7 @@ class _Search:
         self._pool, self._sharing = Pool(linked, nodes), Sharing(linked.parts, kin)
         self._rounding = Rounding(linked, nodes, deadline)
         self._gap = max(SHARE_OF_GAP * record.target, SMALLEST_GAP / 10)
+        self._nodes_each = 0
         self._open: list[Branch] = []
 
     def findings(self, root: Branch) -> Iterator[Finding]:
@@ -93,6 +96,9 @@ class _Search:
         self._open = [root]
         if root.bound > -np.inf and self._variant.rounding:
             yield self._finding(self._rounded(root, root.prices.linking))
+        self._nodes_each = (
+            FIRST_NODES if root.bound > -np.inf else 0
+        )  # a dive proves no more than a relaxation
         while self._open:
             branch = min(self._open, key=lambda each: each.bound)
             try:
@@ -128,13 +134,18 @@ class _Search:
         for iteration in count():
             prices = generation.prices
             requests = [
-                (prices.joint[rows], prices.weight, self._gap, *own)
+                (prices.joint[rows], prices.weight, Effort(self._gap, self._nodes_each), *own)
                 for rows, own in zip(master.rows, limits, strict=True)
             ]
             proposals = self._nodes.map(Node.price, requests)
             points = [proposal.point for proposal in proposals]
             self._pool.add(points)
             known.update(point.vector for point in points if point is not None)
+            own = sum(
+                prices.weight * point.cost - request[0] @ point.activity - proposal.bound
+                for point, request, proposal in zip(points, requests, proposals, strict=True)
+                if point is not None and proposal.bound > -np.inf
+            )
             refill()
             generation.take(proposals)
             if generation.bound.best.value > branch.bound:
@@ -146,7 +157,7 @@ class _Search:
 
             if self._variant.sharing:
                 for offers in self._sharing.offers(points, iteration):
-                    self._pool.run(offers, self._gap)
+                    self._pool.run(offers, Effort(self._gap))
                 refill()
             mix = master.mix()
             plans = [self._rounded(branch, mix.linking)] if mix is not None and self._variant.rounding else []
@@ -157,19 +168,22 @@ class _Search:
 
             if relative_gap(record.upper, branch.bound) <= record.target:
                 return
-            if (mix := master.mix()) is not None and self._split(branch, mix, iteration):
+            if (mix := master.mix()) is not None and self._split(branch, mix, iteration, own):
                 return
             generation.advance(branch.bound, np.inf if mix is None else mix.cost)
 
-    def _split(self, branch: Branch, mix: Mix, iteration: int) -> bool:
-        left = relative_gap(mix.cost, branch.bound)
-        gap = min(
-            relative_gap(self._record.upper, branch.bound), 1e-2 if self._record.upper == np.inf else 1.0
-        )
+    def _split(self, branch: Branch, mix: Mix, iteration: int, own: float) -> bool:
+        """Split the box once its rounds have done their part. `own` is what the blocks' solves left open."""
+        left, own = relative_gap(mix.cost, branch.bound), own / max(abs(mix.cost), 1.0)
+        gap = 1e-2 if self._record.upper == np.inf else relative_gap(self._record.upper, branch.bound)
+        if own > max(left / 2, CONVERGED * gap, 2 * self._gap) and self._nodes_each < MOST_NODES:
+            self._nodes_each = max(MORE_NODES * self._nodes_each, FIRST_NODES)
+            return False
         if left > max(CONVERGED * gap, 2 * self._gap) and iteration < MOST_ROUNDS:
             return False
-        if not (halves := branch.split(self._parts, mix)):
-            self._gap = max(self._gap / 4, SMALLEST_GAP / 10)  # only the blocks' own gaps are left
+        if not (halves := branch.split(self._parts, mix)):  # only the blocks' own gaps are left
+            self._gap = max(self._gap / 4, SMALLEST_GAP / 10)
+            self._nodes_each = min(MORE_NODES * max(self._nodes_each, 1), MOST_NODES)
             return False
         self._open.remove(branch)
         self._open += halves
@@ -180,7 +194,14 @@ class _Search:
         if (linking := self._rounding.near(point, limits, self._gap)) is None:
             return None
         links = [linking[block.links] for block in self._parts.blocks]
-        return self._pool.plan(linking, self._pool.run(links, self._gap))
+        plan = self._pool.plan(linking, self._pool.run(links, Effort(self._gap)))
+        effort = Effort(self._gap, max(self._nodes_each, FIRST_NODES))
+        while plan is not None:  # spend more only where that could end the search
+            excess = plan.value - branch.bound - self._record.target * max(abs(plan.value), 1.0)
+            if (columns := self._pool.polish(links, effort, excess)) is None:
+                break
+            plan = self._pool.plan(linking, columns)
+        return plan
 
     def _finding(self, plan: Claim | None) -> Finding:
         """With no box left, no plan is cheaper than the best."""
