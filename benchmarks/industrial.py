@@ -86,7 +86,10 @@ def real(data: Path, folder: Path) -> bool:
 
 
 def ammonia(data: Path, folder: Path) -> bool:
-    options = {"3 synthetic years, islanded": [], "3 synthetic years, on a grid": ["--set", "islanded=false"]}
+    options = {
+        "3 synthetic years, islanded": [],
+        "1 synthetic year, on a grid": ["--set", "islanded=false", "--set", "weather.years=1"],
+    }
     if data.is_dir():
         write_years(data, path := folder / "years.csv")
         options["1 real year, islanded"] = ["--profiles", str(data / "longdong-2020.csv")]

@@ -181,7 +181,7 @@ class Fields:
                 raise InputError(
                     "has several years, but the network has no investment periods. Set them first."
                 )
-            return np.interp(self.horizon.periods - lead, list(points), list(points.values()))
+            return np.interp(self.horizon.dates - lead, list(points), list(points.values()))
 
     def span(self, low: str, high: str, ceiling: float) -> tuple[float, float]:
         """A range of loads or levels, as shares of the size."""
