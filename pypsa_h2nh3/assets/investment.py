@@ -163,9 +163,6 @@ def rating_of(n: Network, component: str, row: Any) -> Rating:
     return Rating.of(held("bus"), stored=component == "Store", max_hours=hours)
 
 
-_rating = rating_of
-
-
 def _vintages(
     read: Fields, rating: Rating, name: str, component: str, *, existing: bool, companion: Any = 0.0
 ) -> dict[str, dict[str, Any]]:
