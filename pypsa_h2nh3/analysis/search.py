@@ -127,7 +127,9 @@ class _Trials:
     def evaluate(self, points: Floats) -> Floats:
         keys = [tuple(point) for point in np.round(points * _STEPS).astype(int).tolist()]
         new = [key for key in dict.fromkeys(keys) if key not in self.rows]
-        for i, outcome in self.jobs.each(_solve, [(self._network(key), self.options) for key in new]):
+        for i, outcome in self.jobs.each(
+            solve_candidate, [(self._network(key), self.options) for key in new]
+        ):
             if isinstance(outcome, InputError):
                 raise InputError(f"With {self._parameters(new[i])}: {outcome}")
             if isinstance(outcome, Exception):
@@ -138,9 +140,8 @@ class _Trials:
         if self.progress and self.best is not None:
             key = self.best[0]
             shown = ", ".join(f"{name} {value:.6g}" for name, value in self._parameters(key).items())
-            say(
-                f"search: the best of {len(self.rows)} candidates scores {self.rows[key]['score']:.7g}, at {shown}"
-            )
+            score = self.rows[key]["score"]
+            say(f"search: the best of {len(self.rows)} candidates scores {score:.7g}, at {shown}")
         return np.array([self._loss(key) for key in keys])
 
     def outcome(self, ending: str) -> Search:
@@ -183,7 +184,8 @@ class _Trials:
             self.best = key, n, result
 
 
-def _solve(n: Network, options: Mapping[str, Any]) -> tuple[Network, Result]:
+def solve_candidate(n: Network, options: Mapping[str, Any]) -> tuple[Network, Result]:
+    """One task."""
     result = optimize(n, workers=1, progress=False, **options)
     private.set_model(n, None)
     return n, result

@@ -94,7 +94,10 @@ def add_part_load_curve(n: Network, name: str, *, efficiency: Mapping[Any, Any])
 
 def _rating(n: Network, component: str, name: str, row: pd.Series) -> units.Rating:
     """A plain size is in MW or MWh of whatever `capacities` measures."""
-    rating, rated_on = investment.rating_of(n, component, row), record.asset(n, component, name).get("rated_on")
+    rating, rated_on = (
+        investment.rating_of(n, component, row),
+        record.asset(n, component, name).get("rated_on"),
+    )
     return replace(
         rating, side="out" if rated_on == "output" else "in", stored=rating.stored or rated_on == "energy"
     )

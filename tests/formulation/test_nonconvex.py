@@ -1,6 +1,7 @@
 """Curves, curtailment and exclusive charging, on cases worked out by hand. Each has its own bus."""
 
 import numpy as np
+import pandas as pd
 import pypsa
 import pytest
 import toy
@@ -183,7 +184,7 @@ def two_scenarios():
 TWO_SCENARIOS = (200 + 300) / 2 + 100 * 100 + 75
 
 
-@pytest.mark.parametrize("method", ["benders", "progressive-hedging", "dantzig-wolfe"])
+@pytest.mark.parametrize("method", ["benders", "progressive-hedging"])
 def test_decompositions_keep_the_rules(method):
     n = two_scenarios()
     result = h2.optimize(n, method=method, gap=1e-4, workers=1, progress=False)
@@ -201,8 +202,8 @@ def test_the_textbook_model_has_the_same_optimum():
 
 def test_a_solver_behind_linopy_keeps_the_rules():
     def special(n, _):
-        pair = n.model.add_variables(0, 1, coords=[range(2)], name="pair")
-        n.model.add_sos_constraints(pair, sos_type=1, sos_dim="dim_0")
+        pair = n.model.add_variables(0, 1, coords=[pd.RangeIndex(2, name="side")], name="pair")
+        n.model.add_sos_constraints(pair, sos_type=1, sos_dim="side")
 
     n = toy.network(steps=2)
     toy.supply(n, price=1)

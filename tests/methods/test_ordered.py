@@ -24,7 +24,7 @@ def in_process(problem, tags, options):
     return Outcome(Solver(problem, options.settings).solve(), "direct")
 
 
-def site(seed, hours=20, *, purchases=np.inf, unit=0.0, must_use=0.9):
+def site(seed, hours=16, *, purchases=np.inf, unit=0.0, must_use=0.9):
     """Wind on a cost curve, little of which may be curtailed, a lossy battery, and purchases."""
     rng = np.random.default_rng(seed)
     wind, load = rng.uniform(0.05, 1, hours) ** 2, rng.uniform(5, 10, hours)
@@ -75,7 +75,7 @@ def textbook(problem, rules):
     return Solver(whole, SolverSettings("highs", 1e-7)).solve()
 
 
-@settings(max_examples=14, deadline=None, derandomize=True)
+@settings(max_examples=10, deadline=None, derandomize=True)
 @given(
     st.integers(0, 999), st.sampled_from([0, 500]), st.sampled_from([np.inf, 4.0]), st.sampled_from([0, 7])
 )

@@ -34,8 +34,7 @@ FAMILY = Family(
     refusal=_refusal,
     rules=(
         curtailment.define_hourly_limits,
-        curtailment.define_yearly_limits,
-        curtailment.define_penalties,
+        curtailment.define_totals,
         exclusive.define_storage_units,
         exclusive.define_stores,
         part_load.define_part_load,

@@ -25,33 +25,30 @@ def define_hourly_limits(rows: Rows) -> None:
     rows.add("hourly_curtailment", [(1, p), (-least, size)], ">=", names=names, mask=least > 0)
 
 
-def define_yearly_limits(rows: Rows) -> None:
-    """Σ hours[t] · p[t] ≥ (1 - max_share) · Σ hours[t] · p_max_pu[t] · size, in MWh a year."""
-    for column in nonconvex.yearly_limits(rows.n):
-        if not (names := list(tables.having(rows.n, "Generator", column))):
-            continue
-        p, available, size = _output(rows, names)
-        share = np.nan_to_num(rows.column("Generator", column, names), nan=1.0)
-        least = rows.horizon.yearly(available) * (1 - share)
-        hours = np.broadcast_to(rows.horizon.hours[:, None], p.shape)
-        flat = (*least.shape[:2], -1)
-        used: Term = (rows.by_stage(hours, 0.0).reshape(flat), rows.by_stage(p, ABSENT).reshape(flat))
-        rows.add(
-            column.removeprefix("h2nh3_"),
-            [used, (-least, size)],
-            ">=",
-            dims=("scenario", "stage"),
-            summed=True,
-        )
+def define_totals(rows: Rows) -> None:
+    """curtailed[t] = p_max_pu[t] · size - p[t], in MW. Each MWh pays the price, and in each period:
 
-
-def define_penalties(rows: Rows) -> None:
-    """curtailed[t] = p_max_pu[t] · size - p[t], in MW, and each MWh of it pays the price."""
-    if not (names := list(tables.having(rows.n, "Generator", nonconvex.CURTAILMENT_PRICE))):
+    Σ hours[t] · curtailed[t] ≤ max_share · Σ hours[t] · p_max_pu[t] · size, in MWh a year.
+    """
+    limits = nonconvex.yearly_limits(rows.n)
+    having = (tables.having(rows.n, "Generator", key) for key in (nonconvex.CURTAILMENT_PRICE, *limits))
+    if not (names := list(dict.fromkeys(name for own in having for name in own))):
         return
     p, available, size = _output(rows, names)
     some = available > 0
     curtailed = rows.add_variables("curtailed", names=names, lower=0.0, mask=some)
     rows.add("curtailed", [(1, curtailed), (1, p), (-available, size)], "=", names=names, mask=some)
-    price = np.nan_to_num(rows.column("Generator", nonconvex.CURTAILMENT_PRICE, names))
-    rows.book("Generator", names, "curtailment", rows.weight * price, curtailed)
+    if (price := np.nan_to_num(rows.column("Generator", nonconvex.CURTAILMENT_PRICE, names))).any():
+        rows.book("Generator", names, "curtailment", rows.weight * price, curtailed)
+    for column in limits:
+        share = rows.column("Generator", column, names)
+        allowed = rows.horizon.yearly(available) * np.nan_to_num(share)
+        hours, flat = rows.horizon.hours[:, None] * ~np.isnan(share), (*allowed.shape[:2], -1)
+        lost: Term = (rows.by_stage(hours, 0.0).reshape(flat), rows.by_stage(curtailed, ABSENT).reshape(flat))
+        rows.add(
+            column.removeprefix("h2nh3_"),
+            [lost, (-allowed, size)],
+            "<=",
+            dims=("scenario", "stage"),
+            summed=True,
+        )

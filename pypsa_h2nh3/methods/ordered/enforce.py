@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +21,7 @@ from pypsa_h2nh3.solvers.problem import Flags, Floats, Problem, Solution
 
 LONG = 500  # snapshots, from which HiGHS is too slow for the whole problem with integers
 FEW = 60  # planning integers that outer approximation takes
+_LARGE = 200_000  # entries, from which later solves stay with a decomposition by scenario or stage
 _LAZY_ROUNDS = 3  # after these, a rule that is still broken is enforced everywhere
 _FOR_RELAXATION = 0.8  # the share of a time limit, where a relaxed plan may be left to repair
 _WHOLE = ("auto", "direct")
@@ -80,9 +82,9 @@ def _search(bounds: Bounds, relaxed: Solution, method: str, *, outer: bool) -> N
     if relaxed.primal is None:
         raise _unbounded(bounds)
     seconds = 60 + 10 * bounds.seconds
-    # A repaired problem is linear, so it needs no decomposition unless it falls into scenarios or stages.
     apart = max(bounds.tags.scenario.max(), bounds.tags.period.max()) > 0
-    repairer = Repairer(bounds, method if apart else "direct", seconds)
+    method = method if apart and bounds.problem.matrix.nnz >= _LARGE else "direct"
+    repairer = Repairer(bounds, method, seconds)
     repaired = repairer.repair(relaxed, moves=1)
     if bounds.problem.quadratic is not None:
         raise Ended("failed", "Closing the gap needs integers beside quadratic costs: choose another solver.")
@@ -116,10 +118,7 @@ def _with_binaries(bounds: Bounds, x: Floats, method: str, repairer: Repairer) -
             chosen |= own if done < _LAZY_ROUNDS else own.any()
         whole, beside = with_binaries(problem, rules, enforced, _ceilings(bounds, enforced))
         tags = Tags(**{key: np.append(tag, tag[beside]) for key, tag in vars(bounds.tags).items()})
-        try:
-            found = bounds.solve(whole, method=method, share=0.5, tags=tags)
-        except InputError:  # the decomposition takes no such integers
-            found = bounds.solve(whole, method="direct", share=0.5, tags=tags)
+        found = _solve_with_integers(bounds, whole, tags, method)
         if found.status == "infeasible" and bounds.best.primal is None:
             raise Ended("infeasible", "No plan meets all the constraints and keeps every rule.")
         if found.primal is None:
@@ -133,6 +132,16 @@ def _with_binaries(bounds: Bounds, x: Floats, method: str, repairer: Repairer) -
     raise Ended(
         "time_limit" if late else "failed", found.message or "Smaller greatest sizes may close the gap."
     )
+
+
+def _solve_with_integers(bounds: Bounds, problem: Problem, tags: Tags, method: str) -> Solution:
+    if method != "direct":
+        with suppress(InputError):  # the decomposition takes no such integers
+            found = bounds.solve(problem, method=method, share=0.5, tags=tags)
+            if found.status not in ("feasible", "failed"):
+                return found
+            bounds.offer(bound=found.bound)
+    return bounds.solve(problem, method="direct", share=0.5, tags=tags)
 
 
 def _ceilings(bounds: Bounds, enforced: Sequence[Flags]) -> Floats:

@@ -43,7 +43,7 @@ class OrderedSets:
 
     @property
     def sides(self) -> tuple[Flags, Flags]:
-        """`[step from a window to the next, member]`: those left behind by it, and those only reached by it."""
+        """`[step to the next window, member]`: the members that it leaves behind, and those ahead of it."""
         members = np.arange(self.columns.shape[1])
         step = members[: len(members) - self.width, None]
         return members <= step, members >= step + self.width

@@ -1,0 +1,39 @@
+"""The tie-line base, on a day that can be worked out by hand."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pypsa_h2nh3 as h2
+from pypsa_h2nh3.cases import tieline
+
+
+def test_admm_sizes_the_least_storage_that_keeps_the_yearly_limit(tmp_path):
+    # Wind gives 100 MW for 4 h in the first of two days, of which the line takes 40. Of the 400 MWh,
+    # 20 may be curtailed, so the store takes 220 at 55 MW, and keeps them for later.
+    times = pd.date_range("2021-01-01", periods=48, freq="h", name="time")
+    pd.DataFrame({"wind": 1.0 * np.isin(range(48), range(20, 24)), "solar": 0.0}, times).to_csv(
+        tmp_path / "a.csv"
+    )
+    settings = {"search": None, "wind_share": 1, "capacity": "100 MW", "storage.battery": None}
+    with pytest.warns(h2.ModelWarning, match="not a year"):
+        n = h2.build_case("tieline", settings, profiles=tmp_path / "a.csv")
+    result = tieline.solve(n, block_length=24, workers=1, progress=False)
+    assert (result.status, result.method) == ("optimal", "admm")
+    figures = tieline.figures(n)
+    assert figures["Cost of all plant, million CNY"] == pytest.approx(37.7 + 55 * 0.68, rel=2e-3)
+    assert figures["Curtailment, %"] <= 5 + 1e-4
+    assert figures["Delivered, GWh"] == pytest.approx((160 + 0.45 * 220) * 0.1825, rel=2e-3)
+    assert not np.minimum(n.storage_units_t.p_store, n.storage_units_t.p_dispatch).to_numpy().round(4).any()
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"search.least": 1.0}, "search.least: must be below"),
+        ({"line.share": 40}, "line.share: must be at most 1"),
+    ],
+)
+def test_a_fault_names_its_key(settings, message):
+    with pytest.raises(h2.InputError, match=message):
+        h2.build_case("tieline", {"hours": 24, **settings})

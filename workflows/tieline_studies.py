@@ -1,0 +1,75 @@
+"""The tie-line paper's studies: the line's share (Table II), a second site (Table V), and 60 years (Fig. 6).
+
+python workflows/tieline_studies.py [line] [site] [years] [--years COUNT] [--rounds ROUNDS] [--hours HOURS]
+"""
+
+from __future__ import annotations
+
+import argparse
+import logging
+from typing import Any
+
+import pandas as pd
+
+import pypsa_h2nh3 as h2
+from pypsa_h2nh3.cases import tieline
+
+
+def study(args: argparse.Namespace, points: dict[Any, dict[str, Any]]) -> pd.DataFrame:
+    rows = {}
+    for name, settings in points.items():
+        n = h2.build_case("tieline", {"hours": args.hours, "search.rounds": args.rounds, **settings})
+        result = tieline.solve(n, method="direct", progress=False)
+        if result.status != "optimal":
+            raise SystemExit(f"{name} ended as {result.status}. {result.message}")
+        sizes = h2.capacities(n).loc["StorageUnit"].iloc[:, 0].add_suffix(", MWh")
+        rows[name] = {key: value for key, value in tieline.figures(n).items() if key != "Search"} | dict(
+            sizes
+        )
+    return pd.DataFrame(rows).T
+
+
+def line(args: argparse.Namespace) -> pd.DataFrame:
+    """At the paper's even split, and with wind alone."""
+    return study(
+        args,
+        {
+            (f"line {share} %", f"wind {wind}"): {
+                "line.share": f"{share} %",
+                "wind_share": wind,
+                "search": None,
+            }
+            for wind in (0.5, 1.0)
+            for share in (30, 40, 45, 50, 55, 60)
+        },
+    )
+
+
+def site(args: argparse.Namespace) -> pd.DataFrame:
+    return study(
+        args, {"first site": {}, "second site": {"weather.wind_hours": 2027, "weather.solar_hours": 1326}}
+    )
+
+
+def years(args: argparse.Namespace) -> pd.DataFrame:
+    """As in the paper, every year has the same full-load hours."""
+    return study(args, {seed: {"weather.seed": seed} for seed in range(1, args.years + 1)}).describe()
+
+
+def main() -> None:
+    studies = {function.__name__: function for function in (line, site, years)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("studies", nargs="*", metavar="STUDY", help=", ".join(studies))
+    parser.add_argument("--years", type=int, default=60)
+    parser.add_argument("--rounds", type=int, default=2, help="of each search")
+    parser.add_argument("--hours", type=int, default=8760)
+    args = parser.parse_args()
+    if unknown := set(args.studies) - set(studies):
+        parser.error(f"no such study: {', '.join(sorted(unknown))}")
+    logging.disable(logging.INFO)
+    for name in args.studies or studies:
+        print(studies[name](args).to_string(float_format="{:.2f}".format), end="\n\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()
