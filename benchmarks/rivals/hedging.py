@@ -18,7 +18,7 @@ from scipy import sparse
 from pypsa_h2nh3.executor import Executor, open_executor
 from pypsa_h2nh3.methods.types import Outcome
 from pypsa_h2nh3.solvers.problem import Floats, Integers, Problem
-from rivals.nodes import SHARE_OF_GAP, Search, Tree, extend, hold, only, pick, restrict, solve
+from rivals.nodes import Search, Tree, extend, hold, only, pick, restrict, solve
 
 _AGREED = 3  # iterations in a row, after which an integer is fixed
 _STUCK = 3  # iterations without fewer disputes, after which the dearest is settled at its greatest value
@@ -57,7 +57,7 @@ def _path(tree: Tree, leaf: int) -> Path:
 
 
 def _iterate(search: Search, executor: Executor[Any], paths: list[Path], chance: Floats) -> None:
-    tree, gap, shared = search.tree, SHARE_OF_GAP * search.gap, np.flatnonzero(search.tree.shared)
+    tree, shared = search.tree, np.flatnonzero(search.tree.shared)
     integer, reach = tree.problem.integer[shared], tree.probability[tree.owner[shared]]
     cost = np.abs(tree.problem.cost[shared]) / reach
     on = np.array([np.isin(np.arange(len(shared)), path.columns) for path in paths])  # [path, column]
@@ -66,7 +66,7 @@ def _iterate(search: Search, executor: Executor[Any], paths: list[Path], chance:
 
     def ask(function: Any, *vectors: Floats) -> list[Any]:
         arguments = [
-            (gap, own[path.columns], *(vector[path.columns] for vector in vectors))
+            (search.tolerance, own[path.columns], *(vector[path.columns] for vector in vectors))
             for path, own in zip(paths, prices, strict=True)
         ]
         return executor.map(function, only(range(len(tree.nodes), len(tree.nodes) + len(paths)), arguments))

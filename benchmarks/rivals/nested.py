@@ -3,6 +3,7 @@
 The forward pass orders whole units against relaxed operation, and its plan is then costed with integers.
 The backward pass takes each cut's slope from the linear relaxation, and its height from the integer problem
 in which the ancestors' decisions are bought at that slope. Such cuts are valid, but need not close the gap.
+As they cost far more than plain cuts, they begin only once plain cuts have solved the relaxed problem.
 """
 
 from __future__ import annotations
@@ -18,10 +19,11 @@ from scipy import sparse
 
 from pypsa_h2nh3.executor import Executor, open_executor
 from pypsa_h2nh3.methods.types import Outcome
-from pypsa_h2nh3.solvers.problem import Floats, Integers, Problem, Solution
-from rivals.nodes import SHARE_OF_GAP, Node, Search, Tree, extend, hold, only, pick, solve
+from pypsa_h2nh3.solvers.problem import Floats, Integers, Problem, Solution, relative_gap
+from rivals.nodes import Node, Search, Tree, extend, hold, only, pick, solve
 
 _PATIENCE = 3  # passes in a row that only repeat a plan
+_COST_EVERY = 20  # passes with plain cuts, so that there is a plan at the time limit
 
 
 @dataclass(frozen=True)
@@ -44,15 +46,16 @@ def nested_benders(tree: Tree, *, gap: float, workers: int, deadline: float | No
 
 
 def _passes(search: Search, executor: Executor[Any]) -> None:
-    tree, gap = search.tree, SHARE_OF_GAP * search.gap
+    tree = search.tree
     depth = np.array([len(path) for path in tree.paths])
     levels = [np.flatnonzero(depth == level).tolist() for level in np.unique(depth)]
     cuts: list[list[Cut]] = [[] for _ in tree.nodes]
     plan, seen, repeats = np.zeros(len(tree.owner)), set(), 0
+    strengthen, relaxed, best = False, np.inf, plan
 
     def ask(function: Any, nodes: list[int]) -> list[tuple[int, Any]]:
         given = [plan[tree.nodes[i].columns[tree.nodes[i].given]] for i in nodes]
-        arguments = [(i, cuts[i], own, gap) for i, own in zip(nodes, given, strict=True)]
+        arguments = [(i, cuts[i], own, search.tolerance) for i, own in zip(nodes, given, strict=True)]
         return list(zip(nodes, executor.map(function, only(nodes, arguments)), strict=True))
 
     def backward(function: Any, reached: list[list[int]]) -> None:
@@ -69,16 +72,26 @@ def _passes(search: Search, executor: Executor[Any]) -> None:
                 if found.primal is not None:
                     plan[tree.nodes[i].columns] = found.primal[: len(tree.nodes[i].columns)]
                     decided.add(i)
-        search.lower = max(search.lower, ask(_bound, [0])[0][1])
-        if len(decided) > len(tree.nodes) and tree.problem.value(plan) < search.upper:
-            search.cost(executor, plan)
-        search.note()
-        if search.closed or 0 not in decided:
-            return
+                if i == 0:
+                    search.lower = max(search.lower, found.bound)
+        value = tree.problem.value(plan) if len(decided) > len(tree.nodes) else np.inf
+        if value < relaxed:
+            relaxed, best = value, plan.copy()
         key = plan[tree.shared].round(6).tobytes()
         repeats = repeats + 1 if key in seen else 0
         seen.add(key)
-        backward(_cut, reached)
+        if not strengthen and (repeats or relative_gap(relaxed, search.lower) <= search.gap):
+            strengthen, repeats = True, 0
+        if np.isfinite(relaxed) and (strengthen or len(search.history) % _COST_EVERY == _COST_EVERY - 1):
+            search.cost(executor, best)
+        if strengthen:
+            search.lower = max(search.lower, ask(_bound, [0])[0][1])
+            if value < search.upper:
+                search.cost(executor, plan)
+        search.note()
+        if search.closed or 0 not in decided:
+            return
+        backward(partial(_cut, strengthen=strengthen), reached)
 
 
 def _with_cuts(node: Node, cuts: list[Cut]) -> Problem:
@@ -116,7 +129,9 @@ def _bound(node: Node, index: int, cuts: list[Cut], given: Floats, gap: float) -
     return solve(_with_cuts(node, cuts), gap).bound
 
 
-def _cut(node: Node, index: int, cuts: list[Cut], given: Floats, gap: float) -> Cut | None:
+def _cut(
+    node: Node, index: int, cuts: list[Cut], given: Floats, gap: float, *, strengthen: bool
+) -> Cut | None:
     problem, at = _with_cuts(node, cuts), np.flatnonzero(node.given)
     copies, columns = pick(at, len(problem.cost)), node.columns[at]
     linear = solve(extend(_relaxed(problem), copies, given, given), 1e-6)
@@ -129,5 +144,6 @@ def _cut(node: Node, index: int, cuts: list[Cut], given: Floats, gap: float) -> 
         slope = nearest.dual[len(problem.row_lower) :]
         return Cut(nearest.bound - slope @ given, slope, columns, None)
     slope = linear.dual[len(problem.row_lower) :]
-    priced = solve(replace(problem, cost=problem.cost - slope @ copies, offset=float(slope @ given)), gap)
-    return Cut(max(linear.bound, priced.bound) - slope @ given, slope, columns, index)
+    priced = replace(problem, cost=problem.cost - slope @ copies, offset=float(slope @ given))
+    height = max(linear.bound, solve(priced, gap).bound) if strengthen else linear.bound
+    return Cut(height - slope @ given, slope, columns, index)

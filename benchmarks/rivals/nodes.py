@@ -24,7 +24,8 @@ from pypsa_h2nh3.solvers.problem import (
 )
 from pypsa_h2nh3.solvers.solve import Solver
 
-SHARE_OF_GAP = 0.2  # that a node or a path is solved to
+_SHARE_OF_GAP = 0.25  # that a node or a path is solved to
+_LOOSEST = 4  # times as much, while the method's own gap is that wide
 _LARGEST_COST = 1e4  # cuts and penalties are rows, and HiGHS needs their entries moderate
 
 
@@ -168,14 +169,14 @@ class Search:
     best: Floats | None = None
     history: list[Iteration] = field(default_factory=list)
     started: float = field(default_factory=time.monotonic)
-    operated: dict[tuple[int, bytes], Floats | None] = field(default_factory=dict)
+    operated: dict[tuple[int, bytes, float], Floats | None] = field(default_factory=dict)
 
     def cost(self, executor: Executor[Any], plan: Floats) -> bool:
         """Cost the shared columns of `plan` with integers, and keep it if it is the best. Can it run?"""
         nodes = self.tree.nodes
         values = [plan[node.columns[node.given | node.handed]] + 0.0 for node in nodes]
-        keys = [(i, own.tobytes()) for i, own in enumerate(values)]
-        asked = [None if key in self.operated else (values[key[0]], SHARE_OF_GAP * self.gap) for key in keys]
+        keys = [(i, own.tobytes(), self.tolerance) for i, own in enumerate(values)]
+        asked = [None if key in self.operated else (values[key[0]], self.tolerance) for key in keys]
         new = [key for key in keys if key not in self.operated]
         self.operated.update(zip(new, executor.map(operate, asked), strict=True))
         whole = plan.copy()
@@ -189,6 +190,12 @@ class Search:
 
     def _money(self, cost: float) -> float:
         return cost * self.tree.scale + self.tree.original.offset
+
+    @property
+    def tolerance(self) -> float:
+        """The gap to which a block is solved now."""
+        wide = relative_gap(self.upper, self.lower) > _LOOSEST * self.gap
+        return _SHARE_OF_GAP * self.gap * (_LOOSEST if wide else 1)
 
     @property
     def closed(self) -> bool:

@@ -36,7 +36,11 @@ def fixed_tree(plan: Network, other: Network, *, until: int | None = None) -> Ne
     bound = horizon.dates <= (np.inf if until is None else until)
 
     def stored(sizes: pd.DataFrame, names: pd.Index) -> dict[str, list[float | None]]:
-        return {name: np.where(bound, sizes[name].to_numpy(object)[stage], None).tolist() for name in names}
+        by_node = sizes.iloc[stage].to_dict("list")
+        return {
+            name: [size if held else None for size, held in zip(by_node[name], bound, strict=True)]
+            for name in names
+        }
 
     fixed: dict[str, Any] = {"built": {}, "retired": {}}
     for component, nominal in tables.NOMINAL.items():

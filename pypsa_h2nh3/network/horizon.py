@@ -106,7 +106,7 @@ class Horizon:
         if not self.nodes:
             return self
         path = self.ancestors[-1]
-        weight = np.bincount(self.depth, self.weight)
+        weight = np.bincount(self.depth, self.weight).astype(float)
         return replace(self, periods=self.dates[path], weight=weight, years=self.years[path], tree={})
 
     def orders(self, table: pd.DataFrame) -> NDArray[np.intp]:

@@ -123,7 +123,7 @@ def _split(
 ) -> None:
     """Give each part of a vintage that retires early its own row, as an ordinary solve does."""
     stages = np.flatnonzero(retired)
-    names = [vintages.add_retired(n, horizon, component, name, stage) for stage in stages]
+    names = [vintages.add_retired(n, horizon, component, name, int(stage)) for stage in stages]
     tables.assign(n, component, names, {f"{tables.NOMINAL[component]}_opt": retired[stages]})
     kept = np.full(len(retired), max(built - retired.sum(), 0.0))
     sizes = np.column_stack([kept, retired[stages] * (np.arange(len(retired))[:, None] < stages)])
