@@ -150,6 +150,23 @@ def test_the_model_equals_the_real_year_with_each_day_run_like_its_representativ
     pd.testing.assert_frame_equal(levels, storage_levels(real), atol=1e-4)
 
 
+def test_seasonal_storage_is_not_pooled_with_short_storage():
+    """A tank in each period, alike but for `seasonal`: only the first can serve the dear day."""
+    n = toy.network(10.0, steps=2, periods=[2030, 2040], weights=[1, 1])
+    toy.supply(n, price=[1, 5, 1, 5])
+    n.add(
+        "Store",
+        ["old", "new"],
+        bus="grid",
+        e_nom=10,
+        e_cyclic_per_period=True,
+        build_year=[2030, 2040],
+        lifetime=10,
+    )
+    h2.set_representative_periods(n, length=1, seasonal=["old"])
+    assert toy.solve(n) == near(20 + 60)
+
+
 def test_four_seasons_need_not_be_whole_days():
     """1 MWh on each day of the first half of the year is stored for the second."""
     n = toy.network(steps=4)

@@ -10,11 +10,22 @@ from pypsa import Network
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.formulation.rows import Rows
 from pypsa_h2nh3.network import record, tables
-from pypsa_h2nh3.network.calendar import LEVEL
+from pypsa_h2nh3.network.calendar import LEVEL, seasonal
 from pypsa_h2nh3.network.horizon import Horizon
 
 _ACROSS_STEPS = ("start_up_cost", "shut_down_cost", "min_up_time", "min_down_time")
 _RAMPS = ("ramp_limit_up", "ramp_limit_down", "ramp_limit_start_up", "ramp_limit_shut_down")
+_MARK = "h2nh3_seasonal"  # on the working copy only
+
+
+def mark_seasonal(n: Network) -> None:
+    """Rows that differ in a column are not pooled, and seasonal storage must not be pooled with short."""
+    if names := record.read(n, "cycles").get("seasonal"):
+        for fault in _unknown(n, names):
+            raise InputError(fault)
+        for component in LEVEL:
+            n.c[component].static[_MARK] = 0.0
+            tables.assign(n, component, seasonal(n, component), {_MARK: 1.0})
 
 
 def check(rows: Rows) -> None:
@@ -41,6 +52,8 @@ def _broken_runs(rows: Rows, length: int) -> Iterator[str]:
 
 
 def _unknown(n: Network, names: list[str]) -> Iterator[str]:
+    if _MARK in n.c.stores.static:  # checked already, before pooling took rows away
+        return
     known = {name for c in LEVEL for name in (*tables.asset_of(n, c), *tables.static(n, c).index)}
     for name in names:
         if name not in known:
