@@ -3,7 +3,7 @@
 python benchmarks/tieline.py [lower] [search] [grid] [typical] [single] [--profiles FILE] [--hours HOURS]
 
 `lower` sets ADMM against the centralised lower level, and `search` the Fibonacci tree against the particle
-swarm. `typical` searches on four seasonal days. `single` optimises the split with the storage, for least cost.
+swarm. `typical` searches on four seasonal days. `single` finds the split and storage of least cost at once.
 """
 
 from __future__ import annotations

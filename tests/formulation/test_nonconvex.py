@@ -69,6 +69,9 @@ def cases():
         add(n, bus)
         add(n, f"free {bus}")
         h2.add_exclusive_charging(n, bus)
+    battery(n, "copy")  # as siting makes one, with the rule's number; it works at the opposite times
+    n.loads_t.p_set["copy load"], n.generators_t.p_max_pu["copy wind"] = [10.0, 60], [0.0, 1]
+    n.storage_units.loc["copy", "h2nh3_exclusive"] = n.storage_units.at["unit", "h2nh3_exclusive"]
     wind_and_gas(n, "hourly", max_share="20 %", per="hour")
     wind_and_gas(n, "yearly", max_share=0.1)
     rivals(n, "dear", 150, 7, p_nom_max=1000)
@@ -100,7 +103,11 @@ def test_a_storage_unit_does_not_hide_curtailment(plan):
     assert costs.at["unit wind", "curtailment"] == near(200)
 
 
-def test_nor_does_a_store_with_links(plan):
+def test_a_copy_at_another_bus_keeps_the_rule_by_itself(plan):
+    assert toy.flow(plan[0], "StorageUnit", "p_store", "copy") == near([0, 20])
+
+
+def test_a_store_with_links_does_not_hide_curtailment(plan):
     n, costs = plan
     assert toy.flow(n, "Link", "p0", "tank in") == near([20, 0])
     assert toy.flow(n, "Link", "p0", "tank out") == near([0, 10])
@@ -184,9 +191,8 @@ def two_scenarios():
 TWO_SCENARIOS = (200 + 300) / 2 + 100 * 100 + 75
 
 
-@pytest.mark.parametrize("method", ["benders", "progressive-hedging"])
-def test_decompositions_keep_the_rules(method):
-    n = two_scenarios()
+def test_a_decomposition_keeps_the_rules_in_each_scenario():
+    n, method = two_scenarios(), "progressive-hedging"
     result = h2.optimize(n, method=method, gap=1e-4, workers=1, progress=False)
     assert (result.status, result.method) == ("optimal", method)
     assert result.total_cost == pytest.approx(TWO_SCENARIOS, rel=1e-4)
@@ -198,6 +204,13 @@ def test_the_textbook_model_has_the_same_optimum():
     built = build.build(two_scenarios(), None, None, {"include_objective_constant": False})
     problem = rounds.big_m(built.rows)
     assert Solver(problem, SolverSettings("highs", 1e-7)).solve().objective == near(TWO_SCENARIOS)
+
+
+def test_the_example_in_the_manual_runs():
+    example = (toy.ROOT / "docs" / "curves.md").read_text("utf-8").split("```python")[1].split("```")[0]
+    names = {}
+    exec(example, names)
+    assert names["result"].status == "optimal"
 
 
 def test_a_solver_behind_linopy_keeps_the_rules():

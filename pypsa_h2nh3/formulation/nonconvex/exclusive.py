@@ -129,19 +129,29 @@ def _alone(rows: Rows, component: str, names: list[str], links: list[str]) -> bo
     return bool(attached == len(names) + len(links) and plain and not curved and not piecewise)
 
 
+def _plants(rows: Rows, component: str) -> Iterator[tuple[int, str, list[str]]]:
+    """Each rule's number, bus and vintages. Copies of an asset at other buses keep the rule each by itself."""
+    buses = tables.static(rows.n, component)["bus"]
+    for number, names in nonconvex.marked(rows.n, component, EXCLUSIVE).items():
+        for bus in buses[names].unique():
+            yield number, bus, [name for name in names if buses[name] == bus]
+
+
 def _stores(rows: Rows) -> Iterator[tuple[list[str], list[str], list[str]]]:
-    links = nonconvex.marked(rows.n, "Link", EXCLUSIVE)
-    for number, stores in nonconvex.marked(rows.n, "Store", EXCLUSIVE).items():
-        if number in links and -number in links:
-            if (rows.series("Link", "p_min_pu", links[number] + links[-number]) < 0).any():
+    links, table = nonconvex.marked(rows.n, "Link", EXCLUSIVE), tables.static(rows.n, "Link")
+    for number, bus, stores in _plants(rows, "Store"):
+        chargers = [name for name in links.get(number, ()) if table.at[name, "bus1"] == bus]
+        dischargers = [name for name in links.get(-number, ()) if table.at[name, "bus0"] == bus]
+        if chargers and dischargers:
+            if (rows.series("Link", "p_min_pu", chargers + dischargers) < 0).any():
                 raise InputError(
                     f"Store {stores[0]!r}: with exclusive charging its links cannot run backwards."
                 )
-            yield stores, links[number], links[-number]
+            yield stores, chargers, dischargers
 
 
 def ordered_sets(rows: Rows) -> Iterator[OrderedSets]:
-    for names in nonconvex.marked(rows.n, "StorageUnit", EXCLUSIVE).values():
+    for _, _, names in _plants(rows, "StorageUnit"):
         flows = (rows.labels(f"StorageUnit-p_{way}", names) for way in ("store", "dispatch"))
         yield _pairs(names[0], *flows)
     for stores, chargers, dischargers in _stores(rows):
