@@ -18,6 +18,7 @@ import pypsa
 from pypsa_h2nh3 import logs
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.formulation import arrays, build, checks, other_solvers, results, rounds, write_back
+from pypsa_h2nh3.formulation.diagnosis import diagnose
 from pypsa_h2nh3.formulation.siting.redispatch import redispatch
 from pypsa_h2nh3.methods import run
 from pypsa_h2nh3.methods.types import Options, Outcome
@@ -37,6 +38,7 @@ _MODELLING = (
     "piecewise_options",
     "cycle_basis_method",
 )
+_QUICK_TO_EXPLAIN = 200_000  # matrix entries
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,6 +86,7 @@ def optimize(
     checkpoint: str | os.PathLike[str] | None = None,
     resume: bool = False,
     progress: bool = True,
+    explain: bool | None = None,
     extra_functionality: Callable[[pypsa.Network, pd.Index], Any] | None = None,
     **modelling: Any,
 ) -> Result:
@@ -111,6 +114,9 @@ def optimize(
         A folder in which a decomposition records each iteration, and whether to go on from that record.
     progress
         Whether long solves report on standard error.
+    explain
+        Whether `message` says why a model is infeasible or unbounded. That takes up to three more solves,
+        so by default it is done only for a model of up to 200,000 matrix entries.
     extra_functionality, modelling
         As for `n.optimize()`. Investment periods are used whenever the network has them.
     """
@@ -140,8 +146,14 @@ def optimize(
             arrays.assign(built.rows.m, model, outcome.solution)
             added = write_back.write_back(n, built, assign_all_duals=assign_all_duals)
     result = _result(outcome, model.constant + built.constant, time.monotonic() - start)
-    if result.status == "infeasible":
-        result = replace(result, message=" ".join([result.message, *checks.crossed_limits(n)]))
+    if result.status in ("infeasible", "unbounded"):
+        causes = list(checks.crossed_limits(n)) if result.status == "infeasible" else []
+        if not causes and (explain or (explain is None and model.problem.matrix.nnz <= _QUICK_TO_EXPLAIN)):
+            causes = [diagnose(built.rows, model, result.status, options)]
+        elif not causes and explain is None:
+            causes = ["To find the cause, solve again with explain=True."]
+        message = " ".join([result.message, *causes]).strip()
+        result = replace(result, message=message, seconds=time.monotonic() - start)
     if result.has_plan:
         history = {key: [_finite(value) for value in column] for key, column in result.history.items()}
         partial = len(built.rows.snapshots) < len(n.snapshots)

@@ -37,7 +37,7 @@ def solve_and_write(args: argparse.Namespace, n: Any, study: str | None, start: 
     from pypsa_h2nh3.reports.text import describe
 
     with arguments.solve_options(args) as options:
-        summary = solve_and_summarise(n, study, start, **options)
+        summary = solve_and_summarise(n, study, start, explain=True, **options)
     written = write_run(args.output, n, summary)
     say(describe(summary) + "\n")
     say_written(written)

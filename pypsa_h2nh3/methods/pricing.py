@@ -11,6 +11,7 @@ from scipy import sparse
 
 from pypsa_h2nh3.executor import Vector
 from pypsa_h2nh3.methods.blocks import Block
+from pypsa_h2nh3.methods.elastic import directions
 from pypsa_h2nh3.solvers.check import dual_bound
 from pypsa_h2nh3.solvers.problem import Flags, Floats, Problem, SolverSettings, Status
 from pypsa_h2nh3.solvers.solve import Solver
@@ -118,7 +119,7 @@ class Pricer:
 
 def steepest_ray(problem: Problem, cost: Floats, settings: SolverSettings) -> Floats | None:
     """The direction of steepest descent among those that a block can follow for ever."""
-    ray = Solver(_recession(problem), settings).solve(cost / np.abs(cost).max(initial=1e-30)).primal
+    ray = Solver(directions(problem), settings).solve(cost / np.abs(cost).max(initial=1e-30)).primal
     # A true ray reaches the unit box; anything shorter is the solver's noise around the origin.
     if ray is None or np.abs(ray).max() < 0.5 or cost @ ray >= -1e-9 * (np.abs(cost) @ np.abs(ray)):
         return None
@@ -154,15 +155,3 @@ def _fenced(block: Block) -> Problem:
     lower[copies] = np.where(np.isfinite(lower[copies]), lower[copies], anchor - reach)
     upper[copies] = np.where(np.isfinite(upper[copies]), upper[copies], anchor + reach)
     return replace(problem, lower=lower, upper=upper)
-
-
-def _recession(problem: Problem) -> Problem:
-    """The directions that never leave the feasible set, within the unit box."""
-    return replace(
-        problem,
-        row_lower=np.where(np.isfinite(problem.row_lower), 0.0, -np.inf),
-        row_upper=np.where(np.isfinite(problem.row_upper), 0.0, np.inf),
-        lower=np.where(np.isfinite(problem.lower), 0.0, -1.0),
-        upper=np.where(np.isfinite(problem.upper), 0.0, 1.0),
-        integer=np.zeros_like(problem.integer),
-    )

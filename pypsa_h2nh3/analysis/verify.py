@@ -1,0 +1,172 @@
+"""Check a plan against every constraint of its own network, and work out its cost again."""
+
+from __future__ import annotations
+
+import ast
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pypsa import Network
+
+from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.formulation import arrays, build, rounds
+from pypsa_h2nh3.formulation.places import Place, Places, sentence
+from pypsa_h2nh3.formulation.read_plan import read_plan
+from pypsa_h2nh3.methods import run
+from pypsa_h2nh3.methods.elastic import Elastic, only_rows
+from pypsa_h2nh3.methods.ordered.enforce import enforce
+from pypsa_h2nh3.methods.ordered.sets import OrderedSets
+from pypsa_h2nh3.methods.types import Options, Tags
+from pypsa_h2nh3.network import record, tables
+from pypsa_h2nh3.reports import plan as plans
+from pypsa_h2nh3.solvers.check import row_violations
+from pypsa_h2nh3.solvers.problem import Flags, Floats, Problem, SolverSettings
+
+TOLERANCE = 1e-5  # of a row's terms, and of the cost
+MOST_FAULTS = 20
+_KEPT_OPTIONS = ("transmission_losses", "linearized_unit_commitment", "committable_big_m")
+_SIZED = {"Generator": ("p",), "Link": ("p0",), "StorageUnit": ("p_dispatch", "p_store"), "Store": ("e",)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Verification:
+    """`ok` says that the plan is feasible and costs what it states, not that it is the cheapest."""
+
+    ok: bool
+    faults: tuple[str, ...]
+    total_cost: float | None
+    """From the plan's sizes and dispatch. None where a constraint is broken."""
+    stated_cost: float
+    constraints: int
+
+    def __str__(self) -> str:
+        if self.ok:
+            return (
+                f"All {self.constraints:,} constraints hold. The cost is {self.total_cost:,.2f}, as stated."
+            )
+        more = len(self.faults) - MOST_FAULTS
+        return "\n".join(
+            ["The plan does not hold.", *self.faults[:MOST_FAULTS], *[f"{more} more faults."] * (more > 0)]
+        )
+
+
+def verify(
+    n: Network, *, extra_functionality: Callable[[Network, pd.Index], Any] | None = None
+) -> Verification:
+    """Check the sizes and dispatch in a solved network. Nothing is optimised, and `n` is not changed.
+
+    Pass the `extra_functionality` that the plan was made with, if any: a file cannot hold it.
+    """
+    plans.horizon_of(n)
+    stored = record.read(n, "result").get("options", {})
+    if stored.get("extra_functionality") and extra_functionality is None:
+        raise InputError(
+            "The plan was made with rows that its file cannot hold. Pass them as `extra_functionality`."
+        )
+    options = {key: _literal(stored[key]) for key in _KEPT_OPTIONS if key in stored}
+    built = build.build(n, None, extra_functionality, {"include_objective_constant": True, **options})
+    model = arrays.to_arrays(built.rows)
+    values, known = (array[model.columns] for array in read_plan(n, built))
+    places, problem, rules = Places(built.rows, model), model.problem, rounds.ordered_sets(built.rows, model)
+
+    faults = list(_worst(places, places.of_columns, np.where(np.isfinite(values), 0.0, 1.0), "has no value"))
+    x, cost = np.nan_to_num(values, posinf=0.0, neginf=0.0), None
+    x, complete = _completed(problem, model.tags, rules, x, known)
+    faults += [*_broken(places, problem, x), *_oversized(n)]
+    faults += [
+        sentence(rule.rule, f"is broken {count:,} times") for rule in rules if (count := rule.broken(x).sum())
+    ]
+    stated = float(n.objective + (n.objective_constant or 0.0))
+    if not faults and not complete:
+        faults.append("No values of the variables that the plan does not store keep every constraint.")
+    if not faults and not abs((cost := problem.value(x)) - stated) <= TOLERANCE * max(abs(cost), 1.0):
+        faults.append(f"It costs {cost:,.2f}, but states {stated:,.2f}.")
+    return Verification(
+        ok=not faults, faults=tuple(faults), total_cost=cost, stated_cost=stated, constraints=len(model.rows)
+    )
+
+
+def _literal(value: Any) -> Any:
+    try:
+        return ast.literal_eval(value) if isinstance(value, str) else value
+    except (ValueError, SyntaxError):
+        raise InputError(f"The plan's modelling option {value!r} cannot be read.") from None
+
+
+def _completed(
+    problem: Problem, tags: Tags, rules: list[OrderedSets], x: Floats, known: Flags
+) -> tuple[Floats, bool]:
+    """With the cheapest values for the bookkeeping variables, such as yearly emissions, or the least bad."""
+    if known.all():
+        return x, True
+    lower, upper = np.where(known, x, problem.lower), np.where(known, x, problem.upper)
+    held = replace(problem, lower=lower, upper=upper, integer=problem.integer & ~known)
+    held = only_rows(held, np.flatnonzero(abs(problem.matrix) @ ~known))
+    open_rules = [rule for rule in rules if not known[rule.columns[rule.columns >= 0]].all()]
+    options = Options("direct", settings=SolverSettings("highs", TOLERANCE / 10), progress=False)
+
+    def solve(posed: Problem) -> Floats | None:
+        return enforce(posed, tags, open_rules, options, run.solve).solution.primal
+
+    if (found := solve(held)) is not None:
+        return found, True
+    # A definition gives way last, so that the limit on what it defines takes the blame.
+    elastic = Elastic(held, np.where(held.row_lower == held.row_upper, 1e3, 1.0))
+    if (nearest := run.solve(elastic.problem, tags, options).solution.primal) is None:
+        return x, False
+    breach = elastic.breach(nearest)
+    found = solve(replace(held, row_lower=held.row_lower - breach, row_upper=held.row_upper - breach))
+    return (elastic.plan(nearest), False) if found is None else (found, True)
+
+
+def _broken(places: Places, problem: Problem, x: Floats) -> Iterator[str]:
+    activity = problem.matrix @ x
+    excess = np.maximum(problem.row_lower - activity, activity - problem.row_upper)
+    yield from _worst(
+        places,
+        places.of_rows,
+        np.where(row_violations(problem, x) > TOLERANCE, excess, 0.0),
+        "is broken by {}",
+    )
+    outside = np.maximum(problem.lower - x, x - problem.upper)
+    outside[outside <= TOLERANCE * np.maximum(np.abs(x), 1.0)] = 0.0
+    yield from _worst(places, places.of_columns, outside, "is broken by {}")
+    fraction = np.abs(x - np.round(x)) * problem.integer
+    yield from _worst(
+        places, places.of_columns, np.where(fraction > TOLERANCE, fraction, 0.0), "needs a whole number"
+    )
+
+
+def _worst(
+    places: Places, group: Callable[[Any], Iterator[Place]], excess: Floats, words: str
+) -> Iterator[str]:
+    positions = np.flatnonzero(excess)
+    for place in group(positions):
+        own = excess[positions[place.members]]
+        at = int(own.argmax())
+        yield sentence(
+            places.words(place), words.format(places.amount(place, own[at])), places.when(place, at)
+        )
+
+
+def _oversized(n: Network) -> Iterator[str]:
+    """The model sees only the sum of vintages that operate alike, and no dispatch outside a row's life."""
+    horizon = plans.horizon_of(n)
+    for component, attrs in _SIZED.items():
+        table, sizes = tables.static(n, component), plans.sizes(n, component)
+        serving = horizon.in_service(table)
+        for attr in attrs:
+            for name in tables.varying(n, component, attr).intersection(table.index):
+                i = table.index.get_loc(name)
+                used = np.nan_to_num(np.abs(tables.series(n, component, attr, [name]))).max(axis=(0, 2))
+                limits = ("e_min_pu", "e_max_pu") if component == "Store" else ("p_min_pu", "p_max_pu")
+                share = np.max(
+                    [np.abs(tables.series(n, component, key, [name])) for key in limits], axis=(0, 1, 3)
+                )
+                with np.errstate(invalid="ignore"):
+                    most = np.where(serving[:, i], sizes[:, i], 0.0)[horizon.stage] * np.maximum(share, 1.0)
+                if (used > most + 100 * TOLERANCE * max(used.max(), 1.0)).any():
+                    yield f"{component} {name!r} runs above its own size, or outside its life."

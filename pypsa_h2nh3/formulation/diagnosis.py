@@ -1,0 +1,135 @@
+"""Why a model has no plan: which limits conflict, where, when and by how much."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from pypsa_h2nh3.formulation.arrays import Arrays
+from pypsa_h2nh3.formulation.places import BALANCE, POLICY, Place, Places, sentence
+from pypsa_h2nh3.formulation.rows import Rows
+from pypsa_h2nh3.methods.direct import direct
+from pypsa_h2nh3.methods.elastic import Elastic, directions
+from pypsa_h2nh3.methods.types import Options
+from pypsa_h2nh3.solvers.check import FEASIBILITY, row_violations
+from pypsa_h2nh3.solvers.problem import Floats, Problem, Solution, SolverSettings, Status
+
+MOST_BREACHES, MOST_PARTNERS = 3, 4
+NOTABLE = 1e-3  # of the largest: anything less is an interior point's noise
+_SETTINGS = SolverSettings(gap=1e-4)
+
+
+def diagnose(rows: Rows, model: Arrays, status: Status, options: Options) -> str:
+    """The cause of `infeasible` or `unbounded`, or nothing if it is not found before the deadline."""
+    places, options = Places(rows, model), replace(options, settings=_SETTINGS)
+    if status == "unbounded":
+        return _unbounded(places, model, options)
+    problem = replace(model.problem, quadratic=None)
+    if cause := _infeasible(places, replace(problem, integer=np.zeros_like(problem.integer)), model, options):
+        return cause
+    if problem.integer.any() and (cause := _infeasible(places, problem, model, options)):
+        return f"Whole units are the obstacle. {cause}"
+    return ""
+
+
+def _infeasible(places: Places, problem: Problem, model: Arrays, options: Options) -> str:
+    """Blame the balances if they fail without any policy, else the policies; failing both, any row."""
+    balance, policy = places.matching(BALANCE), places.matching(POLICY)
+    largest = abs(problem.matrix).max(axis=1).toarray().ravel().clip(min=1e-9)
+    attempts = [
+        np.where(policy, 0.0, np.where(balance, 1.0, np.inf)),
+        np.where(policy, 1.0, np.inf),
+        1 / largest,
+    ]
+    while attempts:
+        elastic = Elastic(problem, weights := attempts.pop(0))
+        found = direct(elastic.problem, model.tags, options)
+        if found.status == "infeasible" and attempts:
+            del attempts[:-1]
+            continue
+        if found.primal is None:
+            return ""
+        broken = (row_violations(problem, elastic.plan(found.primal)) > FEASIBILITY) & (weights > 0)
+        breach = np.where(broken, elastic.breach(found.primal), 0.0)
+        if breach.any():
+            return " ".join([*_breaches(places, breach), *_partners(places, problem, found, breach != 0)])
+        if not policy.any():
+            return ""
+        del attempts[1:]
+    return ""
+
+
+def _breaches(places: Places, breach: Floats) -> Iterator[str]:
+    rows = np.flatnonzero(np.abs(breach) > NOTABLE**2 * np.abs(breach).max())
+    ranked = sorted(places.of_rows(rows), key=lambda place: -np.abs(breach[rows[place.members]]).sum())
+    for place in ranked[:MOST_BREACHES]:
+        own = breach[rows[place.members]]
+        worst = int(np.abs(own).argmax())
+        amount, when = places.amount(place, abs(own[worst])), places.when(place, worst)
+        most = "up to " if len(own) > 1 else ""
+        if re.fullmatch(BALANCE, place.family):
+            verb = f"lacks {most}{amount}" if own[worst] > 0 else f"has {most}{amount} that nothing can take"
+            yield sentence(f"bus {place.name!r} {verb}", when)
+        else:
+            yield sentence(places.words(place), f"is {most}{amount} too tight", when)
+    if len(ranked) > MOST_BREACHES:
+        yield f"{len(ranked) - MOST_BREACHES} more limits give way too."
+
+
+def _partners(places: Places, problem: Problem, found: Solution, broken: Floats) -> Iterator[str]:
+    """The limits that, by the duals, would ease the breach most if each gave way by the same share."""
+    if found.dual is None or found.primal is None:
+        return
+    sides = np.abs(np.where(found.dual > 0, problem.row_lower, problem.row_upper))
+    single = np.diff(problem.matrix.indptr) == 1
+    # A limit of zero on a size counts as one of 1. A flow's lower limit of zero is no news.
+    sides = np.where(single & (found.dual < 0), sides.clip(min=1.0), sides)
+    limit = ~broken & (problem.row_lower < problem.row_upper) & np.isfinite(sides)
+    stake = np.abs(found.dual) * np.where(limit, sides, 0.0)
+    rows = np.flatnonzero(stake > NOTABLE**2 * found.objective)
+    ranked = [(stake[rows[place.members]].sum(), place) for place in places.of_rows(rows)]
+
+    x = found.primal[: len(problem.cost)]
+    gain = (problem.matrix.T @ found.dual).clip(min=0.0) * np.where(
+        x >= problem.upper * (1 - NOTABLE), np.abs(x), 0.0
+    )
+    columns = np.flatnonzero(gain > NOTABLE * found.objective)
+    ranked += [(gain[columns[place.members]].sum(), place) for place in places.of_columns(columns)]
+    ranked.sort(key=lambda pair: -pair[0])
+    if names := list(
+        dict.fromkeys(places.words(p) for total, p in ranked if total > NOTABLE * found.objective)
+    ):
+        more = f", and {len(names) - MOST_PARTNERS} more" if len(names) > MOST_PARTNERS else ""
+        yield f"These are then at their limits: {'; '.join(names[:MOST_PARTNERS])}{more}."
+
+
+def _unbounded(places: Places, model: Arrays, options: Options) -> str:
+    """Follow the steepest direction in which the cost falls for ever, and name who earns and who supplies."""
+    problem = replace(model.problem, quadratic=None, offset=0.0)
+    cone = directions(problem)
+    if model.problem.quadratic is not None:  # a quadratic cost ends every ray
+        free = model.problem.quadratic.diagonal() == 0
+        cone = replace(cone, lower=cone.lower * free, upper=cone.upper * free)
+    ray = direct(cone, model.tags, options).primal
+    if ray is None or (money := problem.cost * ray).sum() >= 0:
+        return ""
+
+    def leading(flows: Floats) -> list[tuple[Place, int]]:
+        columns = np.flatnonzero(flows > NOTABLE * np.abs(money).max())
+        ranked = sorted(places.of_columns(columns), key=lambda place: -flows[columns[place.members]].sum())
+        return [(place, int(flows[columns[place.members]].argmax())) for place in ranked[:MOST_BREACHES]]
+
+    def asset(place: Place) -> str:
+        component = place.family.split("-")[0]
+        return f"{component} {place.name!r}" if component[0].isupper() else repr(place.name or place.family)
+
+    earning = [
+        sentence(asset(place), "earns without limit", places.when(place, at)) for place, at in leading(-money)
+    ]
+    paid = list(dict.fromkeys(asset(place) for place, _ in leading(money)))
+    share = money.clip(min=0).sum() / -money.clip(max=0).sum()
+    supply = f"What that takes from {' and '.join(paid)} costs only {share:.0%} of it." if paid else ""
+    return " ".join(filter(None, [*earning, supply, "Limit one of their sizes, or check their prices."]))
