@@ -94,11 +94,24 @@ def _committed(n: Network, component: str) -> pd.Series:
     return table["committable"] | table.index.isin(tables.having(n, component, commitment.UNIT_SIZE))
 
 
+def converters(n: Network) -> dict[str, str]:
+    """The link of each battery that has its converter sized apart from its cells."""
+    found = record.assets(n, "converter")
+    return {name: entry["converter"] for component, name, entry in found if component == "StorageUnit"}
+
+
 def providers(n: Network, reserve: Reserve, component: str) -> pd.Index:
     """The rows that may hold this reserve. A link must have one end within the zone, and one outside."""
     table, buses, assets = tables.static(n, component), zone(n, reserve), tables.asset_of(n, component)
     ends = ["bus0", "bus1"] if component == "Link" else ["bus"]
-    able = table["active"] & (table[ends].isin(buses).sum(axis=1) == 1)
+    able = table[ends].isin(buses).sum(axis=1) == 1
+    for battery, link in converters(n).items():  # such a battery stands where its converter ends
+        if component == "StorageUnit":
+            outlets = tables.static(n, "Link").loc[tables.vintages(n, "Link", link), "bus1"]
+            able[assets == battery] = outlets.isin(buses).any()
+        elif component == "Link":
+            able[assets == link] = False
+    able &= table["active"]
     entries = record.read(n, "assets").get(component, {})
     able &= ~assets.isin([name for name, entry in entries.items() if {"unsized", "cofires"} & entry.keys()])
     able &= ~table.index.isin(tables.having(n, component, tables.HOLD))

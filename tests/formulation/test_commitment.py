@@ -235,10 +235,10 @@ def two_hourly():
     return n
 
 
-@pytest.fixture(scope="module")
-def stepped():
+@pytest.fixture(scope="module", params=["direct", "dantzig-wolfe"])
+def stepped(request):
     n = two_hourly()
-    solve(n)
+    solve(n, request.param, workers=1)
     return n
 
 
@@ -263,6 +263,7 @@ def test_capacity_is_built_in_whole_units_that_commit_together(stepped):
     assert status(stepped, "built") == near([2] * 4 + [4, 4, 4, 1])
 
 
+@pytest.mark.parametrize("stepped", ["direct"], indirect=True)
 def test_the_rules_travel_in_the_file_and_hold_in_pypsas_own_solve(stepped, tmp_path):
     stepped.export_to_netcdf(tmp_path / "plan.nc", export_standard_types=True)
     again = pypsa.Network(tmp_path / "plan.nc")

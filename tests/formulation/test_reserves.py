@@ -62,6 +62,8 @@ def n():
     full_store(n, "energy", 40, efficiency_dispatch=0.8)
     zone(n, "room", amount=80, direction="down")
     full_store(n, "room", 80, efficiency_store=0.8)
+    zone(n, "behind", amount=80)
+    h2.add_battery(n, "behind", "behind", **FREE, capacity=200, converter={**FREE, "capacity": 30})
     zone(n, "filling", [-40.0, 40], amount=200, duration="15 min")
     full_store(n, "filling", 0, p_store_set=[40.0, 0], p_dispatch_set=[0, 40.0])
 
@@ -131,6 +133,10 @@ def test_storage_is_limited_by_power_and_by_energy(n):
     assert held(n, "power", component="StorageUnit") == near([50, 50])
     assert held(n, "energy", component="StorageUnit") == near([16, 16])
     assert held(n, "room", component="StorageUnit") == near([25, 25])
+
+
+def test_a_battery_is_limited_by_its_converter(n):
+    assert held(n, "behind", component="StorageUnit") == near([30, 30])
 
 
 def test_the_energy_must_be_there_early_and_late_in_the_snapshot(n):

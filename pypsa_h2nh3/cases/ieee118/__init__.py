@@ -16,6 +16,7 @@ from pypsa_h2nh3.cases.ieee118.schema import Case
 from pypsa_h2nh3.cases.ieee118.system import ieee
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.network import tables
+from pypsa_h2nh3.network.horizon import Horizon
 from pypsa_h2nh3.planning import Result, optimize
 from pypsa_h2nh3.policies.tree import build_tree
 from pypsa_h2nh3.reports import plan
@@ -61,7 +62,7 @@ def solve(n: Network, **options: Any) -> Result:
 
 
 def figures(n: Network) -> dict[str, float]:
-    """The columns of the paper's Table 1, as expected values over the horizon, and how the lines are used."""
+    """The columns of the paper's Table 1, as expected values over the horizon, and congestion."""
     horizon, table = plan.horizon_of(n), tables.static(n, "Generator")
     years = horizon.years * horizon.probability
 
@@ -76,18 +77,22 @@ def figures(n: Network) -> dict[str, float]:
         tables.series(n, "Generator", key, table.index[renewable]) for key in ("p_max_pu", "p")
     )
     shed = tables.series(n, "Generator", "p", table.index[table["carrier"] == shedding.CARRIER])
-
-    component = "Line" if len(n.c.lines.static) else "Link"
-    lines = tables.static(n, component)
-    full, sizes = 0, plan.sizes(n, component)
-    for _, rows in lines[lines["carrier"] == "AC"].groupby(plan.assets(n, component)):
-        rating = sizes[:, lines.index.get_indexer(rows.index)].sum(axis=1)[horizon.stage]
-        flow = np.abs(tables.series(n, component, "p0", rows.index)[0].sum(axis=1))
-        full += bool((flow >= 0.999 * rating).any())
     return {
         "investment, billion": investment,
         "operation, billion": float(paid.sum()) - investment,
         "unserved load, TWh": terawatt_hours(shed),
         "curtailment, TWh": terawatt_hours(np.nan_to_num(available * size - used)),
-        "lines that reach their rating": full,
+        "congested lines": _congested(n, horizon),
     }
+
+
+def _congested(n: Network, horizon: Horizon) -> int:
+    """The lines that are ever full while the prices at their ends differ. A flow alone may just go round."""
+    component, count = "Line" if len(n.c.lines.static) else "Link", 0
+    lines, sizes = tables.static(n, component), plan.sizes(n, component)[horizon.stage]
+    for _, rows in lines[lines["carrier"] == "AC"].groupby(plan.assets(n, component)):
+        rating = sizes[:, lines.index.get_indexer(rows.index)].sum(axis=1)
+        flow = np.abs(tables.series(n, component, "p0", rows.index)[0].sum(axis=1))
+        prices = tables.series(n, "Bus", "marginal_price", rows.iloc[0][["bus0", "bus1"]])[0]
+        count += bool(((flow >= 0.999 * rating) & (np.ptp(prices, axis=1) > 0.01)).any())
+    return count

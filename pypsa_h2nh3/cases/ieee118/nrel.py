@@ -23,9 +23,9 @@ _KINDS |= {"Solar": "solar", "Wind": "wind", "Hydro": "", "Geo": ""}
 _BASE_MVA = 100.0
 
 
-def read_nrel(folder: Any) -> System:
-    if not isinstance(folder, str | os.PathLike) or not (folder := Path(folder)).is_dir():
-        raise InputError(f"{str(folder)!r} is not a folder.")
+def read_nrel(path: Any) -> System:
+    if not isinstance(path, str | os.PathLike) or not (folder := Path(path)).is_dir():
+        raise InputError(f"{str(path)!r} is not a folder.")
     buses, _ = grid()
     shares = _read(folder, "partfact.csv", ["Bus Name", "Region"], ["Load Participation Factor"])
     shares.index = _bus(shares, "Bus Name", buses.index)

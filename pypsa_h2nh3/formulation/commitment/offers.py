@@ -132,6 +132,24 @@ def define_storage_range(c: Clusters, offers: Sequence[Offer]) -> None:
             mask, inflow = _moving(c, own, sign) & (rest > 0), back * rest * c.series("inflow")
             c.add(f"reserve_energy_{way} {hours:g} h", terms, "<=", mask, -inflow)
     _define_speed(c, [(1.0, c.size)], offers)
+    _define_converters(c, charge, offers)
+
+
+def _define_converters(c: Clusters, charge: Labels, offers: Sequence[Offer]) -> None:
+    """±(discharge - charge) + Σ reserves ≤ the size of a battery's converter, over all its vintages."""
+    rows, assets = c.rows, tables.asset_of(c.rows.n, "StorageUnit")[c.names].to_numpy()
+    for battery, link in reserves.converters(rows.n).items():
+        own, links = assets == battery, list(tables.vintages(rows.n, "Link", link))
+        for way, sign in (("up", 1), ("down", -1)):
+            if links and (own & _moving(c, offers, sign)).any():
+                serving = rows.labels("Link-p", links) != ABSENT
+                terms: list[Term] = [(own * offer.towards(sign)[0], offer.held) for offer in offers]
+                terms += [
+                    (sign * own, c.p),
+                    (-sign * own, charge),
+                    (-1.0 * serving, rows.size("Link", links)),
+                ]
+                rows.add(f"reserve_{way} of {link}", terms, "<=", dims=("scenario", "snapshot"), summed=True)
 
 
 def define_tanks(c: Clusters, offers: Sequence[Offer]) -> None:
