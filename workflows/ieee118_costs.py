@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import argparse
 import logging
+import sys
 from typing import Any
 
 import pandas as pd
@@ -31,7 +32,9 @@ def proved(result: h2.Result) -> h2.Result:
 
 def column(n: pypsa.Network, result: h2.Result) -> dict[str, float]:
     total = result.total_cost / 1e9
-    return {"total, billion": total, "bound, billion": total * (1 - result.gap), **ieee118.figures(n)}
+    found = {"total, billion": total, "bound, billion": total * (1 - result.gap), **ieee118.figures(n)}
+    print(f"Solved by {result.method} in {result.seconds:.0f} s: {found}", file=sys.stderr)
+    return found
 
 
 def compare(settings: dict[str, Any], **options: Any) -> pd.DataFrame:

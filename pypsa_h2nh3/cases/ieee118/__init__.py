@@ -86,8 +86,10 @@ def figures(n: Network) -> dict[str, float]:
     }
 
 
-def _congested(n: Network, horizon: Horizon) -> int:
+def _congested(n: Network, horizon: Horizon) -> float:
     """The lines that are ever full while the prices at their ends differ. A flow alone may just go round."""
+    if n.c.buses.dynamic["marginal_price"].dropna(axis=1, how="all").empty:
+        return np.nan
     component, count = "Line" if len(n.c.lines.static) else "Link", 0
     lines, sizes = tables.static(n, component), plan.sizes(n, component)[horizon.stage]
     for _, rows in lines[lines["carrier"] == "AC"].groupby(plan.assets(n, component)):
