@@ -89,7 +89,11 @@ def _rows(n: Network, part: Part) -> list[str]:
 
 def _single(n: Network, component: str, name: str) -> tuple[str, list[Part]]:
     part = Part(component, name, output=False)
-    return tables.static(n, component).at[_rows(n, part)[0], "bus"], [part]
+    home, links = tables.static(n, component).at[_rows(n, part)[0], "bus"], tables.static(n, "Link")
+    piped = links["carrier"].str.endswith("tank pipe") & (links["bus1"] == home)
+    if "converter" in record.asset(n, component, name) or (component == "Store" and piped.any()):
+        raise InputError("name: it stands behind links of its own, which its copies would lack.")
+    return home, [part]
 
 
 def _plant(n: Network, bus: str) -> tuple[str, list[Part]]:

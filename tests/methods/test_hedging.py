@@ -11,8 +11,11 @@ from methods.test_benders import _serial, assert_agrees_with_highs, seeded, with
 
 from pypsa_h2nh3.methods.benders import benders
 from pypsa_h2nh3.methods.benders.held import Held
+from pypsa_h2nh3.methods.benders.subproblem import Subproblem
 from pypsa_h2nh3.methods.consensus import consensus
 from pypsa_h2nh3.methods.consensus.integers import drawn
+from pypsa_h2nh3.methods.linking import link
+from pypsa_h2nh3.solvers.problem import SolverSettings
 
 
 def one_site_for_two_towns():
@@ -63,6 +66,21 @@ def test_a_held_block_gives_the_rent_of_a_capacity_to_its_row():
     model.row({cheap: 2, size: -1}, upper=0)
     block = Held(model.build()[0], 2, {})
     for links, primal, dual in ((12, [6, 4, 12], [4, -1.5]), (30, [10, 0, 30], [1, 0])):
-        found = block.solve(np.array([links], float))
+        (found,) = block.solve(np.array([links], float))
         assert (found.primal.tolist(), found.dual.tolist()) == (primal, dual)
-    assert block.solve(np.array([-1.0])) is None
+    assert block.solve(np.array([-1.0])) == []
+
+
+@pytest.mark.parametrize(("level", "cost"), [(10, 0.5 * 22 + 2 * 12), (30, 0.5 * 22)])
+def test_a_counted_cost_gives_a_cut_on_either_side_of_its_level(level, cost):
+    """A size of 6 leaves a count of 6 + 4 · 4, and one more saves 3. Half is paid, and twice the excess."""
+    model = Builder()
+    cheap, dear, excess = (model.column(price, scenario=0) for price in (0.5, 2, 2))
+    size, allowed = model.capacity(0), model.capacity(0)
+    model.row({cheap: 1, dear: 1}, 10, 10)
+    model.row({cheap: 1, size: -1}, upper=0)
+    model.row({excess: 1, allowed: 1, cheap: -1, dear: -4}, lower=0)
+    (block,) = link(*model.build(), ("scenario",)).parts.blocks
+    answer = Subproblem(block, SolverSettings()).evaluate(np.array([6.0, level]), np.full(2, 100.0))
+    assert answer.cost == pytest.approx(cost)
+    assert sorted((cut.constant, *cut.slope) for cut in answer.cuts) == [(20, -1.5, 0), (100, -7.5, -2)]

@@ -95,14 +95,26 @@ class Shifting:
                     self._last = problem
                     return None
         if solution is None:
-            pivots = 2 * sum(problem.matrix.shape) + 100
-            self._highs = _loaded(problem, {"simplex_iteration_limit": pivots, **self._options})
+            self._highs = self._started(problem)
             solution = _optimum(self._highs, np.inf)
         if solution and solution.primal is not None and not is_feasible(problem, solution.primal, _DRIFT):
             self._highs.setBasis(self._highs.getBasis())  # a new factorisation, without the updates' errors
             solution = _optimum(self._highs, np.inf)
         self._last = None if solution is None else problem
         return solution
+
+    def _started(self, problem: Problem) -> Any:
+        """A solver for `problem`, with the basis that is best where flows have no limits.
+
+        Presolve then puts every flow into the basis at once, and not by a pivot each.
+        """
+        options = {"simplex_iteration_limit": 2 * sum(problem.matrix.shape) + 100, **self._options}
+        flows = (problem.lower < 0) & (problem.upper > 0) & (problem.cost == 0)
+        lower, upper = np.where(flows, -np.inf, problem.lower), np.where(flows, np.inf, problem.upper)
+        highs = _loaded(loose := replace(problem, lower=lower, upper=upper), options)
+        if flows.any() and not (_optimum(highs, np.inf) and _update(highs, loose, problem)):
+            return _loaded(problem, options)
+        return highs
 
 
 class Growing:

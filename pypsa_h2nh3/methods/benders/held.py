@@ -26,8 +26,8 @@ class Held:
         self._matrix, bounds = matrix[~self._single], matrix[self._single]
         self._columns, self._entries = bounds.indices, bounds.data
 
-    def solve(self, links: Floats) -> Solution | None:
-        """An unchecked optimum with the duals of all the block's rows, or None if none is found."""
+    def solve(self, links: Floats) -> list[Solution]:
+        """An unchecked optimum with the duals of all the block's rows, if one is found."""
         problem, own, single, used = self._problem, self._own, self._single, self._strip @ links
         row_lower, row_upper = problem.row_lower - used, problem.row_upper - used
         ends = row_lower[single] / self._entries, row_upper[single] / self._entries
@@ -36,7 +36,7 @@ class Held:
         np.maximum.at(lower, self._columns, least)
         np.minimum.at(upper, self._columns, most)
         if (lower > upper + _ROUNDING).any():
-            return None
+            return []
         found = self._simplex.solve(
             Problem(
                 cost=problem.cost[:own],
@@ -49,7 +49,7 @@ class Held:
             )
         )
         if found is None or found.primal is None or found.dual is None:
-            return None
+            return []
 
         # What a bound earns belongs to the first row that states it.
         reduced = (problem.cost[:own] - self._matrix.T @ found.dual)[self._columns]
@@ -61,4 +61,4 @@ class Held:
         dual = np.zeros(len(single))
         dual[~single] = found.dual
         dual[np.flatnonzero(single)[first]] = reduced[first] / self._entries[first]
-        return Solution("optimal", np.r_[found.primal, links], dual)
+        return [Solution("optimal", np.r_[found.primal, links], dual)]

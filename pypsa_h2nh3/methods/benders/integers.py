@@ -12,6 +12,9 @@ from pypsa_h2nh3.methods.record import Finding, Record
 from pypsa_h2nh3.solvers.problem import Floats, relative_gap
 
 RELAXED_GAP = 1e-3  # the relaxation only has to supply the integer master with good cuts
+# The first point builds nothing, and its cuts overrate every candidate. A little of each shows its worth,
+# and is far quicker to solve than much of each.
+FIRST_STEP = 0.1
 SHARE_OF_GAP = 0.4  # for the integer master, and as much for the problem with its integers held
 
 
@@ -22,7 +25,7 @@ def with_integers(search: Search, record: Record) -> Iterator[Finding]:
 
 def relax(search: Search, gap: float) -> Iterator[Finding]:
     """Solve with the integers relaxed, which gives a bound and no plan."""
-    for step in search.steps(gap):
+    for step in search.steps(gap, FIRST_STEP):
         yield Finding(step.bound)
         if relative_gap(step.plan.value, step.bound.value) <= gap:
             break

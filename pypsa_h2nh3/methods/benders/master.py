@@ -97,6 +97,11 @@ class Master:
         """Whether these links keep the rows that touch nothing else."""
         return is_feasible(self._base(), point, SMALLEST_GAP / 2)
 
+    def within_bounds(self, solution: Floats) -> Floats:
+        """The links of a solution. A size of -1e-9 passes the master, but no block can run it."""
+        base = self._base()
+        return np.clip(solution[: self.links], base.lower, base.upper)
+
     def estimate(self, point: Floats) -> float:
         """The total cost at these links, as far as the cuts know."""
         costs = np.full(len(self._parts.blocks), -np.inf)

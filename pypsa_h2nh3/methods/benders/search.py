@@ -50,8 +50,11 @@ class Search:
         self._quantity = typical(linked.parts.whole.row_lower, linked.parts.whole.row_upper)
         self.master = Master(linked, float(np.median(np.append(self._penalty, 1.0))), deadline)
 
-    def steps(self, gap: float) -> Iterator[Step]:
-        """Iterate for ever towards a relative `gap`, or until the cuts leave no feasible point."""
+    def steps(self, gap: float, first_step: float = 1.0) -> Iterator[Step]:
+        """Iterate for ever towards a relative `gap`, or until the cuts leave no feasible point.
+
+        Of the way from the first point to the second, only the share `first_step` is taken.
+        """
         master, penalty, trials = self.master, self._penalty, Trials(self.parts, self._penalty)
         plan = Claim.of(np.inf)
         if (lowest := self._lowest()) is None:
@@ -77,6 +80,8 @@ class Search:
             # Where the cuts were exact they may be so at their minimum too, which would end the search.
             exact = not trial.moved.any() and trial.cost <= promised + _NOISE * scale
             inside = None if exact else self._inside(best.point, _links(lowest, master), lower + room)
+            if inside is not None and not iteration:
+                inside = inside + (1 - first_step) * (point - inside)
             point = _links(lowest, master) if inside is None else inside
 
     def probe(self, points: Floats) -> None:
@@ -126,4 +131,4 @@ class Search:
 
 def _links(solution: Solution, master: Master) -> Floats:
     assert solution.primal is not None
-    return solution.primal[: master.links]
+    return master.within_bounds(solution.primal)

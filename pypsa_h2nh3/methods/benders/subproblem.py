@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_h2nh3.executor import Vector
+from pypsa_h2nh3.methods.benders.counted import with_links_held
 from pypsa_h2nh3.methods.benders.engines import Cold, Warm
-from pypsa_h2nh3.methods.benders.held import Held
 from pypsa_h2nh3.methods.blocks import Block, column_limits
 from pypsa_h2nh3.solvers.check import FEASIBILITY, dual_bound, is_feasible, signed_duals
 from pypsa_h2nh3.solvers.problem import Floats, Problem, Solution, SolverSettings, Status
@@ -73,21 +73,18 @@ class Subproblem:
         engine = Cold if settings.solver == "piqp" or (settings.solver == "auto" and long) else Warm
         self._for_cost = engine(settings)
         self._for_distance = self._for_cost.twin()
-        self._held = (
-            Held(self._posed, self._copies.start, share_options(settings)[0]) if engine is Warm else None
-        )
+        options = share_options(settings)[0]
+        self._held = with_links_held(self._posed, self._copies.start, options) if engine is Warm else None
         self._last: tuple[Floats, Floats] | None = None  # links, and a cheapest plan for them
 
     def evaluate(self, links: Floats, penalty: Floats) -> Answer:
         """Run at the least cost and penalty. If that moves the links, find out whether it had to."""
-        if self._held is not None and (found := self._held.solve(links)) is not None:
-            plan, cuts = self._plan(found, links), self._cut(found, 1.0)
+        if self._held is not None and (found := self._held.solve(links)):
+            plan = self._plan(found[0], links)
+            cuts = tuple(cut for solution in found for cut in self._cut(solution, 1.0))
             # A cut no steeper than the penalty is what moving the links would give too.
-            if (
-                plan is not None
-                and cuts
-                and (self._strip.nnz > DENSE or (abs(cuts[0].slope) <= penalty).all())
-            ):
+            flat = all((np.abs(cut.slope) <= penalty).all() for cut in cuts)
+            if plan is not None and cuts and (flat or self._strip.nnz > DENSE):
                 return self._feasible(links, plan, cuts)
         return self._elastically(links, penalty)
 

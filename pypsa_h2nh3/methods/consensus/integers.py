@@ -41,7 +41,7 @@ def hedge(search: Search, record: Record) -> Iterator[Finding]:
         for block in range(count):
             alone = master.alone(block, own.cost / count + prices[block])
             if (choice := master.optimum(drawn(alone, centre, penalties, sizes), gap).primal) is not None:
-                copies[block] = choice[: master.links]
+                copies[block] = master.within_bounds(choice)
         search.probe(copies)
         centre = copies.mean(axis=0)
         prices += penalties * (copies - centre)
