@@ -16,14 +16,15 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_h2nh3.executor import Executor, open_executor
+from pypsa_h2nh3.methods.integer.node import Effort
 from pypsa_h2nh3.methods.types import Outcome
 from pypsa_h2nh3.solvers.problem import Floats, Integers, Problem
-from rivals.nodes import Search, Tree, extend, hold, only, pick, restrict, solve
+from rivals.nodes import Search, Tree, attempt, extend, hold, only, pick, restrict
 
 _AGREED = 3  # iterations in a row, after which an integer is fixed
 _STUCK = 3  # iterations without fewer disputes, after which the dearest is settled at its greatest value
 _BOUND_EVERY = 2  # iterations: it doubles the cost of one
-_PATIENCE = 30  # iterations without a better plan or bound
+_PATIENCE = 5  # iterations without a better plan or bound, before the paths are solved harder
 _WHOLE_STEPS = np.array([-16, -8, -4, -2, -1, 0, 1, 2, 3, 5, 9, 17])  # from the integer below the mean
 _FINE_STEPS = np.concatenate([-(4.0 ** np.arange(1, -6, -1)), [0], 4.0 ** np.arange(-5, 2)])  # of the spread
 
@@ -66,7 +67,7 @@ def _iterate(search: Search, executor: Executor[Any], paths: list[Path], chance:
 
     def ask(function: Any, *vectors: Floats) -> list[Any]:
         arguments = [
-            (search.tolerance, own[path.columns], *(vector[path.columns] for vector in vectors))
+            (search.effort, own[path.columns], *(vector[path.columns] for vector in vectors))
             for path, own in zip(paths, prices, strict=True)
         ]
         return executor.map(function, only(range(len(tree.nodes), len(tree.nodes) + len(paths)), arguments))
@@ -77,7 +78,7 @@ def _iterate(search: Search, executor: Executor[Any], paths: list[Path], chance:
         return list(choices)
 
     choices, fewest, stuck, idle = bound(), len(shared) + 1, 0, 0
-    while idle < _PATIENCE and all(choice is not None for choice in choices):
+    while all(choice is not None for choice in choices):
         before = search.lower, search.upper
         x[on] = np.concatenate(choices)
         mean = chance @ x / reach
@@ -110,7 +111,9 @@ def _iterate(search: Search, executor: Executor[Any], paths: list[Path], chance:
         if any(choice is None for choice in choices):  # the fixed values do not go together
             fixed[:], agreed[:] = np.nan, 0
             choices = ask(_hedged, mean, penalty, width, fixed)
-        idle = idle + 1 if np.allclose(before, (search.lower, search.upper), rtol=1e-6) else 0
+        idle = idle + 1 if np.allclose(before, (search.lower, search.upper), rtol=1e-5) else 0
+        if idle and idle % _PATIENCE == 0 and not search.try_harder():
+            return
 
 
 def _with_prices(path: Path, prices: Floats) -> Problem:
@@ -119,13 +122,13 @@ def _with_prices(path: Path, prices: Floats) -> Problem:
     return replace(path.problem, cost=cost)
 
 
-def _priced(path: Path, gap: float, prices: Floats) -> tuple[float, Floats | None]:
-    found = solve(_with_prices(path, prices), gap)
+def _priced(path: Path, effort: Effort, prices: Floats) -> tuple[float, Floats | None]:
+    found = attempt(_with_prices(path, prices), effort)
     return found.bound, None if found.primal is None else found.primal[path.at]
 
 
 def _hedged(
-    path: Path, gap: float, prices: Floats, mean: Floats, penalty: Floats, width: Floats, fixed: Floats
+    path: Path, effort: Effort, prices: Floats, mean: Floats, penalty: Floats, width: Floats, fixed: Floats
 ) -> Floats | None:
     """Adds penalty / 2 · (x - mean)², as chords. Near the mean they are exact for integers."""
     problem, settled = _with_prices(path, prices), ~np.isnan(fixed)
@@ -140,5 +143,5 @@ def _hedged(
         heights += list(-left * right - (left + right) * centre)
     chords = sparse.diags_array(np.array(slopes)) @ pick(path.at[column], len(problem.cost))
     rows = sparse.hstack([-chords, pick(np.array(column), len(mean))])
-    found = solve(extend(problem, rows, heights, np.inf, cost=penalty / 2), gap)
+    found = attempt(extend(problem, rows, heights, np.inf, cost=penalty / 2), effort)
     return None if found.primal is None else found.primal[path.at]

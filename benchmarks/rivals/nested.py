@@ -18,11 +18,11 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_h2nh3.executor import Executor, open_executor
+from pypsa_h2nh3.methods.integer.node import Effort
 from pypsa_h2nh3.methods.types import Outcome
 from pypsa_h2nh3.solvers.problem import Floats, Integers, Problem, Solution, relative_gap
-from rivals.nodes import Node, Search, Tree, extend, hold, only, pick, solve
+from rivals.nodes import Node, Search, Tree, attempt, extend, hold, only, pick, solve
 
-_PATIENCE = 3  # passes in a row that only repeat a plan
 _COST_EVERY = 20  # passes with plain cuts, so that there is a plan at the time limit
 
 
@@ -50,12 +50,12 @@ def _passes(search: Search, executor: Executor[Any]) -> None:
     depth = np.array([len(path) for path in tree.paths])
     levels = [np.flatnonzero(depth == level).tolist() for level in np.unique(depth)]
     cuts: list[list[Cut]] = [[] for _ in tree.nodes]
-    plan, seen, repeats = np.zeros(len(tree.owner)), set(), 0
+    plan, seen = np.zeros(len(tree.owner)), set()
     strengthen, relaxed, best = False, np.inf, plan
 
     def ask(function: Any, nodes: list[int]) -> list[tuple[int, Any]]:
         given = [plan[tree.nodes[i].columns[tree.nodes[i].given]] for i in nodes]
-        arguments = [(i, cuts[i], own, search.tolerance) for i, own in zip(nodes, given, strict=True)]
+        arguments = [(i, cuts[i], own, search.effort) for i, own in zip(nodes, given, strict=True)]
         return list(zip(nodes, executor.map(function, only(nodes, arguments)), strict=True))
 
     def backward(function: Any, reached: list[list[int]]) -> None:
@@ -64,7 +64,7 @@ def _passes(search: Search, executor: Executor[Any]) -> None:
                 cuts[tree.parents[i]] += [cut] if cut else []
 
     backward(_floor, levels)
-    while repeats < _PATIENCE:
+    while True:
         reached, decided = [], {-1}
         for level in levels:
             reached.append([i for i in level if tree.parents[i] in decided])
@@ -78,10 +78,11 @@ def _passes(search: Search, executor: Executor[Any]) -> None:
         if value < relaxed:
             relaxed, best = value, plan.copy()
         key = plan[tree.shared].round(6).tobytes()
-        repeats = repeats + 1 if key in seen else 0
+        if key in seen or (not strengthen and relative_gap(relaxed, search.lower) <= search.gap):
+            strengthen = True
+            if not search.try_harder():
+                return
         seen.add(key)
-        if not strengthen and (repeats or relative_gap(relaxed, search.lower) <= search.gap):
-            strengthen, repeats = True, 0
         if np.isfinite(relaxed) and (strengthen or len(search.history) % _COST_EVERY == _COST_EVERY - 1):
             search.cost(executor, best)
         if strengthen:
@@ -110,27 +111,27 @@ def _relaxed(problem: Problem) -> Problem:
     return replace(problem, integer=np.zeros_like(problem.integer))
 
 
-def _floor(node: Node, index: int, cuts: list[Cut], given: Floats, gap: float) -> Cut:
+def _floor(node: Node, index: int, cuts: list[Cut], given: Floats, effort: Effort) -> Cut:
     """What the node and its descendants cost at the least, whatever its ancestors decide."""
-    found = solve(_relaxed(_with_cuts(node, cuts)), gap)
+    found = solve(_relaxed(_with_cuts(node, cuts)), effort.gap)
     if not np.isfinite(found.bound):
         raise RuntimeError(f"Node {index} has no least cost: {found.message}")
     return Cut(found.bound, np.zeros(0), np.zeros(0, int), index)
 
 
-def _decide(node: Node, index: int, cuts: list[Cut], given: Floats, gap: float) -> Solution:
+def _decide(node: Node, index: int, cuts: list[Cut], given: Floats, effort: Effort) -> Solution:
     problem = hold(_with_cuts(node, cuts), np.flatnonzero(node.given), given)
     integer = problem.integer.copy()
     integer[np.flatnonzero(node.operational)] = False
-    return replace(solve(replace(problem, integer=integer), gap), dual=None)
+    return replace(solve(replace(problem, integer=integer), effort.gap), dual=None)
 
 
-def _bound(node: Node, index: int, cuts: list[Cut], given: Floats, gap: float) -> float:
-    return solve(_with_cuts(node, cuts), gap).bound
+def _bound(node: Node, index: int, cuts: list[Cut], given: Floats, effort: Effort) -> float:
+    return attempt(_with_cuts(node, cuts), effort).bound
 
 
 def _cut(
-    node: Node, index: int, cuts: list[Cut], given: Floats, gap: float, *, strengthen: bool
+    node: Node, index: int, cuts: list[Cut], given: Floats, effort: Effort, *, strengthen: bool
 ) -> Cut | None:
     problem, at = _with_cuts(node, cuts), np.flatnonzero(node.given)
     copies, columns = pick(at, len(problem.cost)), node.columns[at]
@@ -145,5 +146,5 @@ def _cut(
         return Cut(nearest.bound - slope @ given, slope, columns, None)
     slope = linear.dual[len(problem.row_lower) :]
     priced = replace(problem, cost=problem.cost - slope @ copies, offset=float(slope @ given))
-    height = max(linear.bound, solve(priced, gap).bound) if strengthen else linear.bound
+    height = max(linear.bound, attempt(priced, effort).bound) if strengthen else linear.bound
     return Cut(height - slope @ given, slope, columns, index)

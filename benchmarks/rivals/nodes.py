@@ -11,7 +11,9 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_h2nh3.executor import Executor
+from pypsa_h2nh3.methods.integer.node import Effort
 from pypsa_h2nh3.methods.types import Iteration, Outcome, Tags
+from pypsa_h2nh3.solvers import dive
 from pypsa_h2nh3.solvers.check import certify
 from pypsa_h2nh3.solvers.problem import (
     Flags,
@@ -25,7 +27,7 @@ from pypsa_h2nh3.solvers.problem import (
 from pypsa_h2nh3.solvers.solve import Solver
 
 _SHARE_OF_GAP = 0.25  # that a node or a path is solved to
-_LOOSEST = 4  # times as much, while the method's own gap is that wide
+_MORE_NODES, _MOST_NODES = 20, 10**6  # of branch and bound, each time that a method stalls
 _LARGEST_COST = 1e4  # cuts and penalties are rows, and HiGHS needs their entries moderate
 
 
@@ -153,9 +155,16 @@ def solve(problem: Problem, gap: float) -> Solution:
     return replace(found, primal=np.where(problem.integer, found.primal.round(), found.primal))
 
 
-def operate(node: Node, values: Floats, gap: float) -> Floats | None:
+def attempt(problem: Problem, effort: Effort) -> Solution:
+    """The dive and short search that the product's blocks get."""
+    if not problem.integer[problem.lower < problem.upper].any():
+        return solve(problem, effort.gap)
+    return dive.search(problem, effort.gap, effort.nodes, {})
+
+
+def operate(node: Node, values: Floats, effort: Effort) -> Floats | None:
     """A node's best operation, with all its integers, given what it shares with other nodes."""
-    return solve(hold(node.problem, np.flatnonzero(node.given | node.handed), values), gap).primal
+    return attempt(hold(node.problem, np.flatnonzero(node.given | node.handed), values), effort).primal
 
 
 @dataclass
@@ -166,17 +175,18 @@ class Search:
     gap: float
     lower: float = -np.inf
     upper: float = np.inf
+    searched: int = 0  # nodes of branch and bound in a block, after its dive
     best: Floats | None = None
     history: list[Iteration] = field(default_factory=list)
     started: float = field(default_factory=time.monotonic)
-    operated: dict[tuple[int, bytes, float], Floats | None] = field(default_factory=dict)
+    operated: dict[tuple[int, bytes, Effort], Floats | None] = field(default_factory=dict)
 
     def cost(self, executor: Executor[Any], plan: Floats) -> bool:
         """Cost the shared columns of `plan` with integers, and keep it if it is the best. Can it run?"""
         nodes = self.tree.nodes
         values = [plan[node.columns[node.given | node.handed]] + 0.0 for node in nodes]
-        keys = [(i, own.tobytes(), self.tolerance) for i, own in enumerate(values)]
-        asked = [None if key in self.operated else (values[key[0]], self.tolerance) for key in keys]
+        keys = [(i, own.tobytes(), self.effort) for i, own in enumerate(values)]
+        asked = [None if key in self.operated else (values[key[0]], self.effort) for key in keys]
         new = [key for key in keys if key not in self.operated]
         self.operated.update(zip(new, executor.map(operate, asked), strict=True))
         whole = plan.copy()
@@ -192,10 +202,13 @@ class Search:
         return cost * self.tree.scale + self.tree.original.offset
 
     @property
-    def tolerance(self) -> float:
-        """The gap to which a block is solved now."""
-        wide = relative_gap(self.upper, self.lower) > _LOOSEST * self.gap
-        return _SHARE_OF_GAP * self.gap * (_LOOSEST if wide else 1)
+    def effort(self) -> Effort:
+        return Effort(_SHARE_OF_GAP * self.gap, self.searched)
+
+    def try_harder(self) -> bool:
+        """Let blocks search longer, unless they may search to the end already."""
+        self.searched = max(_MORE_NODES * self.searched, 1)
+        return self.searched <= _MOST_NODES
 
     @property
     def closed(self) -> bool:
