@@ -19,7 +19,7 @@ search:              # for the wind share that delivers most; null to size stora
   algorithm: fibonacci-tree   # paper; or particle-swarm
   rounds: 4          # assumed
   seed: 0            # assumed
-  method: direct     # assumed: for the candidates. The paper's admm gives the same plans more slowly.
+  method: direct     # assumed: for the candidates. The paper's admm agrees within the gap, but is slower.
 
 line:
   share: 40 %              # paper: of the capacity
@@ -47,6 +47,7 @@ storage:             # for each type, the arguments of add_battery. Add your own
     cost: 218 CNY/kWh              # paper
     lifetime: 1                    # assumed
     fixed_om: 0 %                  # paper
+    unit: MWh
     min_level: 20 %                # paper
     max_level: 95 %                # paper
     max_hours: 2                   # assumed
@@ -56,6 +57,7 @@ storage:             # for each type, the arguments of add_battery. Add your own
     cost: 6.8 CNY/kWh              # paper
     lifetime: 1                    # assumed
     fixed_om: 0 %                  # paper
+    unit: MWh
     min_level: 20 %                # paper
     max_level: 95 %                # paper
     max_hours: 100                 # assumed: energy this cheap is a store for days, with dear power

@@ -96,6 +96,7 @@ def build(content: Mapping[str, Any], edited: Collection[str]) -> Network:
         p_max_pu=0.0,
         marginal_cost=line.one("price", fields.price(n, power.amount), above=True),
     )
+    record.put_asset(n, "Generator", LINE, {"role": "offtake"})  # the demand that levelised costs divide by
     sized = dict.fromkeys(("capacity", "min_capacity", "max_capacity"))
     for name in site.RENEWABLES:
         call(add_pathway, name, getattr(case, name), n, name, component="Generator", **sized)

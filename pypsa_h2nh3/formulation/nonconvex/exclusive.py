@@ -130,7 +130,7 @@ def _alone(rows: Rows, component: str, names: list[str], links: list[str]) -> bo
 
 
 def _plants(rows: Rows, component: str) -> Iterator[tuple[int, str, list[str]]]:
-    """Each rule's number, bus and vintages. Copies of an asset at other buses keep the rule each by itself."""
+    """Each rule's number, bus and vintages. A copy at another bus keeps the rule by itself."""
     buses = tables.static(rows.n, component)["bus"]
     for number, names in nonconvex.marked(rows.n, component, EXCLUSIVE).items():
         for bus in buses[names].unique():

@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ from pypsa_h2nh3.network import nonconvex, tables
 from pypsa_h2nh3.solvers.problem import Floats
 
 _NOISE = 1e-4  # of all that the store takes
+# A store's name, and its intake, output and round-trip efficiency as `[scenario, snapshot]`.
+Flows = tuple[str, Floats, Floats, Floats]
 
 
 def report_simultaneous_charging(rows: Rows) -> None:
@@ -25,8 +28,8 @@ def _read(rows: Rows) -> dict[str, Any] | None:
     """For each store, the MWh that it loses in this way in a year, as the mean over scenarios and periods."""
     weight = np.outer(tables.probabilities(rows.n), rows.horizon.hours) / len(rows.horizon.periods)
     lost = {}
-    for name, taken, given, round_trip in _flows(rows):
-        loss = float((weight * np.minimum(taken, given / round_trip) * (1 - round_trip)).sum())
+    for name, taken, given, round_trip in chain(_storage_units(rows), _stores(rows)):
+        loss = float((weight * np.minimum(taken, given / round_trip.clip(1e-9)) * (1 - round_trip)).sum())
         if loss > max(_NOISE * (weight * taken).sum(), 1e-6):
             lost[name] = loss
     if lost and nonconvex.discourages_curtailment(rows.n):
@@ -40,35 +43,34 @@ def _read(rows: Rows) -> dict[str, Any] | None:
     return {"simultaneous_charging": lost} if lost else None
 
 
-def _flows(rows: Rows) -> Iterator[tuple[str, Floats, Floats, Floats]]:
-    """Each store's intake, output and round-trip efficiency, as `[scenario, snapshot]`."""
-    n = rows.n
+def _storage_units(rows: Rows) -> Iterator[Flows]:
+    names = list(tables.static(rows.n, "StorageUnit").index)
+    taken, given, inward, outward = (
+        np.nan_to_num(rows.series("StorageUnit", attr, names))
+        for attr in ("p_store", "p_dispatch", "efficiency_store", "efficiency_dispatch")
+    )
+    for i in np.flatnonzero(np.minimum(taken, given).any(axis=(0, 1))):
+        yield names[i], taken[..., i], given[..., i], inward[..., i] * outward[..., i]
 
-    def total(component: str, attr: str, names: list[str]) -> Floats:
-        return np.nan_to_num(rows.series(component, attr, names)).sum(axis=2)
 
-    def efficiency(component: str, attr: str, names: list[str]) -> Floats:
-        return np.maximum(rows.series(component, attr, names).mean(axis=2), 1e-9)
-
-    for name in tables.static(n, "StorageUnit").index:
-        taken, given = (total("StorageUnit", f"p_{way}", [name]) for way in ("store", "dispatch"))
-        if np.minimum(taken, given).any():
-            inward, outward = (
-                efficiency("StorageUnit", f"efficiency_{way}", [name]) for way in ("store", "dispatch")
-            )
-            yield name, taken, given, inward * outward
-    links = tables.static(n, "Link")
-    for bus, name in {bus: name for name, bus in tables.static(n, "Store")["bus"].items()}.items():
-        feeding, drawing = links[links["bus1"] == bus], links[links["bus0"] == bus]
-        for outer in sorted(set(feeding["bus0"]) & set(drawing["bus1"])):
-            into, out = (
-                list(feeding.index[feeding["bus0"] == outer]),
-                list(drawing.index[drawing["bus1"] == outer]),
-            )
-            taken, given = np.maximum(total("Link", "p0", into), 0), np.maximum(-total("Link", "p1", out), 0)
-            yield (
-                name,
-                taken,
-                given,
-                efficiency("Link", "efficiency", into) * efficiency("Link", "efficiency", out),
-            )
+def _stores(rows: Rows) -> Iterator[Flows]:
+    """Those whose bus has links to and from one other bus."""
+    store_at = {bus: name for name, bus in tables.static(rows.n, "Store")["bus"].items()}
+    links = tables.static(rows.n, "Link")
+    links = links[links["bus0"].isin(store_at) | links["bus1"].isin(store_at)]
+    between = links.groupby(["bus0", "bus1"]).indices
+    pairs = [(outer, bus) for outer, bus in between if bus in store_at and (bus, outer) in between]
+    if not pairs:
+        return
+    p0, p1, efficiency = (
+        np.nan_to_num(rows.series("Link", attr, list(links.index))) for attr in ("p0", "p1", "efficiency")
+    )
+    for outer, bus in pairs:
+        into, out = between[outer, bus], between[bus, outer]
+        taken, given = np.maximum(p0[..., into].sum(axis=2), 0), np.maximum(-p1[..., out].sum(axis=2), 0)
+        yield (
+            store_at[bus],
+            taken,
+            given,
+            efficiency[..., into].mean(axis=2) * efficiency[..., out].mean(axis=2),
+        )

@@ -103,7 +103,8 @@ class Core:
         )
         soft = (lower == upper) | (abs(matrix) @ (inside & (self._tags.snapshot >= 0)) > 0)
         slack = sparse.eye_array(len(soft), format="csc")[:, soft]
-        price = np.tile(np.maximum(_SLACK * np.quantile(prices[soft], 0.95), 2 * prices[soft]), 2)
+        high = np.quantile(prices[soft], 0.95) if soft.any() else 0.0
+        price = np.tile(np.maximum(_SLACK * high, 2 * prices[soft]), 2)
         return Problem(
             cost=np.append(whole.cost[~inside], price),
             matrix=sparse.hstack([matrix[:, ~inside], slack, -slack], format="csr"),

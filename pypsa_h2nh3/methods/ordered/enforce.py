@@ -17,7 +17,7 @@ from pypsa_h2nh3.methods.ordered.outer import approximate
 from pypsa_h2nh3.methods.ordered.repair import Repairer
 from pypsa_h2nh3.methods.ordered.sets import OrderedSets, held
 from pypsa_h2nh3.methods.types import Options, Outcome, Tags
-from pypsa_h2nh3.solvers.problem import Flags, Floats, Problem, Solution
+from pypsa_h2nh3.solvers.problem import Flags, Floats, Problem, Solution, relative_gap
 
 LONG = 500  # snapshots, from which HiGHS is too slow for the whole problem with integers
 FEW = 60  # planning integers that outer approximation takes
@@ -44,8 +44,12 @@ def enforce(
     with lasting_process():
         first = solve(relaxation, tags, _for_relaxation(relaxation, options))
         relaxed = first.solution
-        if bounds.conforms(relaxed) or (relaxed.primal is None and relaxed.status != "unbounded"):
+        if relaxed.primal is None and relaxed.status != "unbounded":
             return first
+        if bounds.conforms(relaxed):
+            if relative_gap(relaxed.objective, relaxed.bound) <= bounds.target:
+                relaxed = replace(relaxed, status="optimal", message="")  # half the gap was not needed
+            return replace(first, solution=relaxed)
         bounds.history += [replace(step, upper_bound=np.inf) for step in first.history]
         bounds.lower = relaxed.bound
         try:
@@ -117,7 +121,8 @@ def _with_binaries(bounds: Bounds, x: Floats, method: str, repairer: Repairer) -
         for chosen, own in zip(enforced, new, strict=True):
             chosen |= own if done < _LAZY_ROUNDS else own.any()
         whole, beside = with_binaries(problem, rules, enforced, _ceilings(bounds, enforced))
-        tags = Tags(**{key: np.append(tag, tag[beside]) for key, tag in vars(bounds.tags).items()})
+        known = {key: tag for key, tag in vars(bounds.tags).items() if tag is not None}
+        tags = Tags(**{key: np.append(tag, tag[beside]) for key, tag in known.items()})
         found = _solve_with_integers(bounds, whole, tags, method)
         if found.status == "infeasible" and bounds.best.primal is None:
             raise Ended("infeasible", "No plan meets all the constraints and keeps every rule.")
