@@ -11,6 +11,7 @@ import numpy as np
 import psutil
 
 from pypsa_h2nh3.executor import usable_workers
+from pypsa_h2nh3.methods.benders.subproblem import YEAR_LONG
 from pypsa_h2nh3.methods.blocks import CUTS, BlockProblem, assign, cut, default_cut
 from pypsa_h2nh3.methods.types import Options, Tags
 from pypsa_h2nh3.solvers.problem import Problem
@@ -22,6 +23,7 @@ MOST_PRICES = 40
 # Column generation solves every block many times, so it takes this multiple of the direct method's work.
 EXTRA_WORK = 4.0
 LEAST_INTEGER_BLOCKS, LEAST_INTEGER_ENTRIES, LEAST_INTEGER_GAP = 3, 20_000, 0.002
+LEAST_SITING_ENTRIES = 200_000
 BYTES_PER_ENTRY = 400  # of the direct method's solver process
 
 
@@ -69,12 +71,16 @@ def _blocks(tags: Tags, options: Options) -> tuple[tuple[str, ...], int]:
 
 
 def _with_integers(problem: Problem, tags: Tags, options: Options) -> Choice:
-    blocks = _blocks(tags, options)[1]
+    by, blocks = _blocks(tags, options)
+    in_operation = (problem.integer & tags.operational).any()
+    short = tags.snapshot.max(initial=0) < YEAR_LONG
+    if by == ("scenario",) and short and not in_operation and problem.matrix.nnz >= LEAST_SITING_ENTRIES:
+        return Choice("its integers are all investments, which the scenarios only have to price", "benders")
     if blocks < LEAST_INTEGER_BLOCKS or problem.matrix.nnz < LEAST_INTEGER_ENTRIES:
         return Choice("the model has integers, and is too small or has too few blocks to cut")
     if options.settings.gap < LEAST_INTEGER_GAP:
         return Choice(f"the model has integers, and a cut pays only at a gap of {LEAST_INTEGER_GAP} or more")
-    if (problem.integer & tags.operational).any():
+    if in_operation:
         return Choice(
             f"the integers of its {blocks} blocks are found sooner one block at a time", "dantzig-wolfe"
         )
