@@ -6,7 +6,7 @@ import os
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from pypsa_h2nh3.network import record
 from pypsa_h2nh3.reports import files, limits, wording
 from pypsa_h2nh3.reports.facts import Facts
 
-Plan = Network | str | os.PathLike[str]
+Plan: TypeAlias = Network | str | os.PathLike[str]
 Line = tuple[str, str, Any, str]  # section, figure, value, unit
 _SECTIONS = ["solve", "basis", "cost", "levelised cost", "capacity", "retired early", "emissions"]
 _SECTIONS += ["carbon price", "curtailment", "inputs that differ"]

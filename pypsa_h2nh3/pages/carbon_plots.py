@@ -55,7 +55,10 @@ def emissions(facts: Facts) -> Iterator[View]:
         places = [figure.text(period) for period in own.get("period", ["plan"] * len(own))]
         marker = {"symbol": "line-ew", "size": 44, "line": line}
         data.append(points(f"limit: {name}", places, own["limit"] / divisor, marker=marker))
-    layout = {"xaxis": categories(), "yaxis": axis(f"{unit} of CO₂ {facts.a_year}", rangemode="tozero")}
+    layout: figure.Spec = {
+        "xaxis": categories(),
+        "yaxis": axis(f"{unit} of CO₂ {facts.a_year}", rangemode="tozero"),
+    }
     yield View(figure.figure(data, barmode="relative", showlegend=True, **layout, bargap=_gap(facts)))
 
 

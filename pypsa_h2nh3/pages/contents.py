@@ -24,8 +24,8 @@ class Section:
 _SECTIONS = (
     Section(
         "Scenario tree",
-        "Each path from left to right is one future. A node shows the capacity in service there, and its "
-        "size its probability.",
+        "Each path from left to right is one future. Each node shows the capacity in service there, and "
+        "is larger the likelier it is.",
         "tree",
         {"Tree nodes": extras.nodes},
     ),

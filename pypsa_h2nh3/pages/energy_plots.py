@@ -56,7 +56,7 @@ def supply(facts: Facts) -> Iterator[View]:
 
 def durations(facts: Facts) -> dict[str, NDArray[np.float64]]:
     """For each store, fuel cell and co-fired unit: its MWh a year as `[scenario, stage, duration]`."""
-    found = {}
+    found: dict[str, NDArray[np.float64]] = {}
     for flow in facts.flows:
         group = flow.group
         returning = group.assets and plan.role(facts.n, group.component, group.assets[0]) in _RETURNING
@@ -76,7 +76,7 @@ def discharge(facts: Facts) -> Iterator[View]:
             for name, row in own.items()
             if row.sum() > 1e-5 * energy[name].sum(axis=2).max()
         ]
-        layout = {
+        layout: figure.Spec = {
             "xaxis": categories("length of an unbroken discharge"),
             "yaxis": axis("% of its own output"),
         }

@@ -1,4 +1,4 @@
-"""A plan's yearly figures in the IAMC's wide format, which pyam reads."""
+"""A plan's yearly figures in the IAMC's wide format."""
 
 from __future__ import annotations
 

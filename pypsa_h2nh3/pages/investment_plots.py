@@ -92,7 +92,7 @@ def cash_flows(facts: Facts) -> Iterator[View]:
         if "revenue" in own:
             years = [str(year) for year in own.index]
             data.append(points("net so far", years, own["net"].cumsum(), "lines", line={"color": INK}))
-        layout = {"xaxis": categories("year"), "yaxis": axis(unit), "showlegend": True}
+        layout: figure.Spec = {"xaxis": categories("year"), "yaxis": axis(unit), "showlegend": True}
         labels = {"owner": party} if (table["party"] != WHOLE).any() else {}
         yield View(figure.figure(data, barmode="relative", **layout), labels)
 

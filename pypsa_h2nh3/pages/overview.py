@@ -9,7 +9,7 @@ import numpy as np
 
 from pypsa_h2nh3.network import record, tables
 from pypsa_h2nh3.pages import energy_plots
-from pypsa_h2nh3.reports import limits, wording
+from pypsa_h2nh3.reports import extras, limits, wording
 from pypsa_h2nh3.reports.facts import Facts
 
 _MOST_SIZES, _MOST_OF_STUDY = 12, 10
@@ -81,7 +81,6 @@ def of_study(facts: Facts) -> list[Figure]:
 
 def figures(facts: Facts) -> list[Figure]:
     parts = {"Cost": cost, "Levelised costs": prices, "Emissions": emissions, "Curtailment": curtailment}
-    parts["The study"] = of_study
     return [figure for title, part in parts.items() for figure in facts.attempt(title, part) or []]
 
 
@@ -109,7 +108,7 @@ def _shares(parts: dict[str, float]) -> str:
 
 def _sources(facts: Facts) -> Iterator[str]:
     last = {name: energy[-1] for name, energy in energy_plots.sources(facts).items()}
-    if sum(last.values()) > 0:
+    if len(last) > 1 and sum(last.values()) > 0:
         when = f"In {facts.years[-1]}, electricity" if facts.horizon.staged else "Electricity"
         yield f"{when} comes mainly from {_shares(last)}."
 
@@ -121,8 +120,15 @@ def _spending(facts: Facts) -> Iterator[str]:
         .groupby(facts.grouped(facts.costs))
         .sum()
     )
-    if (spent > 0).any():
+    if (spent > 0.005 * spent.abs().sum()).sum() > 1:
         yield f"The largest costs are {_shares(spent[spent > 0].to_dict())}."
+
+
+def _sites(facts: Facts) -> Iterator[str]:
+    table = extras.sites(facts)
+    for name, buses in table.groupby("technology", sort=False)["bus"].unique().items() if len(table) else ():
+        where = ", ".join(buses[:8]) + ", …" * (len(buses) > 8)
+        yield f"The plan builds {name} at {len(buses)} site{'s' * (len(buses) > 1)}: {where}."
 
 
 def _retiring(facts: Facts) -> Iterator[str]:
@@ -151,6 +157,7 @@ def findings(facts: Facts) -> list[str]:
     parts = {
         "Electricity supply": _sources,
         "Costs": _spending,
+        "Sites": _sites,
         "Retirements": _retiring,
         "Emissions": _carbon,
     }

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -46,6 +46,7 @@ class Report:
         return {
             "verdict": wording.verdict(facts.result),
             "figures": overview.figures(facts),
+            "of_study": overview.of_study(facts),
             "findings": overview.findings(facts),
             "cautions": facts.attempt("Cautions", lambda own: list(overview.cautions(own))) or [],
             "sizes": facts.attempt("Capacities", overview.sizes),
@@ -61,7 +62,10 @@ class Report:
 
     def _workbook(self, path: Path) -> None:
         head, tables = self.overview, self.tables
-        rows = [("Plan", None, None, self.facts.title), ("Status", None, None, ". ".join(head["verdict"]))]
+        rows: list[Any] = [
+            ("Plan", None, None, self.facts.title),
+            ("Status", None, None, ". ".join(head["verdict"])),
+        ]
         rows += [(f.title, float(f.value), f.unit, f.remark) for f in head["figures"]]
         rows += [("Note", None, None, words) for words in (*head["findings"], *head["cautions"])]
         rows += [("Left out", None, None, f"{title}: {why}") for title, why in self.facts.left_out.items()]
@@ -69,7 +73,8 @@ class Report:
         sheets.write_workbook(tables, path)
 
     def _page(self, path: Path) -> None:
-        facts, plots, cut = self.facts, {}, set()
+        facts, cut = self.facts, set()
+        plots: dict[str, Sequence[View]] = {}
         titles = {section.plot: section.title for section in self.sections}
         for kind, draw in PLOTS.items():
             title = titles.get(kind, "Electricity supply")
@@ -82,7 +87,7 @@ class Report:
         case = record.read(facts.n, "case")
         page = document.render(
             "report.html",
-            dict(plots),
+            plots,
             title=facts.title,
             case=wording.case_line(case),
             optimal=facts.result.get("status") == "optimal",

@@ -41,7 +41,7 @@ def _clock(facts: Facts, case: Case) -> Clock:
     if len(gaps) == 1 and gaps[0] > pd.Timedelta(0) and not record.read(facts.n, "cycles"):
         start, end, week = times[0], times[-1] + gaps[0], pd.Timedelta(hours=_WEEK)
         spans = [(a, min(a + week, end)) for a in pd.date_range(start, end, freq=week) if a < end]
-        weeks = [(f"{a.day} {a:%b}", [str(a), str(b)]) for a, b in spans]
+        weeks: list[tuple[str, list[Any]]] = [(f"{a.day} {a:%b}", [str(a), str(b)]) for a, b in spans]
         stops = [
             {"dtickrange": [None, 86_399_999], "value": "%H:%M\n%-d %b"},
             {"dtickrange": [86_399_999, None], "value": "%-d %b"},
@@ -67,11 +67,11 @@ def _clock(facts: Facts, case: Case) -> Clock:
 
 def dispatch(facts: Facts) -> Iterator[View]:
     """The whole period is in each figure, and a week is a range of its axis."""
+    peaks = {name: np.max(sum(flow.gives for flow in facts.flows_of(name))) for name in facts.commodities}
     for case in facts.cases:
         clock = _clock(facts, case)
         for commodity, amount in facts.commodities.items():
-            own = list(facts.flows_of(commodity))
-            peak = sum(flow.gives for flow in own).max()
+            own, peak = list(facts.flows_of(commodity)), peaks[commodity]
             divisor, unit = wording.scale(peak, "MW") if amount == "MWh" else (1.0, f"{amount}/h")
             data: list[Spec] = []
             for side, sign in (("gives", 1), ("takes", -1)):
@@ -111,7 +111,8 @@ def storage(facts: Facts) -> Iterator[View]:
     hours = table.index.get_level_values("hour").to_numpy(float)
     rows = table.groupby(level=table.index.names[:-1], sort=False).ngroup().to_numpy()
     for i, case in enumerate(facts.cases):
-        hour, parts = hours[rows == i], []
+        hour = hours[rows == i]
+        parts: list[figure.Panel] = []
         days = hour[-1] > 2 * _WEEK
         x = hour / 24 if days else hour
         even = len(x) > 1 and np.allclose(np.diff(x), x[1])

@@ -61,7 +61,8 @@ def tree(facts: Facts) -> Iterator[View]:
         amounts = [wording.number(value / divisor, size.max() / divisor) for value in size]
         nodes = points(
             name,
-            *places.T.tolist(),
+            places[:, 0].tolist(),
+            places[:, 1].tolist(),
             "markers+text" if leaves <= _MOST_LABELLED else "markers",
             text=[
                 figure.text(f"{node}: {amount}") for node, amount in zip(horizon.nodes, amounts, strict=True)
@@ -76,6 +77,7 @@ def tree(facts: Facts) -> Iterator[View]:
             marker={
                 "size": (6 + 20 * np.sqrt(horizon.probability)).tolist(),
                 "color": (size / divisor).tolist(),
+                "opacity": 1,
                 "colorscale": [[0, "#dce9f6"], [1, "#123f73"]],
                 "colorbar": {"title": {"text": figure.text(shown)}, "thickness": 12, "outlinewidth": 0},
                 "line": {"color": INK, "width": 0.5},
@@ -83,7 +85,9 @@ def tree(facts: Facts) -> Iterator[View]:
         )
         first, span = int(facts.years[0]), int(np.ptp(facts.years)) or 1
         x = axis(
-            tickvals=facts.years.tolist(), tickformat="d", range=[first - 0.1 * span, first + 1.25 * span]
+            tickvals=facts.years.tolist(),
+            ticktext=facts.columns,
+            range=[first - 0.1 * span, first + 1.25 * span],
         )
         layout = {"xaxis": x, "yaxis": {"visible": False, "range": [leaves - 0.4, -0.8]}}
         height = min(max(100 + 24 * leaves, 320), 820)
@@ -155,7 +159,8 @@ def _marks(
     ]
     return points(
         name,
-        *places.loc[chosen["bus"]].to_numpy().T.tolist(),
+        places.loc[chosen["bus"], "x"],
+        places.loc[chosen["bus"], "y"],
         "markers+text",
         text=[figure.text(bus) for bus in chosen["bus"]],
         textposition=("top center", "bottom center", "middle right", "middle left")[i % 4],

@@ -29,7 +29,8 @@ def write_sweep_plot(
     names = [", ".join(f"{key} = {row[key]}" for key in keys[1:]) for row in table.to_dict("records")]
     lines = [own for _, own in pd.DataFrame({"x": places, "name": names}).groupby("name", sort=False)]
     lines = lines if across["type"] == "category" else [own.sort_values("x") for own in lines]
-    colours, parts = distinct_colours(dict.fromkeys(names, "")), []
+    colours = distinct_colours(dict.fromkeys(names, ""))
+    parts: list[figure.Panel] = []
     for column, unit in figures.items():
         values = pd.to_numeric(table[column], errors="coerce").to_numpy(float)
         if pd.notna(values).any():

@@ -12,7 +12,7 @@ from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.network import project, record
 from pypsa_h2nh3.reports import accounts, breakdown, cash, reserves
 from pypsa_h2nh3.reports import sites as siting
-from pypsa_h2nh3.reports.facts import Facts
+from pypsa_h2nh3.reports.facts import Facts, once
 
 
 def nodes(facts: Facts) -> pd.DataFrame:
@@ -24,6 +24,7 @@ def nodes(facts: Facts) -> pd.DataFrame:
     return pd.DataFrame(columns | {"probability": horizon.probability})
 
 
+@once
 def sites(facts: Facts) -> pd.DataFrame:
     if not record.read(facts.n, "siting"):
         return pd.DataFrame()
@@ -32,6 +33,7 @@ def sites(facts: Facts) -> pd.DataFrame:
     return table if facts.horizon.staged else table.drop(columns="period")
 
 
+@once
 def cost_breakdown(facts: Facts) -> pd.DataFrame:
     """The parts of the levelised costs of ammonia and of hydrogen."""
     products = {
@@ -49,11 +51,12 @@ def cost_breakdown(facts: Facts) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["product", "component", "name", "kind", "cost", "unit"])
 
 
+@once
 def cash_flows(facts: Facts) -> pd.DataFrame:
-    """For a network with our economics, and with revenue where its study states a price."""
-    if not record.read(facts.n, "economics") or not facts.whole_year:
-        return pd.DataFrame()
+    """Where someone earns: the study states a price, or there are owners who trade."""
     prices = {key: price for key, price in record.read(facts.n, "study").items() if key == "ammonia_price"}
+    if not (prices or record.read(facts.n, project.OWNERS)) or not facts.whole_year:
+        return pd.DataFrame()
     try:
         flows = cash.cash_flows(facts.n, **prices).flows
     except InputError:  # a tree, or periods that are no row of years
@@ -61,16 +64,21 @@ def cash_flows(facts: Facts) -> pd.DataFrame:
     return flows.assign(unit=facts.money).reset_index()
 
 
+@once
+def _accounts(facts: Facts) -> accounts.Accounts:
+    return accounts.accounts(facts.n)
+
+
 def owners(facts: Facts) -> pd.DataFrame:
     if not record.read(facts.n, project.OWNERS):
         return pd.DataFrame()
-    return accounts.accounts(facts.n).costs.assign(unit=f"{facts.money} {facts.of_costs}").reset_index()
+    return _accounts(facts).costs.assign(unit=f"{facts.money} {facts.of_costs}").reset_index()
 
 
 def trading_prices(facts: Facts) -> pd.DataFrame:
     if not record.read(facts.n, project.OWNERS):
         return pd.DataFrame()
-    table = accounts.accounts(facts.n).price_range.dropna(how="all")
+    table = _accounts(facts).price_range.dropna(how="all")
     return table.assign(unit=f"{facts.money}/MWh").rename_axis("product").reset_index()
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cache, cached_property, partial, wraps
 from typing import Any, TypeVar
 
 import numpy as np
@@ -18,6 +18,8 @@ from pypsa_h2nh3.errors import InputError, ModelWarning
 from pypsa_h2nh3.network import record, tables
 from pypsa_h2nh3.reports import capacity, carbon, cost, flows, groups, levelised, plan, wording
 from pypsa_h2nh3.reports.colours import GREY, distinct_colours, usual_colour
+from pypsa_h2nh3.reports.flows import Flow
+from pypsa_h2nh3.reports.groups import Group
 
 T = TypeVar("T")
 
@@ -38,6 +40,18 @@ def recorded_result(n: Network) -> dict[str, Any]:
     return result if result.get("objective") == n.objective else {}
 
 
+def once(work: Callable[[Facts], T]) -> Callable[[Facts], T]:
+    """Keep a function's answer with the plan that it is about. Callers must not change it."""
+
+    @wraps(work)
+    def kept(facts: Facts) -> T:
+        if work not in facts.answers:
+            facts.answers[work] = work(facts)
+        return facts.answers[work]
+
+    return kept
+
+
 class Facts:
     def __init__(self, n: Network) -> None:
         self.n, self.horizon = n, plan.horizon_of(n)
@@ -52,6 +66,7 @@ class Facts:
         self.uncertain = n.has_scenarios or bool(self.horizon.nodes)
         self.outcome = "node" if self.horizon.nodes else "scenario"
         self.emitters = cache(partial(carbon.by_emitter, n))
+        self.answers: dict[Any, Any] = {}
         self.left_out: dict[str, str] = {}
         self.hours = np.bincount(self.horizon.stage, self.horizon.hours)
         self.whole_year = bool(np.allclose(self.hours, HOURS_A_YEAR, rtol=0.01))
@@ -95,7 +110,7 @@ class Facts:
         return self.horizon.yearly(power[..., None])[..., 0]
 
     @cached_property
-    def groups(self) -> list[groups.Group]:
+    def groups(self) -> list[Group]:
         return groups.groups(self.n)
 
     @cached_property
@@ -118,7 +133,7 @@ class Facts:
         return groups.commodities(self.n)
 
     @cached_property
-    def flows(self) -> list[flows.Flow]:
+    def flows(self) -> list[Flow]:
         return flows.flows(self.n, self.groups, self.held)
 
     @cached_property
@@ -128,7 +143,7 @@ class Facts:
         flowing = dict.fromkeys(flow.commodity for flow in self.flows)
         return {name: units[name] for name in (*usual, *flowing) if name in flowing}
 
-    def flows_of(self, commodity: str) -> Iterator[flows.Flow]:
+    def flows_of(self, commodity: str) -> Iterator[Flow]:
         return (flow for flow in self.flows if flow.commodity == commodity)
 
     @cached_property

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from pypsa_h2nh3.network import carbon_rules, tables
 from pypsa_h2nh3.reports import carbon
-from pypsa_h2nh3.reports.facts import Facts
+from pypsa_h2nh3.reports.facts import Facts, once
 
 
 def emitted(facts: Facts, scope: carbon_rules.Scope = (None, None)) -> dict[str, NDArray[np.float64]]:
@@ -28,6 +28,7 @@ def total(facts: Facts, scope: carbon_rules.Scope = (None, None)) -> NDArray[np.
     return sum(emitted(facts, scope).values(), none)
 
 
+@once
 def limits(facts: Facts) -> pd.DataFrame:
     """A row for each limit and case that it binds: the tonnes allowed, and those emitted within its scope."""
     horizon, rows = facts.horizon, []
@@ -67,6 +68,7 @@ def _own_limits(facts: Facts) -> Iterator[tuple[str, NDArray[np.float64], NDArra
         yield name, constant, -dual if not facts.n.has_scenarios else np.full(len(dual), np.nan)
 
 
+@once
 def prices(facts: Facts) -> dict[str, NDArray[np.float64]]:
     """Each rule's price of a tonne, as `[scenario, stage]`."""
     table, shape = carbon.carbon_prices(facts.n), (-1, len(facts.horizon.periods))

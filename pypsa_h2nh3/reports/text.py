@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from typing import Any
 
 import pandas as pd
@@ -48,7 +49,10 @@ def side_by_side(table: pd.DataFrame) -> str:
             )
             divisor, unit = wording.scale(largest, unit) if section == "cost" else (1.0, unit)
             cells = [
-                v if isinstance(v, str) else wording.number(v / divisor, largest / divisor) for v in values
+                textwrap.shorten(v, 40, placeholder=" …")
+                if isinstance(v, str)
+                else wording.number(v / divisor, largest / divisor)
+                for v in values
             ]
             rows.append([f"  {name}", *cells, unit])
     return _printable("\n".join(_grid(rows)))

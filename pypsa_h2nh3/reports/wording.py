@@ -105,7 +105,7 @@ def verdict(result: Mapping[str, Any]) -> tuple[str, str]:
         share = math.ceil(max(100 * gap, 1e-4) / step - 1e-9) * step
         proof = f"No plan in this model is more than {share:,.6f}".rstrip("0").rstrip(".") + " % cheaper."
     if result["status"] == "optimal":
-        return "Optimal", proof
+        return "Optimal" if (gap or 0) <= 1e-3 else "Optimal within the chosen gap", proof
     return (
         "Not proved optimal",
         f"The solve ended with the status “{result['status'].replace('_', ' ')}”. {proof}",

@@ -142,6 +142,9 @@ def test_the_parts_of_a_products_cost_add_up_and_reach_the_summary(sited):
     assert sum(row["cost"] for row in figures["cost_breakdown"] if row["product"] == "ammonia") == near(lcoa)
     assert [row["mean"] for row in figures["reserve_prices"]] == [0, 0]
     assert sum(row["total"] for row in figures["accounts"]) == near(figures["total_cost"])
+    assert {row["party"] for row in figures["cash_flows"]} == {"project", "utility", "=buyer"}
+    utility = traces(sited, "cash_flows", owner="utility")
+    assert utility["trade"].y[1] == near(-3 * utility["operation"].y[1])  # it sells at 30 what costs it 10
     printed = text.describe(figures | {"study": {"IRR, %": 8.5, "parts": {"wind": 1.5}}})
     for words in ("Total cost", "Sites", "=buyer", "Reserve prices", "IRR, %  8.500", "wind  1.500"):
         assert words in printed
@@ -158,7 +161,7 @@ def test_what_is_given_of_each_commodity_is_taken(sited):
     ("result", "title", "words"),
     [
         ({"status": "optimal", "gap": 0.0}, "Optimal", "more than 0.0001 % cheaper"),
-        ({"status": "optimal", "gap": 0.1}, "Optimal", "more than 10 % cheaper"),
+        ({"status": "optimal", "gap": 0.1}, "Optimal within the chosen gap", "more than 10 % cheaper"),
         ({"status": "time_limit", "gap": 0.03411}, "Not proved optimal", "more than 3.5 % cheaper"),
         ({"status": "interrupted", "gap": None}, "Not proved optimal", "No bound is known"),
         ({}, "Status not recorded", "no bound"),
