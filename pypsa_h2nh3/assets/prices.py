@@ -30,7 +30,7 @@ def by_snapshot(read: Fields, key: str, parse: Parser) -> float | pd.Series:
         return pd.Series(found(n, values) * parse(f"1 {unit}"), index=n.snapshots)
 
 
-def _aligned(n: Network, series: pd.Series) -> NDArray[np.float64]:
+def _aligned(n: Network, series: pd.Series, /) -> NDArray[np.float64]:
     wanted = n.snapshots
     if n.has_periods and not isinstance(series.index, pd.MultiIndex):
         wanted = wanted.get_level_values(1)
@@ -44,7 +44,7 @@ def _aligned(n: Network, series: pd.Series) -> NDArray[np.float64]:
     return values
 
 
-def _tariff(n: Network, values: Any) -> NDArray[np.float64]:
+def _tariff(n: Network, values: Any, /) -> NDArray[np.float64]:
     """A snapshot longer than an hour gets the mean of the hours that it covers."""
     try:
         table = np.array(values, float)

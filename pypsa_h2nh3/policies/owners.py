@@ -82,15 +82,16 @@ def _inputs(n: Network, component: str) -> Any:
 def _assign(n: Network, owners: Mapping[str, Any], every: list[Asset]) -> dict[Asset, str]:
     """Each asset goes to the owner of the longest name that covers it."""
     names_of = {asset: [asset[1], *_wholes(n, asset)] for asset in every}
-    known, listed = [name for names in names_of.values() for name in names], {}
+    known = [name for names in names_of.values() for name in names]
+    listed: dict[str, str] = {}
     for owner, names in owners.items():
         for name in project.chosen(f"owners.{owner}", names, known):
             if listed.setdefault(name, owner) != owner:
                 raise InputError(f"owners: {name!r} belongs to both {listed[name]!r} and {owner!r}.")
     return {
-        asset: listed[name]
+        asset: listed[covering]
         for asset, names in names_of.items()
-        if (name := next((name for name in names if name in listed), None))
+        if (covering := next((name for name in names if name in listed), None))
     }
 
 
