@@ -84,9 +84,10 @@ class Record:
 
     def _improves(self, finding: Finding) -> bool:
         """Whether its plan is cheaper, or is the best one again, now with its prices."""
-        plan = finding.plan
-        again = plan is self._open.plan or (plan is not None and plan.vector is self.primal)
-        return plan is not None and (plan.value < self.upper or (again and finding.prices is not None))
+        if (plan := finding.plan) is None:
+            return False
+        again = plan is self._open.plan or (self.primal is not None and plan.vector is self.primal)
+        return plan.value < self.upper or (again and finding.prices is not None)
 
     def _adopt(self) -> None:
         bound, plan, prices = self._open.bound, self._open.plan, self._open.prices

@@ -10,12 +10,15 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 from distributed import Client, LocalCluster, default_client
 from methods.block_problems import carbon_budget, oracle, pathway
 
 from pypsa_h2nh3.executor import Executor, ExecutorError, Held, open_executor, shelf, vectors, worker
+from pypsa_h2nh3.methods.claim import Claim
+from pypsa_h2nh3.methods.record import Finding, Record
 from pypsa_h2nh3.methods.run import solve
 from pypsa_h2nh3.methods.types import Options
 from pypsa_h2nh3.solvers.check import dual_bound
@@ -182,6 +185,16 @@ def test_ctrl_c_fetches_the_best_plan_from_the_workers(client, rounds):
     rounds += [int] * 6 + [partial(signal.raise_signal, signal.SIGINT)]
     solution = solve_on(client, "dantzig-wolfe").solution
     assert (solution.status, solution.bound < solution.objective < 1e9) == ("interrupted", True)
+
+
+def test_a_dearer_plan_with_prices_does_not_displace_the_best_on_the_workers():
+    def away(cost):
+        return Claim(cost, [vectors.Vector(None)], lambda _: (cost, np.zeros(4)))
+
+    record = Record(carbon_budget()[0], 1e-4)
+    record.take(Finding(plan=away(30_000)))
+    record.take(Finding(plan=away(40_000), prices=away(0)))
+    assert record.upper == 30_000
 
 
 SCRIPT = """

@@ -13,6 +13,7 @@ from pypsa_h2nh3.executor import open_executor
 from pypsa_h2nh3.methods import run
 from pypsa_h2nh3.methods.integer import Variant, search
 from pypsa_h2nh3.methods.integer.node import Node
+from pypsa_h2nh3.methods.integer.pool import Pool
 from pypsa_h2nh3.methods.types import Options
 from pypsa_h2nh3.solvers.check import is_feasible
 from pypsa_h2nh3.solvers.problem import SolverSettings
@@ -112,6 +113,21 @@ def test_without_the_relaxed_start_and_rounding(sharing, monkeypatch):
     problem, tags = tree(1)
     assert_encloses(problem, solve(problem, tags, Variant(sharing, rounding=False, relaxed_start=False)))
     assert bool(shared) == sharing
+
+
+@pytest.mark.parametrize(
+    ("stop", "status"), [(TimeoutError, "time_limit"), (KeyboardInterrupt, "interrupted")]
+)
+def test_a_stop_while_polishing_keeps_the_plan_and_the_bound(stop, status, monkeypatch):
+    def stopped(*_):
+        raise stop
+
+    monkeypatch.setattr(Pool, "polish", stopped)
+    problem, tags = tree(1)
+    solution = solve(problem, tags).solution
+    assert solution.status == status
+    assert -np.inf < solution.bound <= oracle(problem)[1] <= solution.objective + 1e-6 < np.inf
+    assert is_feasible(problem, solution.primal)
 
 
 def test_on_dask_with_prices_from_the_integers_held(monkeypatch):

@@ -9,7 +9,7 @@ from itertools import count
 
 import numpy as np
 
-from pypsa_h2nh3.executor import Executor, open_executor
+from pypsa_h2nh3.executor import Executor, ExecutorError, open_executor
 from pypsa_h2nh3.methods.blocks import column_limits
 from pypsa_h2nh3.methods.claim import Claim
 from pypsa_h2nh3.methods.driver import Verdict
@@ -90,12 +90,22 @@ class _Search:
         self._gap = max(SHARE_OF_GAP * record.target, SMALLEST_GAP / 10)
         self._nodes_each = 0
         self._open: list[Branch] = []
+        self._plans: list[Claim | None] = []  # since the last finding
 
     def findings(self, root: Branch) -> Iterator[Finding]:
+        """An iteration that is cut short still hands over its plans and its bound."""
+        try:
+            yield from self._branch(root)
+        except (TimeoutError, KeyboardInterrupt, ExecutorError):
+            yield self._finding()
+            raise
+
+    def _branch(self, root: Branch) -> Iterator[Finding]:
         """Always work on the box with the least bound, which is the bound of the whole problem."""
         self._open = [root]
         if root.bound > -np.inf and self._variant.rounding:
-            yield self._finding(self._rounded(root, root.prices.linking))
+            self._round(root, root.prices.linking)
+            yield self._finding()
         self._nodes_each = (
             FIRST_NODES if root.bound > -np.inf else 0
         )  # a dive proves no more than a relaxation
@@ -107,7 +117,7 @@ class _Search:
                 if verdict.status != "infeasible" or branch is root:
                     raise
                 self._open.remove(branch)
-                yield self._finding(None)
+                yield self._finding()
         if self._record.upper == np.inf:
             raise Verdict("infeasible", "No whole numbers for the investments let every block run.")
 
@@ -152,19 +162,19 @@ class _Search:
                 branch.bound = generation.bound.best.value
             branch.prices = generation.bound.prices or branch.prices
             if relative_gap(record.upper, branch.bound) <= record.target:
-                yield self._finding(None)
+                yield self._finding()
                 return
 
             if self._variant.sharing:
                 for offers in self._sharing.offers(points, iteration):
                     self._pool.run(offers, Effort(self._gap))
                 refill()
-            mix = master.mix()
-            plans = [self._rounded(branch, mix.linking)] if mix is not None and self._variant.rounding else []
+            if (mix := master.mix()) is not None and self._variant.rounding:
+                self._round(branch, mix.linking)
             refill()
             if (choice := master.choose(self._gap)) is not None:
-                plans.append(self._pool.plan(choice.linking, choice.columns))
-            yield self._finding(min(filter(None, plans), key=lambda plan: plan.value, default=None))
+                self._plans.append(self._pool.plan(choice.linking, choice.columns))
+            yield self._finding()
 
             if relative_gap(record.upper, branch.bound) <= record.target:
                 return
@@ -185,26 +195,28 @@ class _Search:
             self._gap = max(self._gap / 4, SMALLEST_GAP / 10)
             self._nodes_each = min(MORE_NODES * max(self._nodes_each, 1), MOST_NODES)
             return False
-        self._open.remove(branch)
-        self._open += halves
+        # In one step, since Ctrl-C between two would leave a bound that overlooks this box.
+        self._open = [other for other in self._open if other is not branch] + halves
         return True
 
-    def _rounded(self, branch: Branch, point: Floats) -> Claim | None:
+    def _round(self, branch: Branch, point: Floats) -> None:
         limits = replace(self._parts.master, lower=branch.lower, upper=branch.upper)
         if (linking := self._rounding.near(point, limits, self._gap)) is None:
-            return None
+            return
         links = [linking[block.links] for block in self._parts.blocks]
         plan = self._pool.plan(linking, self._pool.run(links, Effort(self._gap)))
         effort = Effort(self._gap, max(self._nodes_each, FIRST_NODES))
         while plan is not None:  # spend more only where that could end the search
+            self._plans.append(plan)
             excess = plan.value - branch.bound - self._record.target * max(abs(plan.value), 1.0)
             if (columns := self._pool.polish(links, effort, excess)) is None:
                 break
             plan = self._pool.plan(linking, columns)
-        return plan
 
-    def _finding(self, plan: Claim | None) -> Finding:
+    def _finding(self) -> Finding:
         """With no box left, no plan is cheaper than the best."""
+        plan = min(filter(None, self._plans), key=lambda plan: plan.value, default=None)
+        self._plans = []
         return Finding(
             Claim.of(min((branch.bound for branch in self._open), default=self._record.upper)), plan
         )
