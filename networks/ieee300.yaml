@@ -27,7 +27,7 @@ weather:
   correlation: 0.8        # assumed: between the farms
 
 wind:
-  buses: [119, 186, 187, 191, 7003, 7049, 7130, 7139]   # assumed: the paper's eight farms, at the largest units
+  buses: [143, 236, 239, 241, 7002, 7039, 7139, 7166]   # assumed: at units of half a farm's size, as on 39 buses
   capacity: 11400 MW      # assumed: the same share of the peak load as on 39 buses; shared equally
   curtailment_penalty: 100 USD/MWh   # assumed
 load:
@@ -56,7 +56,7 @@ battery:                  # the arguments of add_battery
   self_discharge: 0 %/h         # paper: it has none
   degradation_cost: 0 USD/MWh   # paper: it has none
 battery_sites:            # the arguments of add_siting
-  buses: [119, 186, 187, 191, 7003, 7049, 7130, 7139, 3, 49, 118, 120, 121, 130, 137, 139, 181, 188, 192, 225]   # assumed: at and beside the farms
+  buses: [143, 236, 239, 241, 7002, 7039, 7139, 7166, 2, 39, 139, 142, 144, 145, 148, 149, 166, 234, 237, 238]   # assumed: at and beside the farms
   max_sites: 8            # assumed
   min_size: 10 MW         # assumed
   max_size: 200 MW        # assumed
@@ -82,7 +82,7 @@ hydrogen:                 # the arguments of add_hydrogen
     efficiency: 50 %      # paper: the middle of its range
     min_load: 0 %         # paper
 hydrogen_sites:           # the arguments of add_siting
-  buses: [119, 186, 187, 191, 7003, 7049, 7130, 7139, 3, 49, 118, 120, 121, 130, 137, 139, 181, 188, 192, 225]   # assumed: at and beside the farms
+  buses: [143, 236, 239, 241, 7002, 7039, 7139, 7166, 2, 39, 139, 142, 144, 145, 148, 149, 166, 234, 237, 238]   # assumed: at and beside the farms
   max_hours: 720          # paper
   max_sites: 6            # assumed
   min_size: 10 MW         # assumed

@@ -15,13 +15,20 @@ def main() -> None:
     parser.add_argument("--scenarios", type=int, default=4)
     parser.add_argument("--radius", type=float, default=0.2, help="as a share of the greatest distance")
     parser.add_argument("--gap", type=float, default=0.001)
+    names = ["expected", "worst", "wasserstein"]
+    parser.add_argument("--attitudes", nargs="+", choices=names, default=names)
+    parser.add_argument("--buses", nargs="+", help="the candidates; by default every bus")
     args = parser.parse_args()
-    attitudes = {"expected": {}, "worst": {}, "wasserstein": {"radius": args.radius}}
+    settings = {
+        "scenarios": args.scenarios,
+        "battery_sites.buses": args.buses,
+        "hydrogen_sites.buses": args.buses,
+    }
     columns = {}
-    for attitude, options in attitudes.items():
-        n = h2.build_case("ieee39", {"scenarios": args.scenarios})
-        h2.set_risk(n, attitude, **options)
-        result = h2.optimize(n, gap=args.gap)
+    for attitude in args.attitudes:
+        n = h2.build_case("ieee39", settings)
+        h2.set_risk(n, attitude, radius=args.radius if attitude == "wasserstein" else None)
+        result = h2.optimize(n, method="benders", by="scenario", gap=args.gap)
         if not result.has_plan:
             raise SystemExit(f"{attitude}: {result.status}. {result.message}")
         sites = h2.sites(n).reset_index()

@@ -121,7 +121,8 @@ def build(content: Mapping[str, Any], edited: Collection[str]) -> Network:
 
 
 def solve(n: Network, **options: Any) -> Result:
-    return optimize(n, **{"gap": GAP, **options})
+    """A cut by scenario suits even a single one: it keeps the sites apart from their operation."""
+    return optimize(n, **{"gap": GAP, **options, "by": options.get("by") or "scenario"})
 
 
 def figures(n: Network) -> dict[str, Any]:
