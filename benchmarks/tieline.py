@@ -64,7 +64,7 @@ def lower(base: pypsa.Network, args: argparse.Namespace) -> Iterator[Row]:
 
 
 def search(base: pypsa.Network, args: argparse.Namespace) -> Iterator[Row]:
-    n, count = searched(base)
+    n, count = searched(base, rounds=args.rounds)
     yield "Fibonacci tree", n, count
     # Three particles a round, so that it may try as many splits.
     yield "Particle swarm", *searched(base, algorithm="particle-swarm", rounds=-(-count // 3) - 1)
@@ -80,7 +80,7 @@ def grid(base: pypsa.Network, args: argparse.Namespace) -> Iterator[Row]:
 
 def typical(base: pypsa.Network, args: argparse.Namespace) -> Iterator[Row]:
     days = h2.typical_periods(base, 1, by_season=True, extremes=False).network
-    plan, count = searched(days)
+    plan, count = searched(days, rounds=args.rounds)
     yield "Four typical days, as they see it", plan, count
     # On the real year, without the limit that the plan may now break, and curtailing as little as it can.
     year = tieline.split(base, tieline.figures(plan)["Wind share, %"] / 100)
@@ -113,6 +113,7 @@ def main() -> None:
     parser.add_argument("--hours", type=int, default=8760)
     parser.add_argument("--share", type=float, default=1.0, help="the wind share for `lower`")
     parser.add_argument("--points", type=int, default=41, help="the splits in the grid")
+    parser.add_argument("--rounds", type=int, default=4, help="of the Fibonacci tree")
     args = parser.parse_args()
     if unknown := set(args.parts) - set(PARTS):
         parser.error(f"no such part: {', '.join(sorted(unknown))}")

@@ -38,7 +38,7 @@ def approximate(
         if not all(np.isfinite(r.amounts(most)[e]).all() for r, e in zip(rules, enforced, strict=True)):
             return
         core = Core(problem, tags, rules, enforced, most, relaxed)
-        leader = _Round(bounds, core, enforced, solved, seconds).run()
+        leader = _Round(bounds, core, enforced, solved, seconds).run(repairer)
         if leader is None:
             return
         last, count = repairer.repair(leader), 2 * count
@@ -55,17 +55,19 @@ class _Round:
         self._bounds, self._core, self._enforced = bounds, core, enforced
         self._solved, self._seconds = solved, seconds
         self._scale = max(abs(solved[0].objective), 1.0)
+        self._room = bounds.target * self._scale  # the gap, in money
         for solution in solved:
             core.cut(solution)
 
-    def run(self) -> Solution | None:
+    def run(self, repairer: Repairer) -> Solution | None:
         """A plan that keeps the enforced sets, and is so cheap that these cannot close the gap."""
         bounds, tried, leader = self._bounds, set[bytes](), None
         while leader is None or not self._settles(leader):
             if (proposal := self._propose()) is None:
                 break
             x = self._core.spread(proposal)
-            if self._refutes(x):
+            promised = self._core.value(x)
+            if self._refutes(x, promised):
                 continue
             windows = [
                 np.where(chosen, rule.nearest(x, np.zeros_like(x)), FREE)
@@ -73,6 +75,8 @@ class _Round:
             ]
             choice = np.concatenate([*windows, np.round(x[bounds.problem.integer]).astype(int)]).tobytes()
             if choice in tried:
+                if self._core.value(x) > promised + self._room / 10:
+                    continue
                 break
             tried.add(choice)
             trial, kept = _price(bounds, windows, np.round(x), self._scale, self._seconds)
@@ -82,11 +86,13 @@ class _Round:
             if kept and (leader is None or trial.objective < leader.objective):
                 leader = trial
                 bounds.offer(trial)
+                if trial.objective < bounds.upper - self._room / 5 and not self._settles(trial):
+                    repairer.repair(trial, moves=0)  # a cheaper plan leaves the core less to prove
         return leader
 
     def _settles(self, leader: Solution) -> bool:
         bounds = self._bounds
-        near = leader.objective - bounds.lower <= bounds.target * self._scale / 2
+        near = leader.objective - bounds.lower <= self._room / 2
         return near or (np.isfinite(bounds.upper) and leader.objective < bounds.enough)
 
     def _propose(self) -> Floats | None:
@@ -99,12 +105,11 @@ class _Round:
         bounds.offer(bound=bounds.enough if found.status == "infeasible" else min(found.bound, bounds.enough))
         return found.primal
 
-    def _refutes(self, x: Floats) -> bool:
+    def _refutes(self, x: Floats, promised: float) -> bool:
         """Price the rest on the way to a proposal, and say whether that shows it to be much dearer."""
         bounds, core = self._bounds, self._core
         centre = bounds.best.primal if bounds.best.primal is not None else self._solved[0].primal
         assert centre is not None
-        promised = core.value(x)
         for step in _STEPS:
             rest = core.rest(centre + step * (x - centre))
             found = bounds.solve(
@@ -114,7 +119,7 @@ class _Round:
                 return False
             self._learn(core.lifted(found))
             logger.debug("At step %g the proposal of %.7e costs %.7e", step, promised, core.value(x))
-            if core.value(x) > min(bounds.upper, promised + _MUCH * self._scale):
+            if core.value(x) > min(bounds.upper + self._room, promised + _MUCH * self._scale):
                 return True
         return False
 
