@@ -1,39 +1,178 @@
-"""The examples in the manual and the notebooks run."""
+"""The manual's examples, the notebooks and the workflow run, at their smallest sizes."""
 
 import re
+import runpy
 import subprocess
 import sys
+import xml.etree.ElementTree as ET
+from functools import partial
 
 import nbformat
+import pandas as pd
+import pypsa
 import pytest
+import yaml
+from jupyter_client import KernelManager
 from nbclient import NotebookClient
 from toy import ROOT
 
+import pypsa_h2nh3 as h2
 
-@pytest.mark.parametrize("page", ["plants", "pathways"])
-def test_a_pages_example_finds_a_plan(page):
-    (example,) = re.findall(
-        r"```python\n(.*?)```", (ROOT / "docs" / f"{page}.md").read_text("utf-8"), re.DOTALL
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLES = {
+    f"{page.name}-{number}": code
+    for page in PAGES
+    for number, code in enumerate(
+        re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.S | re.M), 1
     )
-    names = {}
-    exec(example, names)
-    assert names["n"].meta["h2nh3"]["result"]["status"] == "optimal"
+}
+NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+SMALLEST = {
+    "longdong": {
+        "STAGES": 2,
+        "HOURS": 24,
+        "CASES": [1, 2],
+        "STUDIED": 2,
+        "WEEK": 1,
+        "TARGETS": [100],
+        "SWEEP_HOURS": 24,
+        "WORKERS": 1,
+    },
+    "ieee39": {
+        "SETTINGS": {
+            "scenarios": 1,
+            "battery_sites.buses": [34],
+            "hydrogen_sites.buses": [34],
+            "battery.cost": "10 USD/kWh",  # so that there is a site to draw
+        },
+        "ATTITUDES": {"worst": {}},
+        "SOLVE": {"method": "direct"},
+    },
+    "ieee118": {
+        "SETTINGS": {"stages": 2, "commitment": "none", "storage": False, "ocgt.candidates": []},
+        "SIMPLER": {"no uncertainty": {"uncertainty": False}},
+        "GAP": 0.05,
+    },
+    "own_network": {"HOURS": 24},
+}
+WORKFLOWS = ROOT / "workflows"
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.name)
-def test_a_notebook_runs(path, tmp_path):
+def readers_network():
+    """What an example may take as given, as `n` or as `grid.nc`."""
+    n = pypsa.Network()
+    n.set_snapshots(range(4))
+    n.snapshot_weightings.loc[:, :] = 2190.0
+    n.add("Carrier", ["AC", "coal", "wind"], co2_emissions=[0, 0.34, 0])
+    n.add("Bus", "north")
+    n.add("Load", "town", bus="north", p_set=100)
+    n.add("Generator", "coal 1", bus="north", carrier="coal", p_nom=100, efficiency=0.4, marginal_cost=30)
+    wind = {"p_max_pu": [0.6, 0.2, 0.4, 0.3], "p_nom_extendable": True, "capital_cost": 1e5}
+    n.add("Generator", "wind", bus="north", carrier="wind", **wind)
+    h2.set_stages(n, [2030, 2040], end=2050)
+    return n
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_an_example_runs_and_proves_its_plans(name, tmp_path, monkeypatch):
+    example = EXAMPLES[name]
+    code = compile(example, name, "exec")
+    if re.search(r"\b(import|from) (dask|distributed)", example):
+        return  # it names the reader's own cluster
+    monkeypatch.chdir(tmp_path)
+    if '"grid.nc"' in example:
+        readers_network().export_to_netcdf("grid.nc")
+    statuses, optimize = [], h2.optimize
+
+    def watched(*args, **options):
+        statuses.append((result := optimize(*args, **options)).status)
+        return result
+
+    monkeypatch.setitem(vars(h2), "optimize", watched)
+    monkeypatch.setitem(vars(h2), "sweep", partial(h2.sweep, workers=1))  # each worker would import PyPSA
+    exec(code, {} if "import pypsa_h2nh3" in example else {"h2": h2, "n": readers_network()})
+    assert set(statuses) <= {"optimal"}
+
+
+@pytest.fixture(scope="module")
+def kernel():
+    """One for all notebooks, since each would spend seconds on importing PyPSA."""
+    manager = KernelManager()
+    manager.start_kernel()
+    yield manager
+    manager.shutdown_kernel(now=True)
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_notebook_runs(path, kernel, tmp_path):
     notebook = nbformat.read(path, 4)
-    NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
-    assert "'optimal'" in str([cell.get("outputs") for cell in notebook.cells])
+    cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    assert not any(cell.outputs or cell.execution_count for cell in cells), "Clear its outputs."
+    sizes, smallest = {}, SMALLEST[path.stem]
+    exec(cells[0].source, {}, sizes)
+    assert sizes.keys() == smallest.keys()
+    cells[0].source = f"%reset -f\n__import__('os').chdir({str(tmp_path)!r})\nglobals().update({smallest!r})"
+
+    client = NotebookClient(notebook, km=kernel, timeout=600)
+    try:
+        client.execute()
+    finally:
+        client.kc.stop_channels()
+    outputs = [output for cell in cells for output in cell.outputs]
+    printed = " ".join(output.text for output in outputs if output.get("name") == "stdout")
+    assert set(re.findall(r"optimal|\w*feasible|unbounded|failed|invalid", printed)) == {"optimal"}
+    plots = sum("application/vnd.plotly.v1+json" in output.get("data", {}) for output in outputs)
+    assert plots == sum("h2.plot(" in cell.source for cell in cells)
 
 
-def test_the_table_of_cases_prints():
-    command = [sys.executable, ROOT / "workflows" / "longdong_cases.py", "--hours", "24"]
-    run = subprocess.run(command, capture_output=True, text=True)
-    assert re.search(r"LCOE, RMB/kWh( +0\.\d{4}){4}", run.stdout), run.stderr
+def snakemake(folder, *arguments):
+    command = [sys.executable, "-m", "snakemake", "--snakefile", WORKFLOWS / "Snakefile", "--cores", "1"]
+    run = subprocess.run([*command, *arguments], cwd=folder, capture_output=True, text=True)
+    assert run.returncode == 0, run.stdout + run.stderr
+    return run.stdout
 
 
-def test_links_between_pages_lead_somewhere():
-    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+def test_the_quick_workflow_makes_something_of_each_study(tmp_path):
+    output = tmp_path / "planner's $results"
+    snakemake(tmp_path, "--configfile", WORKFLOWS / "quick.yaml", "--config", f"output={output}")
+    rows = {
+        "longdong/table-1.txt": "LCOE, RMB/kWh",
+        "ieee118/simpler-models.txt": "total, billion",
+        "ieee39/attitudes.txt": "Expected cost, million a year",
+        "industrial/without-hydrogen.txt": "Yearly cost, million CNY",
+        "tieline/years.txt": "mean",
+    }
+    for name, row in rows.items():
+        assert re.search(rf"^{row} +\d", (output / name).read_text("utf-8"), re.M), name
+    assert (output / "longdong/case-1/report.html").is_file()
+    assert pd.read_csv(output / "longdong/carbon/sweep.csv")["status"].tolist() == ["optimal"] * 2
+    assert ET.parse(output / "longdong/figure-7.svg").getroot().tag.endswith("svg")
+
+
+def test_the_full_workflow_runs_every_script_and_the_quick_one_tries_each():
+    def scripts(name):
+        tables = yaml.safe_load((WORKFLOWS / name).read_text("utf-8"))["tables"]
+        return {script for study in tables.values() for script, *_ in study.values()}
+
+    present = {path.name for path in WORKFLOWS.glob("*.py")} - {"longdong_carbon.py"}
+    assert scripts("full.yaml") == scripts("quick.yaml") == present
+
+
+def test_figure_7_shows_savings_against_case_1_and_no_unproved_point():
+    script = runpy.run_path(WORKFLOWS / "longdong_carbon.py")
+    sweep = pd.DataFrame(
+        {
+            "carbon.reduction.last": "100 %",
+            "case": [1, 2, 3, 4],
+            "status": ["optimal", "optimal", "optimal", "time_limit"],
+            "lcoe (RMB/MWh)": [500, 450, 350, 300],
+        }
+    )
+    savings = script["savings"](script["levelised"](sweep))
+    assert savings.loc[100].dropna().to_dict() == pytest.approx({"Hydrogen": 10, "Ammonia": 20})
+
+
+def test_links_lead_somewhere():
+    for page in [*PAGES, *NOTEBOOKS]:
         for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8")):
             assert (page.parent / target).exists(), f"{page.name} links to {target}"

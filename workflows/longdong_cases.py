@@ -1,6 +1,6 @@
 """Solve the four Longdong cases, and print them as the paper's Table I.
 
-python workflows/longdong_cases.py [--profiles FILE] [--hours HOURS]
+python workflows/longdong_cases.py [--cases CASE ...] [--stages STAGES] [--hours HOURS] [--profiles FILE]
 """
 
 from __future__ import annotations
@@ -32,8 +32,8 @@ LEVELISED = {
 }
 
 
-def column(case: int, hours: int, profiles: str | None) -> dict[str, float]:
-    n = h2.build_case("longdong", {"case": case, "hours": hours}, profiles=profiles)
+def column(case: int, settings: dict[str, int], profiles: str | None) -> dict[str, float]:
+    n = h2.build_case("longdong", {"case": case, **settings}, profiles=profiles)
     result = h2.optimize(n)
     if result.status != "optimal":
         raise SystemExit(f"Case {case} ended as {result.status}. {result.message}")
@@ -50,13 +50,15 @@ def column(case: int, hours: int, profiles: str | None) -> dict[str, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--profiles")
+    parser.add_argument("--cases", type=int, nargs="+", choices=range(1, 5), default=range(1, 5))
+    parser.add_argument("--stages", type=int, default=5)
     parser.add_argument("--hours", type=int, default=8760)
     args = parser.parse_args()
     logging.getLogger("pypsa").setLevel(logging.WARNING)
-    cases = {f"Case {case}": column(case, args.hours, args.profiles) for case in (1, 2, 3, 4)}
-    print(
-        pd.DataFrame(cases, index=list(cases["Case 4"])).to_string(float_format="{:.4f}".format, na_rep="-")
-    )
+    settings = {"stages": args.stages, "hours": args.hours}
+    cases = {f"Case {case}": column(case, settings, args.profiles) for case in args.cases}
+    rows = list(max(cases.values(), key=len))
+    print(pd.DataFrame(cases, index=rows).to_string(float_format="{:.4f}".format, na_rep="-"))
 
 
 if __name__ == "__main__":

@@ -1,0 +1,62 @@
+site_name: pypsa-h2nh3
+site_description: Hydrogen, ammonia and carbon pathways for PyPSA networks, solved fast
+use_directory_urls: false  # so that the site also opens from a folder
+hooks: [docs/hooks/reference.py, docs/hooks/files.py]
+exclude_docs: hooks/
+watch: [pypsa_h2nh3, networks, notebooks]
+
+theme:
+  name: readthedocs
+  highlightjs: false  # it would come from the network
+extra_css: [manual.css]
+markdown_extensions:
+  - def_list
+  - codehilite: {noclasses: true, guess_lang: false}
+
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+
+nav:
+  - Getting started:
+      - index.md
+      - commands.md
+      - results.md
+      - report.md
+      - checking.md
+  - Equations:
+      - equations.md
+      - plants.md
+      - pathways.md
+      - carbon.md
+      - projects.md
+      - curves.md
+      - commitment.md
+      - siting.md
+      - trees.md
+      - typical.md
+  - Choosing a method:
+      - solving.md
+      - methods.md
+      - benders.md
+      - consensus.md
+      - integers.md
+      - solvers.md
+      - benchmarks.md
+  - Clusters:
+      - clusters.md
+  - File formats:
+      - series.md
+      - weather.md
+      - formats.md
+  - Cases:
+      - studies.md
+      - ammonia-plant.md
+      - longdong.md
+      - ieee118.md
+      - ieee39.md
+      - industrial.md
+      - tieline.md
+  - Reference:
+      - reference.md

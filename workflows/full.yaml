@@ -1,0 +1,41 @@
+# Every study at its full size. See docs/studies.md.
+output: results/full
+
+tables:   # a script of this folder and its arguments, kept as <output>/<study>/<name>.txt
+  longdong:
+    table-1: [longdong_cases.py]
+  ieee118:
+    simpler-models: [ieee118_costs.py, --stages, 5]
+  ieee39:
+    attitudes: [siting_attitudes.py]
+  industrial:
+    curtailment: [industrial_studies.py, curtailment]
+    demand: [industrial_studies.py, load, hydrogen-load]
+    peak-to-valley: [industrial_studies.py, peak-to-valley, hydrogen-peak-to-valley]
+    without-hydrogen: [industrial_studies.py, without-hydrogen]
+  tieline:
+    line-share: [tieline_studies.py, line]
+    second-site: [tieline_studies.py, site]
+    years: [tieline_studies.py, years]
+
+reports:  # the arguments of `h2nh3 run <study>`, which writes to <output>/<study>/<name>/
+  longdong:
+    case-3: []
+    30-stages: [--set, stages=30, --set, years_per_stage=1, --set, hours=720, --method, dantzig-wolfe]
+  ieee118:
+    with-storage: [--set, stages=5]
+    without-storage: [--set, stages=5, --set, storage=false]
+  ieee39:
+    base: [--gap, 0.001]  # storage saves less than the default gap
+  ieee300:
+    base: []
+  industrial:
+    base: []
+  tieline:
+    base: []
+
+carbon_sweep:  # the arguments of `h2nh3 sweep longdong`
+  - --over
+  - carbon.reduction.last=0 %,10 %,20 %,30 %,40 %,50 %,60 %,70 %,80 %,90 %,100 %
+  - --over
+  - case=1,2,3,4
