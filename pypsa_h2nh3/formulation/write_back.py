@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -95,20 +93,6 @@ def _transfer(n: Network, built: Built, before: dict[str, set[str]]) -> dict[str
     if all(len(pool.members) == 1 for pool in built.pools) and not rows.horizon.nodes:
         private.adopt_model(n, work)
     return added
-
-
-@contextmanager
-def quiet() -> Iterator[None]:
-    """PyPSA and linopy log each variable and row of ours that has no place in their tables."""
-    loggers = [logging.getLogger(name) for name in ("pypsa.optimization.optimize", "linopy.constants")]
-    levels = [logger.level for logger in loggers]
-    try:
-        for logger in loggers:
-            logger.setLevel(max(logger.getEffectiveLevel(), logging.WARNING))
-        yield
-    finally:
-        for logger, level in zip(loggers, levels, strict=True):
-            logger.setLevel(level)
 
 
 def _solve_tables(built: Built, assign_all_duals: bool) -> None:
