@@ -63,3 +63,17 @@ def test_a_plan_from_plain_pypsa_that_dropped_our_rules():
     h2.add_carbon_cap(n, 40)
     n.optimize(include_objective_constant=True, log_to_console=False)
     assert h2.verify(n).faults == ("The carbon cap 'carbon cap' is broken by 60 t.",)
+
+
+def test_losses_and_a_status_that_the_file_leaves_out(tmp_path):
+    n = pypsa.Network(snapshots=range(2))
+    n.add("Carrier", ["AC", "clean"])
+    n.add("Bus", ["a", "b", "c"], v_nom=110)
+    n.add("Line", "line", bus0="a", bus1="b", x=1, r=5, s_nom=200)
+    n.add("Link", "unit", bus0="b", bus1="c", p_nom=100, p_min_pu=0.2, committable=True)
+    n.add("Load", "town", bus="c", p_set=[50.0, 80.0])
+    supply(n, "power", 10, bus="a")
+    solve(n, transmission_losses={"mode": "tangents", "segments": 3})
+    n.export_to_netcdf(tmp_path / "plan.nc")
+    assert n.c.generators.dynamic["p"]["power"].sum() > 131
+    assert h2.verify(pypsa.Network(tmp_path / "plan.nc")).faults == ()

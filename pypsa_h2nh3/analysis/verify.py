@@ -28,7 +28,13 @@ from pypsa_h2nh3.solvers.problem import Flags, Floats, Problem, SolverSettings
 TOLERANCE = 1e-5  # of a row's terms, and of the cost
 MOST_FAULTS = 20
 _KEPT_OPTIONS = ("transmission_losses", "linearized_unit_commitment", "committable_big_m")
-_SIZED = {"Generator": ("p",), "Link": ("p0",), "StorageUnit": ("p_dispatch", "p_store"), "Store": ("e",)}
+_SIZED = {
+    "Generator": ("p",),
+    "Link": ("p0",),
+    "Process": ("p",),
+    "StorageUnit": ("p_dispatch", "p_store"),
+    "Store": ("e",),
+}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -15,6 +15,7 @@ _MEASURED = (
     *("cost", "marginal_cost", "retirement_cost", "degradation_cost"),
     *("price", "buy_price", "sell_price", "fuel_price", "export_price", "demand_charge", "stack_cost"),
     *("quantity", "max_import", "max_export"),
+    *("max_size", "min_size", "site_cost", "cheapest", "dearest", "curtailment_penalty", "shedding_price"),
     *("capacity", "min_capacity", "max_capacity", "max_purchase", "max_sale", "rating"),
 )
 _BARE = re.compile(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)

@@ -28,7 +28,7 @@ Slot = tuple[str, int]  # a worker's address, and one of its threads
 _POLL_SECONDS = 0.1
 _POLLS = 20  # between two looks at the workers
 _CLEANUP_SECONDS = 5.0
-_FETCH_SECONDS = 60.0
+_FETCH_SECONDS = 20.0  # for each worker, when a run is cut short
 _ATTEMPTS = 3  # for each task; a block that kills its process three times will do so again
 
 

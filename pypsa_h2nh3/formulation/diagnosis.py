@@ -28,15 +28,17 @@ def diagnose(rows: Rows, model: Arrays, status: Status, options: Options) -> str
     if status == "unbounded":
         return _unbounded(places, model, options)
     problem = replace(model.problem, quadratic=None)
-    if cause := _infeasible(places, replace(problem, integer=np.zeros_like(problem.integer)), model, options):
-        return cause
-    if problem.integer.any() and (cause := _infeasible(places, problem, model, options)):
+    cause = _infeasible(places, replace(problem, integer=np.zeros_like(problem.integer)), model, options)
+    if cause == "" and problem.integer.any() and (cause := _infeasible(places, problem, model, options)):
         return f"Whole units are the obstacle. {cause}"
-    return ""
+    return cause or ""
 
 
-def _infeasible(places: Places, problem: Problem, model: Arrays, options: Options) -> str:
-    """Blame the balances if they fail without any policy, else the policies; failing both, any row."""
+def _infeasible(places: Places, problem: Problem, model: Arrays, options: Options) -> str | None:
+    """Blame the balances if they fail without any policy, else the policies; failing both, any row.
+
+    Empty if the problem has a plan, and None if the search did not end.
+    """
     balance, policy = places.matching(BALANCE), places.matching(POLICY)
     largest = abs(problem.matrix).max(axis=1).toarray().ravel().clip(min=1e-9)
     attempts = [
@@ -50,8 +52,8 @@ def _infeasible(places: Places, problem: Problem, model: Arrays, options: Option
         if found.status == "infeasible" and attempts:
             del attempts[:-1]
             continue
-        if found.primal is None:
-            return ""
+        if found.status != "optimal" or found.primal is None:
+            return None
         broken = (row_violations(problem, elastic.plan(found.primal)) > FEASIBILITY) & (weights > 0)
         breach = np.where(broken, elastic.breach(found.primal), 0.0)
         if breach.any():

@@ -13,7 +13,12 @@ from pypsa_h2nh3.formulation.rows import ABSENT, PREFIX, Rows
 from pypsa_h2nh3.network import tables, tree, vintages
 
 Floats = NDArray[np.float64]
-_FLOWS = {("Link", "p"): "p0", ("Line", "s"): "p0", ("Transformer", "s"): "p0"}
+_FLOWS = {
+    ("Link", "p"): "p0",
+    ("Line", "s"): "p0",
+    ("Transformer", "s"): "p0",
+    ("Transformer", "phase_shift"): "phase_shift_opt",
+}
 
 
 def read_plan(plan: Network, built: Built) -> tuple[Floats, NDArray[np.bool_]]:
@@ -39,7 +44,10 @@ def read_plan(plan: Network, built: Built) -> tuple[Floats, NDArray[np.bool_]]:
             series = f"h2nh3_{attr}" if ours else _FLOWS.get((component, attr), attr)
             if (ours and attr != "status") or series not in plan.c[component].dynamic or not names:
                 continue
-            put(rows.labels(family, names), _summed(plan, rows, component, series, names, pooled))
+            found = _summed(plan, rows, component, series, names, pooled)
+            if attr == "s":  # PyPSA adds half of the losses at each end
+                found = (found - _summed(plan, rows, component, "p1", names, pooled)) / 2
+            put(rows.labels(family, names), found)
     for pool, decisions in zip(built.pools, built.decisions, strict=True):
         unit = np.where(pool.units > 0, pool.units, 1.0)
         size, retired = _decisions(plan, rows, pool.component, pool.members)
@@ -57,10 +65,13 @@ def _summed(
     source = tables.text(table, tables.RETIRED_FROM)
     total = np.zeros((len(tables.scenarios(plan)), len(rows.snapshots), len(names)))
     stored = set(tables.varying(plan, component, attr))
-    for name in (name for name in table.index if name in stored):
+    # A file leaves out a series that is its default throughout.
+    usual = np.nan_to_num(float(plan.c[component].defaults["default"].get(attr, 0.0)))
+    for name in (name for name in table.index if name in stored or usual):
         own = source[name] or name
         if (at := position.get(pooled.get((component, own), own))) is not None:
             series = tables.series(plan, component, attr, [name])[:, rows.horizon.rows, 0]
+            series = series if name in stored else series + usual
             serving = rows.horizon.in_service(table.loc[[name]])[rows.horizon.stage, 0]
             total[..., at] += np.where(serving, series, np.nan_to_num(series))
     return total

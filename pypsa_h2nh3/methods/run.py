@@ -211,7 +211,9 @@ def _iterate(
 def _better(whole: Outcome, decomposed: Outcome) -> Outcome:
     """The direct solve's outcome, unless it was cut short with a worse plan than the decomposition's."""
     last, first = whole.solution, decomposed.solution
-    if last.status == "optimal" or last.objective <= first.objective:
+    if last.status in ("optimal", "unbounded"):
         return whole
-    stopped = last.status in ("time_limit", "interrupted")
-    return replace(decomposed, solution=replace(first, status=last.status)) if stopped else decomposed
+    best = whole if last.objective <= first.objective else decomposed
+    bound = min(max(last.bound, first.bound), best.solution.objective)
+    status = last.status if last.status in ("time_limit", "interrupted") else best.solution.status
+    return replace(best, solution=replace(best.solution, status=status, bound=bound))

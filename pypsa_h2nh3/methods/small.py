@@ -1,4 +1,4 @@
-"""Solve a master problem in the calling process. Both functions raise `TimeoutError` at the deadline."""
+"""Solve a master problem on the calling machine. Both functions raise `TimeoutError` at the deadline."""
 
 from __future__ import annotations
 
@@ -6,8 +6,10 @@ import time
 
 from pypsa_h2nh3.solvers.check import SMALLEST_GAP
 from pypsa_h2nh3.solvers.problem import Problem, Solution, SolverSettings
+from pypsa_h2nh3.solvers.process import SolverProcess
 from pypsa_h2nh3.solvers.solve import Solver
 
+QUICK = 20_000  # matrix entries
 MOST_NODES = 200  # a limit in seconds would make a run depend on the clock
 
 
@@ -18,7 +20,11 @@ def solve_small(problem: Problem, deadline: float | None) -> Solution:
 
 def solve_integer(problem: Problem, gap: float, deadline: float | None) -> Solution:
     """The best plan of a short search, which may prove less than `gap`."""
-    return _solve(problem, SolverSettings("highs", gap, {"mip_max_nodes": MOST_NODES}), deadline)
+    settings = SolverSettings("highs", gap, {"mip_max_nodes": MOST_NODES})
+    if problem.matrix.nnz <= QUICK:
+        return _solve(problem, settings, deadline)
+    with SolverProcess() as process:  # which Ctrl-C can end
+        return process.call(_solve, problem, settings, deadline)
 
 
 def _solve(problem: Problem, settings: SolverSettings, deadline: float | None) -> Solution:

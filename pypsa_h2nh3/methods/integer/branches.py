@@ -49,6 +49,8 @@ class Branch:
         candidates = (spread > WHOLE * size) & (room > WHOLE * size)
         if not candidates.any():
             return []
+        if (candidates & integer).any():  # these splits end
+            candidates &= integer
         column = np.argmax(np.where(candidates, spread * (price + 1e-6 * price.max() + 1e-9), -1.0))
         below = (
             min(np.floor(point[column] + WHOLE), self.upper[column] - 1) if integer[column] else point[column]
