@@ -16,11 +16,11 @@ import pypsa
 import pypsa_h2nh3 as h2
 from pypsa_h2nh3.cases import ieee118
 
-# What each simpler study leaves out, and the paper's extra cost in per cent.
+# For each key of the case: the simpler study's name, its value, and the paper's extra cost in per cent.
 SIMPLER = {
-    "Ignoring commitment": ({"commitment": "none"}, 47),
-    "Ignoring uncertainty": ({"uncertainty": False}, 10),
-    "Without storage": ({"storage": False}, 18),
+    "commitment": ("Ignoring commitment", "none", 47),
+    "uncertainty": ("Ignoring uncertainty", False, 10),
+    "storage": ("Without storage", False, 18),
 }
 
 
@@ -37,15 +37,16 @@ def column(n: pypsa.Network, result: h2.Result) -> dict[str, float]:
     return found
 
 
-def compare(settings: dict[str, Any], **options: Any) -> pd.DataFrame:
+def compare(settings: dict[str, Any], without: list[str], **options: Any) -> pd.DataFrame:
     """A plan made with a simpler model is run on the full tree, with commitment."""
     full = h2.build_case("ieee118", settings)
     columns = {"Full model": column(full, proved(h2.optimize(full, **options)))}
     best = columns["Full model"]
-    for name, (change, paper) in SIMPLER.items():
-        n = h2.build_case("ieee118", settings | change)
+    for key in without:
+        name, value, paper = SIMPLER[key]
+        n = h2.build_case("ieee118", settings | {key: value})
         result = proved(h2.optimize(n, **options))
-        if "storage" not in change:
+        if key != "storage":
             tried = h2.evaluate(n, full, **options)
             n, result = tried.network, proved(tried.result)
         own = column(n, result)
@@ -65,11 +66,12 @@ def main() -> None:
     parser.add_argument("--operation", default="day")
     parser.add_argument("--commitment", default="integer", choices=["integer", "relaxed"])
     parser.add_argument("--nrel118", metavar="FOLDER")
+    parser.add_argument("--without", nargs="+", default=list(SIMPLER), choices=list(SIMPLER))
     parser.add_argument("--gap", type=float, default=ieee118.GAP)
     parser.add_argument("--method", default="auto")
     parser.add_argument("--workers", type=int)
     settings = vars(parser.parse_args())
-    options = {key: settings.pop(key) for key in ("gap", "method", "workers")}
+    options = {key: settings.pop(key) for key in ("without", "gap", "method", "workers")}
     logging.getLogger("pypsa").setLevel(logging.WARNING)
     print(compare(settings, **options).to_string(float_format="{:.2f}".format, na_rep="-"))
 
