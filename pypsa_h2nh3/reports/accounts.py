@@ -29,8 +29,8 @@ class Accounts:
     sold: pd.DataFrame
     """By owner and product, the net MWh supplied to the other owners."""
     price_range: pd.DataFrame
-    """By product, the `lowest` and `highest` price per MWh at which none who trades it loses, the other prices
-    being as stated. There is no such price where the lowest is above the highest."""
+    """By product, the `lowest` and `highest` price per MWh at which none who trades it loses, the other
+    prices being as stated. There is no such price where the lowest is above the highest."""
 
 
 def accounts(n: Network, *, alone: Mapping[str, float] | None = None) -> Accounts:
