@@ -18,9 +18,9 @@ METHODS = {
     "auto": (),
     "highs": ("--method", "direct", "--solver", "highs"),
 }
-# What runs by default, so that all of it takes about twelve minutes on two cores.
+# What runs by default, to keep it short. `--days` and `--methods` give the rest of the tables.
 USUAL = {
-    "ieee39": {"benders": (4, 8, 16, 64, 128), "hedging": (8, 16, 64), "highs": (4, 8, 16, 64)},
+    "ieee39": {"benders": (4, 8, 16, 64, 128), "hedging": (8, 16), "highs": (64,)},
     "ieee300": {"benders": (4, 8, 16)},
 }
 
@@ -42,7 +42,7 @@ def main() -> None:
     parser.add_argument("--cases", nargs="+", choices=USUAL, default=list(USUAL))
     parser.add_argument("--days", nargs="+", type=int, choices=range(4, 129, 4), metavar="DAYS")
     parser.add_argument("--methods", nargs="+", choices=METHODS)
-    parser.add_argument("--multiple", type=float, default=6.0)
+    parser.add_argument("--multiple", type=float, default=5.0)
     parser.add_argument("--limit", type=float, default=1800.0, help="seconds for any one run")
     args = parser.parse_args()
     print(machine(), end="\n\n")

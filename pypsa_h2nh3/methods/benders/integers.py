@@ -16,6 +16,11 @@ RELAXED_GAP = 1e-3  # the relaxation only has to supply the integer master with 
 # and is far quicker to solve than much of each.
 FIRST_STEP = 0.1
 SHARE_OF_GAP = 0.4  # for the integer master, and as much for the problem with its integers held
+CHOICE_GAP = 1e-4  # at most, or the integer master would take building nothing as good enough
+
+
+def choice_gap(record: Record) -> float:
+    return min(SHARE_OF_GAP * record.target, CHOICE_GAP)
 
 
 def with_integers(search: Search, record: Record) -> Iterator[Finding]:
@@ -33,7 +38,7 @@ def relax(search: Search, gap: float) -> Iterator[Finding]:
 
 def close(search: Search, record: Record) -> Iterator[Finding]:
     """Let the master choose integers, and solve with those held, in turn. It ends only if there are none."""
-    while (choice := search.master.solve_integer(SHARE_OF_GAP * record.target)).primal is not None:
+    while (choice := search.master.solve_integer(choice_gap(record))).primal is not None:
         yield Finding(Claim.of(choice.bound))
         yield from hold(search, record, choice.primal[: search.master.links])
 
@@ -45,6 +50,11 @@ def hold(search: Search, record: Record, links: Floats) -> Iterator[Finding]:
     for step in search.steps(gap):
         cost, bound = step.plan.value, step.bound.value
         settled = relative_gap(cost, bound) <= gap
+        if settled and (lucky := search.lucky) is not None and lucky.cost < cost:
+            # Within a wide gap a plan may cost more than building nothing, where the relaxation starts.
+            search.lucky = None
+            yield from hold(search, record, lucky.point)
+            break
         if settled and cost < to_beat:
             yield Finding(plan=step.plan, prices=step.bound)
             break

@@ -12,7 +12,7 @@ from pypsa_h2nh3.methods.batches import Batches
 from pypsa_h2nh3.methods.benders.level import level_step
 from pypsa_h2nh3.methods.benders.master import Master
 from pypsa_h2nh3.methods.benders.subproblem import Subproblem
-from pypsa_h2nh3.methods.benders.trials import Trials, first_penalty
+from pypsa_h2nh3.methods.benders.trials import Trial, Trials, first_penalty
 from pypsa_h2nh3.methods.claim import Claim
 from pypsa_h2nh3.methods.driver import Verdict
 from pypsa_h2nh3.methods.linking import Linked
@@ -46,6 +46,7 @@ class Search:
 
     def __init__(self, linked: Linked, blocks: Batches, deadline: float | None) -> None:
         self._linked, self._blocks, self.parts = linked, blocks, linked.parts
+        self.lucky: Trial | None = None  # the cheapest point of the relaxation that had whole numbers
         self._penalty = first_penalty(linked.parts)
         self._quantity = typical(linked.parts.whole.row_lower, linked.parts.whole.row_upper)
         self.master = Master(linked, float(np.median(np.append(self._penalty, 1.0))), deadline)
@@ -66,6 +67,8 @@ class Search:
             master.add(answers)
             trial = trials.add(point, answers)
             if trial.cost < plan.value and not trial.moved.any():
+                if master.held is None and not (point[self.parts.master.integer] % 1).any():
+                    self.lucky = trial
                 plan = min(plan, self._plan(point, trial.cost), key=lambda claim: claim.value)
 
             if (lowest := self._lowest()) is None:

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from pypsa_h2nh3.methods.benders.integers import SHARE_OF_GAP, close, hold, relax
+from pypsa_h2nh3.methods.benders.integers import choice_gap, close, hold, relax
 from pypsa_h2nh3.methods.benders.search import Search
 from pypsa_h2nh3.methods.claim import Claim
 from pypsa_h2nh3.methods.record import Finding, Record
@@ -26,7 +26,7 @@ BREAKS = np.array([0.0, 1 / 27, 1 / 9, 1 / 3, 1.0])
 
 def hedge(search: Search, record: Record) -> Iterator[Finding]:
     """Draw the blocks' choices together. Each new consensus on the integers is made into a plan."""
-    master, gap = search.master, SHARE_OF_GAP * record.target
+    master, gap = search.master, choice_gap(record)
     yield from relax(search, START_GAP)
     if (relaxed := master.solve().primal) is None:
         return
