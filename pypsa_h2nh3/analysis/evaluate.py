@@ -73,7 +73,7 @@ def evaluate(plan: Network, n: Network, *, value_of_lost_load: Any = 10_000, **o
         fixed = _prepared(plan, n, value_of_lost_load, _ROUNDING)
         options.update(checkpoint=None, resume=False)  # a checkpoint belongs to one model
         result = optimize(fixed, **options)
-    planned = plan.objective + (plan.objective_constant or 0.0)
+    planned = float(plan.objective + (plan.objective_constant or 0.0))
     figures = _unserved(fixed) if result.has_plan else {}
     return Evaluation(
         planned_cost=planned, total_cost=result.total_cost, result=result, network=fixed, **figures

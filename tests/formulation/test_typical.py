@@ -224,3 +224,21 @@ def test_what_would_be_wrong_is_refused(edit, message):
     edit(n)
     with pytest.raises(h2.InputError, match=message):
         h2.optimize(n)
+
+
+@pytest.mark.parametrize(
+    ("columns", "weights", "message"),
+    [
+        (["objective", "generators", "stores"], [90, 90, 92, 92], "lasts 184 h"),
+        (["objective", "generators", "stores"], [2190] * 4, "lasts 4380 h"),
+        (["objective"], [90, 90, 92, 92], "'objective' and 'generators' differ"),
+    ],
+)
+def test_weights_in_the_wrong_columns_are_refused(columns, weights, message):
+    n = toy.network(1.0, steps=4)
+    toy.supply(n, price=1)
+    n.add("Store", "tank", bus="grid", e_nom=1)
+    n.snapshot_weightings = n.snapshot_weightings.assign(**dict.fromkeys(columns, np.array(weights, float)))
+    h2.set_representative_periods(n, length=2)
+    with pytest.raises(h2.InputError, match=message):
+        h2.optimize(n)

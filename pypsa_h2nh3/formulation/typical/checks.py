@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from pypsa import Network
@@ -15,6 +16,7 @@ from pypsa_h2nh3.network.horizon import Horizon
 
 _ACROSS_STEPS = ("start_up_cost", "shut_down_cost", "min_up_time", "min_down_time")
 _RAMPS = ("ramp_limit_up", "ramp_limit_down", "ramp_limit_start_up", "ramp_limit_shut_down")
+_MONTH = 744.0  # hours
 _MARK = "h2nh3_seasonal"  # on the working copy only
 
 
@@ -31,7 +33,7 @@ def mark_seasonal(n: Network) -> None:
 def check(rows: Rows) -> None:
     if entry := record.read(rows.n, "cycles"):
         faults = [
-            *_broken_runs(rows, entry["length"]),
+            *(list(_broken_runs(rows, entry["length"])) or _misplaced_weights(rows, entry)),
             *_unknown(rows.n, entry.get("seasonal", [])),
             *_leaks(rows.n),
         ]
@@ -49,6 +51,24 @@ def _broken_runs(rows: Rows, length: int) -> Iterator[str]:
         )
     if len(rows.horizon.rows) != counts[np.unique(whole.stage[rows.horizon.rows])].sum():
         yield "snapshots: representative periods stand for a year together, so they cannot be solved apart."
+
+
+def _misplaced_weights(rows: Rows, entry: dict[str, Any]) -> Iterator[str]:
+    """PyPSA's users often weight all three columns alike, or only the objective."""
+    step, hours = rows.horizon.step, rows.horizon.hours
+    lasts = step.reshape(-1, entry["length"]).sum(axis=1)
+    if not np.allclose(lasts, lasts[0]) or (lasts[0] > _MONTH and np.allclose(step, hours)):
+        yield (
+            f"snapshot_weightings: by the column 'stores', a representative period lasts {lasts.max():g} h. "
+            "That column must be the length of a step, without the weight of its day."
+        )
+    paid = rows.n.snapshot_weightings["objective"].to_numpy(float)[rows.horizon.rows]
+    from_weightings = "order" not in entry and entry.get("link") != "chain"
+    if from_weightings and not np.allclose(paid, hours) and any(seasonal(rows.n, c) for c in LEVEL):
+        yield (
+            "snapshot_weightings: the columns 'objective' and 'generators' differ, so seasonal storage would "
+            "see other days than are paid for. Give set_representative_periods the `weights`."
+        )
 
 
 def _unknown(n: Network, names: list[str]) -> Iterator[str]:
