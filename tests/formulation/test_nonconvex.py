@@ -230,8 +230,11 @@ def test_pypsa_applies_curtailment_rules_and_refuses_the_others():
     toy.supply(n, price=1)
     surplus(n, "site")
     toy.supply(n, "backup", bus="site")
+    n.set_scenarios({"a": 0.5, "b": 0.5})
+    n.loads_t.p_set["b", "site load"] = [100.0, 10]
+    n.set_risk_preference(alpha=0.5, omega=1)  # the worse scenario alone, which curtails 40 MWh
     assert toy.solve(n, "pypsa") == near(400)
-    battery(n, "unit")
+    n.add("StorageUnit", "unit", bus="site")
     h2.add_exclusive_charging(n, "unit")
     with pytest.raises(h2.InputError, match="'unit' is kept from charging.*h2.optimize"):
         toy.solve(n, "pypsa")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from pypsa_h2nh3.formulation.commitment.counts import pay
 from pypsa_h2nh3.formulation.rows import ABSENT, Labels, Rows, Size, Term
 from pypsa_h2nh3.network import nonconvex, tables
 from pypsa_h2nh3.solvers.problem import Floats
@@ -39,7 +40,7 @@ def define_totals(rows: Rows) -> None:
     curtailed = rows.add_variables("curtailed", names=names, lower=0.0, mask=some)
     rows.add("curtailed", [(1, curtailed), (1, p), (-available, size)], "=", names=names, mask=some)
     if (price := np.nan_to_num(rows.column("Generator", nonconvex.CURTAILMENT_PRICE, names))).any():
-        rows.book("Generator", names, "curtailment", rows.weight * price, curtailed)
+        pay(rows, "Generator", names, "curtailment", price, curtailed)
     for column in limits:
         share = rows.column("Generator", column, names)
         allowed = rows.horizon.yearly(available) * np.nan_to_num(share)

@@ -62,7 +62,7 @@ class OrderedSets:
         return amounts @ ~self.covers.T <= FEASIBILITY * np.maximum(amounts.sum(axis=1, keepdims=True), 1.0)
 
     def broken(self, x: Floats) -> Flags:
-        return ~self._fits(x).any(axis=1)
+        return np.asarray(~self._fits(x).any(axis=1))
 
     def nearest(self, x: Floats, reduced: Floats) -> Integers:
         """A window for each set. Where several hold the plan, it is the one that promises most."""
