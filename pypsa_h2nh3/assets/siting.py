@@ -124,6 +124,11 @@ def _check_pattern(n: Network, parts: list[Part]) -> None:
         for row in _rows(n, part):
             if not table.at[row, f"{nominal}_extendable"] or table.at[row, nominal]:
                 raise InputError(f"{label} must be extendable, with no capacity yet.")
+            if (
+                part.output
+                and (tables.series(n, "Link", "efficiency", [row]) != table.at[row, "efficiency"]).any()
+            ):
+                raise InputError(f"{label} needs one efficiency, since a site is measured by its output.")
             if row in barred:
                 raise InputError(f"{label} cannot be sited, since it {barred[row]}.")
             if table.at[row, f"{nominal}_min"] or record.asset(n, part.component, part.asset).get(

@@ -47,7 +47,9 @@ def days(
         wind, load = table[farms].to_numpy(), _load_shape()
     else:
         measured = read_profiles(profiles, ["wind", "load"])
-        if len(measured) != len(_HOURS) or not measured["wind"].between(0, 1).all():
+        hours = measured.index
+        whole = len(hours) == len(_HOURS) and (hours.hour == _HOURS.hour).all() and hours.dayofyear[0] == 1
+        if not whole or not measured["wind"].between(0, 1).all():
             raise InputError(f"{profiles}: must hold 8760 hours from 1 January, with wind from 0 to 1.")
         wind = synthetic_years(measured[["wind"]], years=years, seed=weather.seed).to_numpy()
         wind = wind.repeat(len(farms), axis=1)

@@ -95,6 +95,8 @@ def test_sites_count_in_each_period_and_travel_in_the_file(method, tmp_path):
     n = pypsa.Network(tmp_path / "n.nc")
     # A plant lasts through both periods, so b, the better site at first, would shut a out later.
     assert solve(n, method) == near(8 * (10 * 10 + 20 * 50 + 7) + 5 * (60 * 10 + 70 * 50 + 7))
+    if method == "direct":
+        assert h2.costs(n).loc[("Generator", "plant at a"), "sites"] == near(13 * 7)
     assert h2.sites(n)["power"].to_dict() == near({("plant", "a", 2030): 10, ("plant", "a", 2040): 60})
 
 

@@ -13,6 +13,8 @@ from scipy.spatial.distance import pdist, squareform
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.network import tables
 
+_INVESTMENT = ("capital_cost", "overnight_cost", "fom_cost", "discount_rate")  # no part of the risk
+
 
 def distances(n: Network, given: dict[str, dict[str, float]] | None) -> NDArray[np.float64]:
     """`[scenario, scenario]`: the user's own, or else from the data, scaled so that the greatest is 1.
@@ -30,6 +32,7 @@ def distances(n: Network, given: dict[str, dict[str, float]] | None) -> NDArray[
         values = values[..., (values != values[0]).any(axis=(0, 1))]
         if values.size:
             shares = values / np.abs(values).max(axis=(0, 1)) * weights[:, None]
+            shares = np.unique(shares, axis=2)  # a profile counts once, however many sites share it
             apart += pdist(shares.reshape(len(names), -1), "cityblock")
     return squareform(apart / (apart.max(initial=0.0) or 1.0))
 
@@ -44,6 +47,10 @@ def _inputs(n: Network) -> Iterator[tuple[NDArray[Any], NDArray[Any]]]:
         for attr, varying in series.items():
             if len(varying):
                 yield tables.series(n, component, attr, varying), hours / hours.sum()
-        for attr in c.static.select_dtypes("number").columns.difference(results) if len(names) else ():
+        for attr in (
+            c.static.select_dtypes("number").columns.difference([*results, *_INVESTMENT])
+            if len(names)
+            else ()
+        ):
             constant = names.difference(series.get(attr, names[:0]))
             yield tables.values(n, component, attr, constant)[:, None], np.ones(1)

@@ -37,9 +37,11 @@ def define_sites(rows: Rows) -> None:
         if technology.max_sites is not None:
             rows.add(f"{label} max_sites", [(1, used)], "<=", technology.max_sites, ("stage",), summed=True)
         if technology.site_cost:
-            assets = [sites.at(first.asset, bus) for bus in buses]
+            # A cost is booked on a row, so on the site's first vintage. A site with none is never used.
+            vintages = first.vintages(rows.n, buses)
+            live = [i for i, own in enumerate(vintages) if own]
             cost = technology.site_cost * rows.horizon.weight[:, None]
-            rows.book(first.component, assets, "sites", cost, used)
+            rows.book(first.component, [vintages[i][0] for i in live], "sites", cost, used[:, live])
 
 
 def _in_service(rows: Rows, part: sites.Part, buses: list[str]) -> Term:
