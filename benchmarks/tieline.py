@@ -118,7 +118,7 @@ def main() -> None:
     if unknown := set(args.parts) - set(PARTS):
         parser.error(f"no such part: {', '.join(sorted(unknown))}")
     logging.disable(logging.INFO)
-    rows = []
+    rows, costs, energies = [], {}, {}
     for part in args.parts or PARTS:
         base, start = (
             h2.build_case("tieline", {"hours": args.hours}, profiles=args.profiles),
@@ -127,10 +127,21 @@ def main() -> None:
         for name, n, count in PARTS[part](base, args):
             seconds = time.perf_counter() - start
             share, energy, curtailed, _, storage, cost = tieline.figures(n).values()
+            costs[name], energies[name] = n.objective, energy
             figures = (f"{value:.3f}" for value in (share / 100, energy, curtailed, storage, cost))
             rows.append((name, *figures, count, f"{seconds:.0f}"))
             start = time.perf_counter()
     print(machine(), table(HEADER, rows), sep="\n\n")
+    for values, ours, reference, sign in (
+        (costs, "ADMM over weeks", "Centralised lower level", 1),
+        (energies, "Fibonacci tree", "Best of a grid", -1),
+    ):
+        if ours in values and reference in values:
+            print(
+                f"{ours} against {reference.lower()}: {(miss := values[ours] / values[reference] - 1):+.3%}"
+            )
+            if sign * miss > 1e-3:
+                raise SystemExit("That is more than 0.1 % worse.")
 
 
 if __name__ == "__main__":

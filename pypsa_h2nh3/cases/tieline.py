@@ -159,7 +159,7 @@ def _search(n: Network, entry: Mapping[str, Any], options: Mapping[str, Any]) ->
     split(n, **found.parameters)
     tried = found.candidates.dropna()[["wind_share", "score", "total_cost"]].to_numpy().tolist()
     record.write(n, "tieline", {**entry, "candidates": tried})
-    return f"The gap is that of the storage at this split. {found.message}"
+    return f"The gap is on the total cost at this split, wind and solar included. {found.message}"
 
 
 def figures(n: Network) -> dict[str, Any]:

@@ -135,7 +135,8 @@ def _enforce_more(
     if not bounds.rules:
         return False
     assert relaxed.primal is not None
-    regrets = [rule.broken(relaxed.primal) * 1.0 for rule in bounds.rules]
+    # Without a repair to go by, the sets that are most evenly split.
+    regrets = [r.broken(relaxed.primal) * np.sort(r.amounts(relaxed.primal))[:, -2] for r in bounds.rules]
     if repaired is not None and repaired.solution.primal is not None and repaired.solution.dual is not None:
         reduced = reduced_costs(bounds.problem, repaired.solution.dual)
         regrets = [
