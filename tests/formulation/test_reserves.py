@@ -72,10 +72,16 @@ def n():
         part = {**FREE, "capacity": 100, "efficiency": 0.5, "min_load": 0.1}
         h2.add_hydrogen(n, f"{bus} H2", bus, electrolyser=part, tank=False, fuel_cell=False)
         h2.add_trade(n, f"{bus} H2", f"{bus} H2", sell_price=0, contract="hourly")
-    zone(n, "cell", amount=200)
     cell = {**FREE, "capacity": 30, "efficiency": 0.5}
-    h2.add_hydrogen(n, "cell H2", "cell", electrolyser=False, tank=False, fuel_cell=cell)
-    n.add("Store", "cell tank", bus="cell H2", e_nom=100, e_initial=100, e_min_pu=[0, 0.6])
+    for bus in ("cell", "unfed", "fed"):
+        zone(n, bus, amount=200)
+        h2.add_hydrogen(n, f"{bus} H2", bus, electrolyser=False, tank=False, fuel_cell=cell)
+        n.add("Store", f"{bus} tank", bus=f"{bus} H2", e_nom=100, e_initial=100, e_min_pu=[0, 0.6])
+    n.add("Load", "unfed H2", bus="unfed H2", p_set=0.0)
+    h2.add_load_shedding(n, 1000, buses="unfed H2")
+    n.add("Generator", "offtake", bus="unfed H2", p_nom=100, p_min_pu=-1, p_max_pu=0)
+    n.add("Generator", "no size", bus="unfed H2")
+    supply(n, "pipeline", 1000, bus="fed H2")
 
     market(n, "air", [0.0, 100])
     fuel = {"heat_rate": 1.25, "fuel_price": 20, "emission_factor": "200 kg/MWh"}
@@ -151,6 +157,11 @@ def test_an_electrolyser_offers_its_intake(n):
 
 def test_a_fuel_cell_is_limited_by_its_output_and_its_tank(n):
     assert held(n, "cell", "cell H2 fuel cell", "Link") == near([30, 20])
+
+
+def test_only_a_source_of_fuel_stands_in_for_the_tank(n):
+    assert held(n, "unfed", "unfed H2 fuel cell", "Link") == near([30, 20])
+    assert held(n, "fed", "fed H2 fuel cell", "Link") == near([30, 30])
 
 
 def test_compressed_air_burns_fuel_and_counts_against_a_cap(n):

@@ -9,8 +9,8 @@ import numpy as np
 
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.formulation.commitment.counts import Clusters, Floats, Mask
-from pypsa_h2nh3.formulation.rows import ABSENT, Labels, Term
-from pypsa_h2nh3.network import commitment, reserves, tables
+from pypsa_h2nh3.formulation.rows import ABSENT, Labels, Rows, Term
+from pypsa_h2nh3.network import commitment, record, reserves, tables
 from pypsa_h2nh3.network.reserves import Reserve
 
 
@@ -155,15 +155,17 @@ def _define_converters(c: Clusters, charge: Labels, offers: Sequence[Offer]) -> 
 def define_tanks(c: Clusters, offers: Sequence[Offer]) -> None:
     """A link that raises its dispatch needs the fuel for that, or room for its product, in MWh.
 
-    This holds at a bus that has stores and no generator, such as a hydrogen plant's.
+    This holds at a bus that has stores and no generator to stand in for them, such as a hydrogen plant's.
     """
     rows, links = c.rows, tables.static(c.rows.n, "Link").loc[c.names]
-    stores, generators = tables.static(rows.n, "Store"), tables.static(rows.n, "Generator")
-    stores = stores[stores["active"] & ~stores["bus"].isin(generators.loc[generators["active"], "bus"])]
+    stores = tables.static(rows.n, "Store")
+    stores = stores[stores["active"]]
     for direction, sign, port, limit in (("up", 1, "bus0", "e_min_pu"), ("down", -1, "bus1", "e_max_pu")):
         own = [offer for offer in offers if offer.reserve.direction == direction and offer.reserve.duration]
         raising = _moving(c, own, 1).any(axis=(0, 1))
         for bus in sorted({*links.loc[raising, port]} & {*stores["bus"]}):
+            if _has_generator(rows, bus, sign):
+                continue
             names = list(stores.index[stores["bus"] == bus])
             level = rows.labels("Store-e", names)
             flow = (links[port] == bus).to_numpy() * (1.0 if sign > 0 else c.series("efficiency"))
@@ -171,3 +173,18 @@ def define_tanks(c: Clusters, offers: Sequence[Offer]) -> None:
             edge = np.where(level != ABSENT, rows.series("Store", limit, names), 0.0)
             terms += [(-sign, level), (sign * edge, rows.size("Store", names))]
             rows.add(f"reserve_{direction} at {bus}", terms, "<=", dims=("scenario", "snapshot"), summed=True)
+
+
+def _has_generator(rows: Rows, bus: str, sign: int) -> bool:
+    """Whether a generator can ever give (1) or take (-1) at the bus. Load shedding gives nothing."""
+    table = tables.static(rows.n, "Generator")
+    names = [
+        name
+        for name in table.index[table["active"] & (table["bus"] == bus)]
+        if record.asset(rows.n, "Generator", name).get("role") != "shedding"
+    ]
+    if not names:
+        return False
+    size = rows.size("Generator", names)
+    way = sign * rows.column("Generator", "sign", names) * ((size.labels != ABSENT) | (size.fixed > 0))
+    return any((way * rows.series("Generator", key, names) > 0).any() for key in ("p_min_pu", "p_max_pu"))
