@@ -4,6 +4,7 @@ import pickle
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,8 +17,12 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from pypsa_h2nh3.executor import open_executor
 from pypsa_h2nh3.methods import batches
 from pypsa_h2nh3.methods.benders import PATIENCE, benders, unsuitable
+from pypsa_h2nh3.methods.benders.integers import hold
+from pypsa_h2nh3.methods.benders.search import Step
+from pypsa_h2nh3.methods.claim import Claim
 from pypsa_h2nh3.methods.driver import drive
 from pypsa_h2nh3.methods.linking import link
+from pypsa_h2nh3.methods.record import Finding
 from pypsa_h2nh3.methods.types import Options
 from pypsa_h2nh3.solvers.check import dual_bound, is_feasible
 from pypsa_h2nh3.solvers.problem import SolverSettings
@@ -138,6 +143,25 @@ def test_bounds_enclose_the_optimum_with_integer_links(seed):
 )
 def test_pathways(kind):
     assert_agrees_with_highs(*pathway(1, **kind))
+
+
+@pytest.mark.parametrize(
+    ("stop", "status"), [(TimeoutError, "time_limit"), (KeyboardInterrupt, "interrupted")]
+)
+def test_a_plan_that_waits_for_its_prices_outlives_the_run(stop, status):
+    problem, tags = carbon_budget()
+    best = solve(problem, tags).solution
+
+    def steps(gap):
+        yield Step(Claim.of(-INF), Claim.of(best.objective, best.primal))
+        raise stop
+
+    def method(record):
+        yield Finding(Claim.of(best.objective))
+        yield from hold(SimpleNamespace(master=SimpleNamespace(), steps=steps), record, np.zeros(0))
+
+    found = drive(problem, method, "benders", "", Options(progress=False)).solution
+    assert (found.status, found.objective) == (status, pytest.approx(best.objective))
 
 
 def test_the_interior_point_solver_serves_for_the_blocks():

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
+from pypsa_h2nh3.executor import Lost
 from pypsa_h2nh3.methods.benders.search import Search
 from pypsa_h2nh3.methods.claim import Claim
 from pypsa_h2nh3.methods.record import Finding, Record
@@ -47,18 +49,27 @@ def hold(search: Search, record: Record, links: Floats) -> Iterator[Finding]:
     """Solve with the integers as in `links`, until that is done or cannot beat the best plan."""
     gap, to_beat = SHARE_OF_GAP * record.target, record.upper
     search.master.held = np.round(links)
-    for step in search.steps(gap):
-        cost, bound = step.plan.value, step.bound.value
-        settled = relative_gap(cost, bound) <= gap
-        if settled and (lucky := search.lucky) is not None and lucky.cost < cost:
-            # Within a wide gap a plan may cost more than building nothing, where the relaxation starts.
-            search.lucky = None
-            yield from hold(search, record, lucky.point)
-            break
-        if settled and cost < to_beat:
-            yield Finding(plan=step.plan, prices=step.bound)
-            break
-        # A plan that would end the run waits for its prices.
-        yield Finding(plan=step.plan if relative_gap(cost, record.lower) > record.target else None)
-        if settled or (cost >= to_beat and relative_gap(to_beat, bound) <= gap):
-            break
+    waiting = None
+    try:
+        for step in search.steps(gap):
+            cost, bound = step.plan.value, step.bound.value
+            settled = relative_gap(cost, bound) <= gap
+            if settled and (lucky := search.lucky) is not None and lucky.cost < cost:
+                # Within a wide gap a plan may cost more than building nothing, where the relaxation starts.
+                search.lucky, waiting = None, step.plan
+                yield from hold(search, record, lucky.point)
+                break
+            if settled and cost < to_beat:
+                waiting = None
+                yield Finding(plan=step.plan, prices=step.bound)
+                break
+            # A plan that would end the run waits for its prices, which else take a solve of the whole model.
+            waiting = step.plan if relative_gap(cost, record.lower) <= record.target else None
+            yield Finding(plan=None if waiting else step.plan)
+            if settled or (cost >= to_beat and relative_gap(to_beat, bound) <= gap):
+                break
+    except (TimeoutError, KeyboardInterrupt, GeneratorExit):
+        if waiting and record.gap > record.target:  # the run is cut short, and takes no further finding
+            with suppress(Lost):
+                record.take(Finding(plan=waiting))
+        raise
