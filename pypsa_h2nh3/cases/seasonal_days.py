@@ -48,7 +48,7 @@ def days(
     else:
         measured = read_profiles(profiles, ["wind", "load"])
         hours = measured.index
-        whole = len(hours) == len(_HOURS) and (hours.hour == _HOURS.hour).all() and hours.dayofyear[0] == 1
+        whole = len(hours) == len(_HOURS) and (hours.hour == _HOURS.hour).all() and hours.day_of_year[0] == 1
         if not whole or not measured["wind"].between(0, 1).all():
             raise InputError(f"{profiles}: must hold 8760 hours from 1 January, with wind from 0 to 1.")
         wind = synthetic_years(measured[["wind"]], years=years, seed=weather.seed).to_numpy()

@@ -1,6 +1,7 @@
 """The siting study, with few candidates. benchmarks/siting.py runs it in full."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from methods.test_benders import _serial  # noqa: F401
 from toy import near
@@ -36,12 +37,19 @@ def test_the_larger_system_has_ratings_and_typical_days_can_be_clustered():
 def test_hedging_agrees_with_the_whole_model():
     n = h2.build_case("ieee39", FEW)
     whole = h2.optimize(n, method="direct", solver="highs", gap=1e-4, progress=False)
-    hedged = ieee39.solve(n, method="progressive-hedging", progress=False)
+    hedged = ieee39.solve(n, method="progressive-hedging", gap=0.005, progress=False)
     assert (whole.status, hedged.status) == ("optimal", "optimal")
     assert hedged.lower_bound <= whole.objective * (1 + 1e-6)
     assert hedged.objective == pytest.approx(whole.objective, rel=0.005)
     (site,) = ieee39.figures(n)["sites"]
     assert site["energy, MWh"] == pytest.approx(720 * site["power, MW"], rel=1e-3)
+
+
+def test_a_measured_year_must_start_in_january(tmp_path):
+    hours = pd.date_range("2021-07-01", periods=8760, freq="h", name="time")
+    pd.DataFrame({"wind": 0.5, "load": 1.0}, hours).to_csv(path := tmp_path / "year.csv")
+    with pytest.raises(h2.InputError, match="from 1 January"):
+        h2.build_case("ieee39", FEW | {"profiles": str(path)})
 
 
 @pytest.mark.parametrize(

@@ -47,6 +47,16 @@ def test_an_attitude_prices_gas_and_leaves_each_scenario_its_own_dispatch(
     assert costs[costs.abs() > 0.1].to_dict() == near(expected, 1.0)
 
 
+def test_copies_of_a_plant_and_investment_costs_add_no_distance():
+    n = uncertain_gas()
+    n.generators.loc[("middle", "1"), "p_max_pu"] = 0.5
+    once = distances(n, None)
+    assert once[0].tolist() == near([0, 0.7 / 1.25, 0.95 / 1.25])
+    n.generators.loc[[("middle", "2"), ("middle", "3")], "p_max_pu"] = 0.5
+    n.generators.loc[("high", "1"), "capital_cost"] = 500
+    assert distances(n, None).ravel() == near(once.ravel())
+
+
 def test_distances_follow_the_data_unless_they_are_given():
     n = uncertain_gas()
     assert distances(n, None)[0].tolist() == near([0, 40 / 190, 1])

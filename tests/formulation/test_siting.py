@@ -108,6 +108,8 @@ def patterns():
     h2.add_battery(n, "battery", "grid")
     h2.add_battery(n, "wanted", "grid", min_capacity=5)
     h2.add_hydrogen(n, "H2", "grid")
+    h2.add_hydrogen(n, "varied", "grid")
+    n.links_t.efficiency["varied fuel cell"] = 0.123
     return n
 
 
@@ -118,6 +120,7 @@ def patterns():
         ("old", {}, "must be extendable"),
         ("wanted", {}, "would open every site"),
         ("grid", {}, "a plant has only links and stores"),
+        ("varied", {}, "needs one efficiency"),
         ("battery", {"buses": []}, "buses: is empty"),
         ("battery", {"buses": ["c"]}, "buses: the network has no bus 'c'"),
         ("battery", {"buses": ["H2"]}, "does not carry"),
