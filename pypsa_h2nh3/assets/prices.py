@@ -58,7 +58,17 @@ def _tariff(n: Network, values: Any, /) -> NDArray[np.float64]:
     if (times := project.times(n)) is None:
         raise InputError("a tariff by hour or month needs snapshots that are dates and times.")
     table = np.broadcast_to(table.reshape(-1, 12).T if table.shape[-1] == 12 else table, (12, 24))
-    covered = np.clip(np.round(n.snapshot_weightings["stores"].to_numpy(float)), 1, 8760).astype(int)
+    covered = np.clip(np.round(_lengths(n, times)), 1, 8760).astype(int)
     first = np.cumsum(covered) - covered
     hours = times.repeat(covered) + pd.to_timedelta(np.arange(covered.sum()) - first.repeat(covered), "h")
     return np.add.reduceat(table[hours.month - 1, hours.hour], first) / covered
+
+
+def _lengths(n: Network, times: pd.DatetimeIndex) -> NDArray[np.float64]:
+    """In hours. A `stores` weighting that runs into the next snapshot is a weight, not a length."""
+    step = n.snapshot_weightings["stores"].to_numpy(float)
+    apart = np.append((times[1:] - times[:-1]) / pd.Timedelta(hours=1), 0.0)
+    known = apart > 0
+    if not (step[known] > apart[known] + 0.5).any():
+        return step
+    return np.minimum(step, np.minimum(np.where(known, apart, np.inf), np.median(apart[known])))

@@ -18,6 +18,7 @@ MAX_INFLOW = "h2nh3_max_inflow"  # share of a store's size per hour
 MAX_OUTFLOW = "h2nh3_max_outflow"
 GRIDS, FLEXIBILITY, GREEN, OWNERS = "grids", "flexibility", "green", "owners"  # sections of `n.meta`
 WHOLE = "project"  # in reports, all owners together
+_LONGEST_YEAR = pd.Timedelta(days=370)  # a year may start within a month, and end in the same one
 
 
 def with_role(n: Network, role: str) -> list[str]:
@@ -67,6 +68,13 @@ def months(n: Network, rule: str) -> NDArray[np.intp]:
         raise InputError(f"{rule}: goes by month, so the snapshots must be dates and times.")
     if record.read(n, "cycles"):
         raise InputError(f"{rule}: goes by month, which representative days or weeks do not keep apart.")
+    period = n.snapshots.get_level_values(0) if n.has_periods else np.zeros(len(index))
+    alike = pd.Series(index).groupby([period, index.month])
+    if (alike.max() - alike.min() > _LONGEST_YEAR).any():
+        raise InputError(
+            f"{rule}: goes by month, but the snapshots hold the same month of several years. "
+            "Make each year a scenario or a period."
+        )
     return index.month.to_numpy(np.intp) - 1
 
 

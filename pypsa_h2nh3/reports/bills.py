@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pypsa import Network
 
-from pypsa_h2nh3.network import project, record, tables
+from pypsa_h2nh3.network import carbon_rules, emissions, project, record, tables
 from pypsa_h2nh3.network.horizon import Horizon
 
 Floats = NDArray[np.float64]
@@ -27,7 +27,19 @@ def bill(n: Network, horizon: Horizon, grid: str, power: Floats) -> Floats:
             paid += tables.series(n, "Generator", "marginal_cost", [entry[way]])[..., 0] * part(power, 0.0)
     hours = n.snapshot_weightings["objective"].to_numpy(float)
     energy = np.bincount(horizon.stage, hours * (tables.probabilities(n) @ paid))
-    return energy + demand_charge(n, horizon, grid, power)
+    return energy + demand_charge(n, horizon, grid, power) + _carbon(n, horizon, entry["import"], power)
+
+
+def _carbon(n: Network, horizon: Horizon, importer: str, power: Floats) -> Floats:
+    """The part of `bill` that carbon prices make."""
+    rules = [rule for rule in carbon_rules.rules(n, horizon) if rule.kind == "carbon_price"]
+    price = np.zeros(power.shape)
+    for s, scenario in enumerate(tables.scenarios(n) if rules else ()):
+        for e in emissions.emitters(n, scenario):
+            if (e.component, e.name) == ("Generator", importer):
+                for rule in (rule for rule in rules if e.within(*rule.scope)):
+                    price[s] += rule.constant[s] * rule.stages[horizon.stage] * e.rate
+    return tables.probabilities(n) @ horizon.yearly((price * np.maximum(power, 0.0))[..., None])[..., 0]
 
 
 def demand_charge(n: Network, horizon: Horizon, grid: str, power: Floats) -> Floats:

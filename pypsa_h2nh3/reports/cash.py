@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,8 +16,8 @@ from pypsa import Network
 from scipy.optimize import brentq
 
 from pypsa_h2nh3.assets import economics, fields, prices
-from pypsa_h2nh3.assets.units import Rating
-from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.assets.units import HOURS_A_YEAR, Rating
+from pypsa_h2nh3.errors import InputError, ModelWarning
 from pypsa_h2nh3.network import project, record, tables
 from pypsa_h2nh3.network.horizon import Horizon
 from pypsa_h2nh3.reports import ledger, outlays, plan
@@ -70,6 +71,13 @@ def cash_flows(
         calendar = _calendar(n, horizon, years, bought)
         revenue = list(_revenue(fields.Fields(n, given, _PRICES), calendar))
         owners = Owners(n, horizon) if record.read(n, project.OWNERS) else None
+    hours = np.bincount(horizon.stage, horizon.hours)
+    if (off := np.abs(hours / HOURS_A_YEAR - 1) > 0.01).any():
+        message = (
+            f"The snapshots add up to {hours[off.argmax()]:g} h, not to a year, but cash flows take them for "
+            "one. Scale the 'objective' and 'generators' columns of n.snapshot_weightings to 8760 h."
+        )
+        warnings.warn(message, ModelWarning, stacklevel=2)
     parties = [project.WHOLE, *(owners.names if owners else ())]
     columns: dict[str, Floats] = defaultdict(lambda: np.zeros((len(parties), len(calendar.years))))
     for component, asset, kind, paid in (*revenue, *outlays.outlays(n, calendar, bought)):
@@ -87,7 +95,10 @@ def cash_flows(
 
 
 def irr(flows: Floats) -> float:
-    """The one rate below which yearly flows have a positive present value, and above which a negative."""
+    """The one rate at which the present value of yearly flows falls through zero.
+
+    A late payment also makes it rise through zero. That is harmless only at a negative rate.
+    """
     flows = np.trim_zeros(np.where(np.abs(flows) > 1e-9 * np.abs(flows).max(), flows, 0.0))
     if not len(flows):
         return math.nan
@@ -96,7 +107,8 @@ def irr(flows: Floats) -> float:
         return np.polynomial.polynomial.polyval(1 / (1 + rate), flows / np.abs(flows).max())
 
     gains = value(_RATES) > 0
-    if len(falls := np.flatnonzero(gains[:-1] & ~gains[1:])) != 1:
+    falls, rises = np.flatnonzero(gains[:-1] & ~gains[1:]), ~gains[:-1] & gains[1:]
+    if len(falls) != 1 or rises[_RATES[1:] > 0].any():
         return math.nan
     return float(brentq(value, _RATES[falls[0]], _RATES[falls[0] + 1], xtol=1e-12))
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -77,19 +77,38 @@ class Purchase:
 def purchases(n: Network, horizon: Horizon) -> list[Purchase]:
     paid = ledger.payments(n)[list(_CAPITAL)].sum(axis=1)
     assets, found = {component: plan.assets(n, component) for component in tables.NOMINAL}, []
-    plain: dict[tuple[str, str], float] = defaultdict(float)  # without cost curves
-    for component, name, part, value in cost.fixed_items(n, horizon):
-        plain[component, assets[component][name]] += value * (part in _CAPITAL)
+    plain, curved = (_capital(n, items) for items in (cost.fixed_items(n, horizon), _booked(n)))
+    scales = {row: 1 + curved[row] / value for row, value in plain.items() if value}
+    placed: dict[tuple[str, str], float] = defaultdict(float)  # what belongs to no vintage is shared by all
+    for (component, name), scale in scales.items():
+        placed[component, assets[component][name]] += scale * plain[component, name]
     for component, nominal in tables.NOMINAL.items():
         table, capital = tables.static(n, component), n.c[component].capital_cost
         sources = tables.text(table, tables.RETIRED_FROM)
         for name, row in table[table[f"{nominal}_opt"] > 0].iterrows():
             key, source = (component, assets[component][name]), table.loc[sources[name] or name]
-            if plain[key] and source[f"{nominal}_extendable"] and source["active"]:
-                size, scale = row[f"{nominal}_opt"], paid.get(key, 0.0) / plain[key]
+            if placed[key] and source[f"{nominal}_extendable"] and source["active"]:
+                size = row[f"{nominal}_opt"]
+                scale = scales.get((component, source.name), 1.0) * paid.get(key, 0.0) / placed[key]
                 each = tables.probabilities(n) @ capital.loc[tables.keys(n, [source.name])].to_numpy(float)
                 found.append(Purchase(*key, row, source, size, each * size * scale, scale))
     return [purchase for purchase in found if purchase.annuity]
+
+
+def _booked(n: Network) -> list[cost.Item]:
+    """What rules, such as cost curves, add to the costs of rows that have a size."""
+    result = record.read(n, "result")
+    items = result.get("booked", []) if result.get("objective") == n.objective else []
+    return [item for item in items if item[0] in tables.NOMINAL and item[2] in (*_CAPITAL, "fixed O&M")]
+
+
+def _capital(n: Network, items: Iterable[cost.Item]) -> dict[tuple[str, str], float]:
+    """Investment less salvage for each vintage, with the parts of it that retire early."""
+    sources = {key: tables.text(tables.static(n, key), tables.RETIRED_FROM) for key in tables.NOMINAL}
+    found: dict[tuple[str, str], float] = defaultdict(float)
+    for component, name, part, value in items:
+        found[component, sources[component][name] or name] += value * (part in _CAPITAL)
+    return found
 
 
 def outlays(n: Network, calendar: Calendar, bought: list[Purchase]) -> Iterator[Outlay]:
@@ -173,6 +192,10 @@ def _recurring(n: Network, horizon: Horizon, bought: list[Purchase]) -> dict[tup
             running = (*cost.running_items(n, one), *cost.carbon_items(n, one), *upkeep.items(n, one))
             for component, row, kind, value in (*fixed, *running):
                 found[component, assets[component][row] if component in assets else row, kind] += value * only
+        for component, row, kind, value in _booked(n):
+            serving = horizon.in_service(tables.static(n, component).loc[[row]])[:, 0]
+            if kind not in _CAPITAL and (years := horizon.weight @ serving):
+                found[component, assets[component][row], kind] += value / years * serving
         for grid, entry in record.read(n, project.GRIDS).items():
             charged = bills.demand_charge(n, horizon, grid, bills.net_import(n, grid))
             found["Generator", entry["import"], "demand charge"] += charged

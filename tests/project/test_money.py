@@ -105,6 +105,30 @@ def test_trade_without_a_price_and_a_price_without_demand_are_refused(plant):
     plant.meta = before
 
 
+def test_cash_flows_warn_of_snapshots_that_are_not_a_year(plant):
+    with pytest.warns(h2.ModelWarning, match="cash flows take them for one"):
+        h2.cash_flows(plant)
+
+
+def test_each_vintage_pays_its_own_place_on_a_cost_curve():
+    n = toy.network(0.0, rate=0.1)
+    h2.set_stages(n, [2030, 2032], end=2034)
+    toy.supply(n, "wind", 0, 0)
+    h2.add_pathway(n, "wind", cost=100, lifetime=8, fixed_om=0.1, capacity={2030: 10, 2032: 110})
+    h2.add_cost_curve(n, "wind", cost={10: 1, 100: 0.5}, fixed_om={10: 1, 100: 0.5})
+    stacks = {"stack_cost": 500, "stack_life": 2, "capacity": 100}
+    electrolyser = {"cost": 100, "lifetime": 8, "fixed_om": 0.1, **stacks}
+    h2.add_hydrogen(n, "H2", "grid", electrolyser=electrolyser, tank=False, fuel_cell=False)
+    h2.add_cost_curve(n, "H2 electrolyser", fixed_om={10: 1, 100: 0.5})
+    h2.set_owners(n, {"farm": "wind"}, rest="works")
+    toy.solve(n)
+    cash = h2.cash_flows(n).flows
+    assert cash.loc["works", "fixed O&M"].tolist() == near([0, -500, -500, -500, -500])
+    flows = cash.loc["farm"]
+    assert flows["investment"].tolist() == near([-1000, 0, -5000, 0, 0])
+    assert flows["fixed O&M"].tolist() == near([0, -100, -100, -600, -600])
+
+
 def test_both_gain_between_the_sellers_cost_and_the_buyers_bill():
     n = toy.network(10.0, steps=2)
     n.set_snapshots(pd.date_range("2030-01-01", periods=2, freq="h"))
@@ -115,7 +139,8 @@ def test_both_gain_between_the_sellers_cost_and_the_buyers_bill():
         ["wind"],
         {"p_nom_extendable": True, "capital_cost": 30, "p_nom_min": 10, "p_nom_max": 10},
     )
-    h2.add_grid_connection(n, "mains", "grid", price=[40, 20] * 12, demand_charge=1)
+    h2.add_grid_connection(n, "mains", "grid", price=[30, 10] * 12, demand_charge=1, emissions=0.5)
+    h2.add_carbon_price(n, 20)  # so a MWh costs 40, and then 20
     h2.set_owners(n, {"producer": "wind"}, rest="consumer", electricity_price=25)
     toy.solve(n)
     book = h2.accounts(n)
@@ -158,6 +183,6 @@ def test_the_irr_is_the_rate_at_which_the_income_was_priced(rate, income):
     assert irr(np.array([-price, *income])) == near(rate, 1e-6)
 
 
-@pytest.mark.parametrize("flows", [[0, 0], [1, 1], [-1, -1], [-1, 6, -11, 6]])
+@pytest.mark.parametrize("flows", [[0, 0], [1, 1], [-1, -1], [-1, 6, -11, 6], [-100, 230, -132]])
 def test_there_is_no_irr_without_one_single_rate(flows):
     assert math.isnan(irr(np.array(flows, float)))

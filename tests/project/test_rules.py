@@ -16,6 +16,7 @@ import pypsa_h2nh3 as h2
 
 TIMES = pd.date_range("2030-01-31 22:00", periods=4, freq="h")
 Z = 0.8413447460685429  # the confidence at one standard deviation
+LOSSY = {"cost": 1000, "round_trip_efficiency": 0.25, **YEARLY}
 
 
 def empty(times=TIMES, step=1.0):
@@ -59,11 +60,11 @@ def tank(n, name, prices, demand, **options):
     n.add("Load", name, bus=f"{name} H2", p_set=demand)
 
 
-def green(n, name, wind, grid=None, **rule):
+def green(n, name, wind, grid=None, tank=False, **rule):
     """A flat 10 MW of electrolysis, with grid power that is cheaper than wind."""
     site(n, name, wind=wind)
     h2.add_hydrogen(
-        n, f"{name} H2", name, electrolyser={**FREE, "efficiency": 0.5}, tank=False, fuel_cell=False
+        n, f"{name} H2", name, electrolyser={**FREE, "efficiency": 0.5}, tank=tank, fuel_cell=False
     )
     n.add("Load", f"{name} H2", bus=f"{name} H2", p_set=5)
     h2.add_grid_connection(n, name, name, **{"price": 1, "export_price": 0.5, **(grid or {})})
@@ -121,6 +122,7 @@ def cases():
     )
     dirty = {"emissions": (by_snapshot(200, 400, 400, 600), "g/kWh"), "export_price": None}
     green(n, "carbon", [1.0] * 4, dirty, max_emissions="0.2 t/MWh", emitters="carbon")
+    green(n, "vent", [1, 0, 0, 0], {"emissions": 0.4}, tank=LOSSY, max_emissions="0.4 t/MWh", emitters="vent")
     green(n, "imports", [1, 1, 0, 0], {"export_price": 0.9}, max_import_share=0.5)
     green(n, "more wind", [1.0] * 4, max_import_share="25 %")
     green(
@@ -202,7 +204,12 @@ def test_hourly_matching_counts_renewable_power_that_a_battery_shifts(plan):
 def test_emissions_are_limited_for_the_hydrogen_made(plan):
     # 20 MWh of hydrogen allow 4 t, and 1 MW of imports throughout emits 1.6 t.
     assert plan.sizes["carbon wind"] == near(10 - 4 / 1.6)
-    assert h2.emissions(plan).iloc[0] == near(4)
+    assert h2.emissions(plan).iloc[0] == near(4 + 8)  # with those of the site "vent"
+
+
+def test_venting_through_a_tanks_pipes_does_not_dilute_the_emissions(plan):
+    # The load's 20 MWh allow 8 t, which are 20 MWh of imports.
+    assert sum(toy.flow(plan, "Generator", "p", "vent import")) == near(20)
 
 
 def test_imports_are_a_share_of_what_the_site_uses(plan):
@@ -261,6 +268,22 @@ def test_a_tariff_gives_each_snapshot_the_mean_of_its_hours(step, seed, transpos
     h2.add_grid_connection(n, "grid", "site", price=(table.T if transposed else table, "EUR/kWh"))
     expected = 1000 * table[:2].reshape(-1, step).mean(axis=1)
     assert n.generators_t.marginal_cost["grid import"].tolist() == near(expected.tolist())
+
+
+def test_a_day_that_is_weighted_to_a_year_keeps_its_tariff():
+    n = empty(pd.date_range("2030-01-01", periods=24, freq="h"), 365)
+    n.add("Bus", "site")
+    h2.add_grid_connection(n, "grid", "site", price=list(range(24)))
+    assert n.generators_t.marginal_cost["grid import"].tolist() == near(list(range(24)))
+
+
+def test_the_months_of_several_years_are_not_pooled():
+    n = empty(pd.date_range("2030-07-15", "2031-07-15"))
+    n.add("Bus", "site")
+    h2.add_grid_connection(n, "one year", "site", price=1, demand_charge=1)
+    n.set_snapshots(pd.date_range("2030-01-01", "2031-12-31"))
+    with pytest.raises(h2.InputError, match="demand_charge: .* several years"):
+        h2.add_grid_connection(n, "two years", "site", price=1, demand_charge=1)
 
 
 @pytest.fixture(scope="module")

@@ -13,7 +13,7 @@ from pypsa_h2nh3.methods.ordered.sets import OrderedSets
 from pypsa_h2nh3.network import nonconvex, record, tables
 from pypsa_h2nh3.network.fixed_costs import fixed_costs
 from pypsa_h2nh3.network.nonconvex import COST_CURVE
-from pypsa_h2nh3.solvers.problem import Floats
+from pypsa_h2nh3.solvers.problem import Flags, Floats
 
 _CURVE_OF = {"investment": "cost", "salvage": "cost", "fixed O&M": "fixed_om"}
 
@@ -102,6 +102,13 @@ def _vintages(rows: Rows, component: str, name: str) -> Iterator[_Vintage]:
     n, nominal, row = rows.n, tables.NOMINAL[component], tables.static(rows.n, component).loc[[name]]
     entry = record.asset(n, component, tables.asset_of(n, component)[name])
     limits, serving = rows.horizon.unpack(entry.get("max_capacity", {}), np.inf), rows.horizon.in_service(row)
+    stacks = rows.horizon.unpack(entry.get("stack", {}).get("yearly", {}), 0.0)
+
+    def scalable(costs: dict[str, float], stages: Flags) -> dict[str, float]:
+        """`fom_cost` includes stack replacements, which keep their own price."""
+        charged = float(stacks[stages.argmax()] * rows.horizon.weight @ stages)
+        return costs | {"fixed O&M": costs["fixed O&M"] - charged}
+
     if pool := next((p for p in rows.pools if (p.component, p.name) == (component, name)), None):
         if pool.may_retire.any():
             raise InputError(
@@ -109,24 +116,25 @@ def _vintages(rows: Rows, component: str, name: str) -> Iterator[_Vintage]:
             )
         for i, member in enumerate(pool.members):
             built = rows.m.variables[PREFIX + ("units_built" if pool.units[i] else "built")]
+            costs = {part: float(cost[:, i].sum()) for part, cost in pool.costs.build.items()}
             yield _Vintage(
                 component,
                 member,
                 built.labels.sel(name=[f"{component} {member}"]).to_numpy(),
                 pool.units[i] or 1.0,
-                {part: float(cost[:, i].sum()) for part, cost in pool.costs.build.items()},
+                scalable(costs, pool.serving[:, i]),
                 pool.least[i],
                 min(pool.most[i], limits[pool.serving[:, i]].min()),
             )
     elif row[f"{nominal}_extendable"].all() and serving.any():
         least, most = (tables.values(n, component, f"{nominal}_{end}", [name]) for end in ("min", "max"))
-        costs = fixed_costs(n, rows.horizon, component, [name]).build
+        parts = fixed_costs(n, rows.horizon, component, [name]).build
         yield _Vintage(
             component,
             name,
             rows.size(component, [name]).labels,
             1.0,
-            {part: float(cost.sum()) for part, cost in costs.items()},
+            scalable({part: float(cost.sum()) for part, cost in parts.items()}, serving[:, 0]),
             max(least.max(), 0.0),
             min(most.min(), limits[serving[:, 0]].min()),
         )

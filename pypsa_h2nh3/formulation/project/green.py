@@ -53,7 +53,10 @@ def _define_matching(rows: Rows, name: str, rule: Mapping[str, Any]) -> None:
 
 
 def _define_emissions(rows: Rows, name: str, rule: Mapping[str, Any]) -> None:
-    """Σ hours[t] · emissions[t] ≤ max_emissions · Σ hours[t] · hydrogen made[t], in tonnes a year."""
+    """Σ hours[t] · emissions[t] ≤ max_emissions · Σ hours[t] · hydrogen made[t], in tonnes a year.
+
+    What a tank loses on the way in and out is taken off, or a plan would vent hydrogen to dilute the figure.
+    """
     links, limit = (
         project.rows_of(rows.n, "Link", rule["electrolysers"], name),
         _by_snapshot(rows, rule, "max_emissions"),
@@ -63,7 +66,16 @@ def _define_emissions(rows: Rows, name: str, rule: Mapping[str, Any]) -> None:
         extra, weights = extra_output(rows, links)
         shape = (*weights.shape[:2], weights[0, 0].size)
         flows += [(-limit * extra.reshape(shape), weights.reshape(shape))] if weights.size else []
+    if pipes := _tank_pipes(rows, links):
+        flows += sums.flow(rows, "Link-p", pipes, limit * (1 - rows.series("Link", "efficiency", pipes)))
     _yearly(rows, f"emissions of {name!r}", [*flows, *_emitted(rows, rule.get("emitters"))])
+
+
+def _tank_pipes(rows: Rows, electrolysers: list[str]) -> list[str]:
+    table = tables.static(rows.n, "Link")
+    pipes = tables.asset_of(rows.n, "Link").isin(project.with_role(rows.n, "hydrogen tank pipe"))
+    beside = table[["bus0", "bus1"]].isin(list(table.loc[electrolysers, "bus1"])).any(axis=1)
+    return list(table.index[pipes & beside & table["active"]])
 
 
 def _emitted(rows: Rows, assets: list[str] | None) -> list[Flow]:
