@@ -1,28 +1,54 @@
-"""The siting paper's Tables 4 and 5: time against the number of days, each run a whole process.
+"""The siting study, each run a whole process that is asked to prove a gap of 0.5 %.
 
-    python benchmarks/siting.py [--cases ieee39 ieee300] [--days 4 8 16 64 128] [--methods benders ...]
+    python benchmarks/siting.py agreement [--scenarios 2 4] [--candidates 2 4 8 16 39]
+    python benchmarks/siting.py tables [--cases ieee39 ieee300] [--days 4 8 ...] [--methods benders ...]
 
-Every run is asked to prove a gap of 0.5 %. The whole model in HiGHS is stopped at `--multiple` times the
-time that the first of the other methods took.
+`agreement` sets Benders and hedging against HiGHS on the whole IEEE 39 model, with the most candidate buses
+that HiGHS finishes within `--limit`. It fails if they differ by more than 0.5 %.
+
+`tables` are the paper's Tables 4 and 5: time against the number of days. HiGHS on the whole model is stopped
+at `--multiple` times the time that the first of the other methods took.
 """
 
 from __future__ import annotations
 
 import argparse
+import sys
 
 from measure import H2NH3, Run, machine, measure, table
 
+GAP = 0.005
 METHODS = {
     "benders": ("--method", "benders"),
     "hedging": ("--method", "progressive-hedging"),
     "auto": (),
     "highs": ("--method", "direct", "--solver", "highs"),
 }
+DAYS = (4, 8, 16, 64, 128)
 # What runs by default, to keep it short. `--days` and `--methods` give the rest of the tables.
 USUAL = {
-    "ieee39": {"benders": (4, 8, 16, 64, 128), "hedging": (8, 16), "highs": (64,)},
-    "ieee300": {"benders": (4, 8, 16)},
+    "ieee39": {"benders": DAYS, "hedging": (8, 16), "highs": (64,)},
+    "ieee300": {"benders": DAYS},
 }
+# The buses of IEEE 39, from the wind farms outwards. A smaller set of candidates is the start of this list.
+NEAR = (33, 34, 35, 19, 20, 22, 16, 21, 23, 15, 17, 24, 36, 14, 18, 27)
+BUSES = [*NEAR, *(bus for bus in range(1, 40) if bus not in NEAR)]
+
+
+def solve(case: str, scenarios: int, method: str, limit: float, candidates: int | None = None) -> Run:
+    name = f"{case}, {4 * scenarios} days, {method}"
+    command = [*H2NH3, "run", case, "--set", f"scenarios={scenarios}", "--gap", str(GAP), *METHODS[method]]
+    if candidates is not None:
+        name += f", {candidates} candidates"
+        for key in ("battery_sites", "hydrogen_sites"):
+            command += ["--set", f"{key}.buses={BUSES[:candidates]}"]
+    run = measure(name, command, limit)
+    print(f"  {cell(run)}", file=sys.stderr, flush=True)
+    return run
+
+
+def proved(run: Run) -> bool:
+    return run.summary.get("status") == "optimal"
 
 
 def cell(run: Run | None) -> str:
@@ -34,22 +60,36 @@ def cell(run: Run | None) -> str:
     if not found["has_plan"]:
         return f"{found['status']} at {run.seconds:.0f} s"
     figures = f"{found['total_cost'] / 1e6:.1f} million, gap {found['gap']:.2%}, {run.gigabytes:.1f} GB"
-    return f"{run.seconds:.0f} s ({'' if found['status'] == 'optimal' else found['status'] + ', '}{figures})"
+    return f"{run.seconds:.0f} s ({'' if proved(run) else found['status'] + ', '}{figures})"
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--cases", nargs="+", choices=USUAL, default=list(USUAL))
-    parser.add_argument("--days", nargs="+", type=int, choices=range(4, 129, 4), metavar="DAYS")
-    parser.add_argument("--methods", nargs="+", choices=METHODS)
-    parser.add_argument("--multiple", type=float, default=5.0)
-    parser.add_argument("--limit", type=float, default=1800.0, help="seconds for any one run")
-    args = parser.parse_args()
-    print(machine(), end="\n\n")
+def agreement(args: argparse.Namespace) -> None:
+    rows, agreed = [], True
+    for scenarios in args.scenarios:
+        whole, largest = None, 0
+        for candidates in sorted(args.candidates):
+            if not proved(run := solve("ieee39", scenarios, "highs", args.limit, candidates)):
+                print(f"HiGHS with {scenarios} scenarios and {candidates} candidates: {cell(run)}.\n")
+                break
+            whole, largest = run, candidates
+        if whole is None:
+            agreed = False
+            continue
+        ours = [solve("ieee39", scenarios, name, 10 * args.limit, largest) for name in ("benders", "hedging")]
+        costs = [run.summary["total_cost"] if proved(run) else float("inf") for run in ours]
+        apart = max(abs(cost / whole.summary["total_cost"] - 1) for cost in costs)
+        agreed &= apart <= GAP
+        rows.append([scenarios, f"{largest} of {len(BUSES)}", *map(cell, (whole, *ours)), f"{apart:.2%}"])
+    print(table(["Scenarios", "Candidate buses", "highs", "benders", "hedging", "Greatest difference"], rows))
+    if not agreed:
+        raise SystemExit(f"The methods were not shown to agree within {GAP:.1%}.")
+
+
+def tables(args: argparse.Namespace) -> None:
     for case in args.cases:
         usual = USUAL[case]
         methods = sorted(args.methods or usual, key=lambda method: method == "highs")
-        wanted = {method: args.days or usual.get(method, usual["benders"]) for method in methods}
+        wanted = {method: args.days or usual.get(method, DAYS) for method in methods}
         rows = []
         for days in sorted({days for own in wanted.values() for days in own}):
             runs: dict[str, Run] = {}
@@ -58,11 +98,30 @@ def main() -> None:
                     continue
                 first = next(iter(runs.values()), None)
                 limit = args.multiple * first.seconds if first and method == "highs" else args.limit
-                command = [*H2NH3, "run", case, "--set", f"scenarios={days // 4}", "--gap", "0.005"]
-                name = f"{case}, {days} days, {method}"
-                runs[method] = measure(name, [*command, *METHODS[method]], min(limit, args.limit))
+                runs[method] = solve(case, days // 4, method, min(limit, args.limit))
             rows.append([days, *(cell(runs.get(method)) for method in methods)])
         print(case, table(["Days", *methods], rows), sep="\n\n", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parts = parser.add_subparsers(required=True)
+    part = parts.add_parser("agreement")
+    part.set_defaults(part=agreement)
+    part.add_argument("--scenarios", nargs="+", type=int, choices=range(2, 33), metavar="N", default=[2, 4])
+    sizes = [2, 4, 8, 16, len(BUSES)]
+    part.add_argument("--candidates", nargs="+", type=int, choices=range(1, 40), metavar="N", default=sizes)
+    part.add_argument("--limit", type=float, default=70.0, help="seconds for one run of HiGHS")
+    part = parts.add_parser("tables")
+    part.set_defaults(part=tables)
+    part.add_argument("--cases", nargs="+", choices=USUAL, default=list(USUAL))
+    part.add_argument("--days", nargs="+", type=int, choices=range(4, 129, 4), metavar="DAYS")
+    part.add_argument("--methods", nargs="+", choices=METHODS)
+    part.add_argument("--multiple", type=float, default=5.0)
+    part.add_argument("--limit", type=float, default=1800.0, help="seconds for any one run")
+    args = parser.parse_args()
+    print(machine(), end="\n\n")
+    args.part(args)
 
 
 if __name__ == "__main__":
