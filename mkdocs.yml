@@ -1,7 +1,7 @@
 site_name: pypsa-h2nh3
 site_description: Hydrogen, ammonia and carbon pathways for PyPSA networks, solved fast
 use_directory_urls: false  # so that the site also opens from a folder
-hooks: [docs/hooks/reference.py, docs/hooks/files.py]
+hooks: [docs/hooks/reference.py, docs/hooks/files.py, docs/hooks/tables.py]
 exclude_docs: hooks/
 watch: [pypsa_h2nh3, networks, notebooks]
 

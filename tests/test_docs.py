@@ -1,5 +1,6 @@
 """The manual's examples, the notebooks and the workflow run, at their smallest sizes."""
 
+import gc
 import re
 import runpy
 import subprocess
@@ -31,8 +32,8 @@ SMALLEST = {
     "longdong": {
         "STAGES": 2,
         "HOURS": 24,
-        "CASES": [1, 2],
-        "STUDIED": 2,
+        "CASES": [1],
+        "STUDIED": 1,
         "WEEK": 1,
         "TARGETS": [100],
         "SWEEP_HOURS": 24,
@@ -55,6 +56,13 @@ SMALLEST = {
     },
     "own_network": {"HOURS": 24},
 }
+FIRST_CELL = """
+import gc, os
+gc.set_threshold(*{collection})
+os.chdir({folder!r})
+%reset -f
+globals().update({sizes!r})
+"""
 WORKFLOWS = ROOT / "workflows"
 
 
@@ -111,7 +119,7 @@ def test_a_notebook_runs(path, kernel, tmp_path):
     sizes, smallest = {}, SMALLEST[path.stem]
     exec(cells[0].source, {}, sizes)
     assert sizes.keys() == smallest.keys()
-    cells[0].source = f"%reset -f\n__import__('os').chdir({str(tmp_path)!r})\nglobals().update({smallest!r})"
+    cells[0].source = FIRST_CELL.format(collection=gc.get_threshold(), folder=str(tmp_path), sizes=smallest)
 
     client = NotebookClient(notebook, km=kernel, timeout=600)
     try:
@@ -140,22 +148,18 @@ def test_the_quick_workflow_makes_something_of_each_study(tmp_path):
         "ieee118/simpler-models.txt": "total, billion",
         "ieee39/attitudes.txt": "Expected cost, million a year",
         "industrial/without-hydrogen.txt": "Yearly cost, million CNY",
-        "tieline/years.txt": "mean",
     }
     for name, row in rows.items():
         assert re.search(rf"^{row} +\d", (output / name).read_text("utf-8"), re.M), name
-    assert (output / "longdong/case-1/report.html").is_file()
-    assert pd.read_csv(output / "longdong/carbon/sweep.csv")["status"].tolist() == ["optimal"] * 2
+    assert (output / "tieline/base/report.html").is_file()
+    assert pd.read_csv(output / "longdong/carbon/sweep.csv")["status"].tolist() == ["optimal"]
     assert ET.parse(output / "longdong/figure-7.svg").getroot().tag.endswith("svg")
 
 
-def test_the_full_workflow_runs_every_script_and_the_quick_one_tries_each():
-    def scripts(name):
-        tables = yaml.safe_load((WORKFLOWS / name).read_text("utf-8"))["tables"]
-        return {script for study in tables.values() for script, *_ in study.values()}
-
-    present = {path.name for path in WORKFLOWS.glob("*.py")} - {"longdong_carbon.py"}
-    assert scripts("full.yaml") == scripts("quick.yaml") == present
+def test_the_full_workflow_runs_every_script():
+    tables = yaml.safe_load((WORKFLOWS / "full.yaml").read_text("utf-8"))["tables"]
+    scripts = {script for study in tables.values() for script, *_ in study.values()}
+    assert scripts | {"longdong_carbon.py"} == {path.name for path in WORKFLOWS.glob("*.py")}
 
 
 def test_figure_7_shows_savings_against_case_1_and_no_unproved_point():

@@ -45,7 +45,8 @@ def main() -> None:
         for name, line in table.items():
             axes.plot(line, marker="o", label=name)
         axes.set(xlabel="Carbon reduction in the last stage, %", ylabel=label)
-        axes.legend()
+        if not table.empty:
+            axes.legend()
     figure.savefig(args.figure)
 
 
