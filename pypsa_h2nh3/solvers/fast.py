@@ -40,6 +40,7 @@ RECIPES = (
         relative_residual=1e-14,
     ),
 )
+_ROUGH = Recipe(cost_size=100.0, residual=1e-5, iterations=120)
 _REMOTE = 1e3  # a limit this many times its row's activity does not bind
 _SEARCH = 60  # iterations spent looking for a proof of infeasibility
 _HUGE = 1_000_000  # entries of the matrix
@@ -90,6 +91,24 @@ class FastPath:
             if iterate.verdict == "solved":
                 objective = problem.value(primal)
         return _cleaned(problem, best, aim, gap)
+
+    def estimate(self, gap: float, deadline: float) -> tuple[Floats, Floats, float] | None:
+        """A point that is nearly feasible, duals, and the bound that they prove, if it is within `gap`.
+
+        It stops before the last digits, which on a large scenario tree take most of the iterations.
+        """
+        if self._presolved.contradictory:
+            return None
+        problem = self._problem
+        iterate = self._iterate(problem.cost, _ROUGH, _MARGIN * gap, deadline, None)
+        if iterate.verdict != "solved":
+            return None
+        primal, dual = self._postsolve(iterate, problem.cost)
+        bound = dual_bound(with_implied_bounds(problem), dual, primal)
+        logger.debug(
+            "PIQP: %d iterations to %g, and a bound of %g.", iterate.iterations, problem.value(primal), bound
+        )
+        return (primal, dual, bound) if relative_gap(problem.value(primal), bound) <= gap else None
 
     def _proves_infeasible(self, iterate: Iterate, recipe: Recipe, deadline: float) -> bool:
         costless = np.zeros_like(self._problem.cost)

@@ -1,4 +1,4 @@
-"""Shrink a problem without looking at its cost, and carry answers back with valid duals."""
+"""Shrink a problem in a way that holds for any cost, and carry answers back with valid duals."""
 
 from __future__ import annotations
 
@@ -111,7 +111,7 @@ def _draft(problem: Problem) -> Draft:
         curved[problem.quadratic.nonzero()[1]] = True
     sides = (problem.row_lower, problem.row_upper, problem.lower, problem.upper)
     row_lower, row_upper, lower, upper = (side.astype(float) for side in sides)
-    return Draft(matrix, row_lower, row_upper, lower, upper, np.ones(width, dtype=bool), curved)
+    return Draft(matrix, row_lower, row_upper, lower, upper, np.ones(width, dtype=bool), curved, problem.cost)
 
 
 def _contradictory(draft: Draft) -> bool:

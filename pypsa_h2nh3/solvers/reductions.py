@@ -1,4 +1,4 @@
-"""The steps of presolve. None looks at the cost, so one presolve serves every cost vector.
+"""The steps of presolve. Each holds for any cost, so one presolve serves every cost vector.
 
 A step edits a `Draft` in place, in the original numbering: a row or column that is gone is just empty.
 """
@@ -26,6 +26,7 @@ class Draft:
     upper: Floats
     kept: Flags  # columns that are still there
     curved: Flags  # columns with a quadratic cost
+    cost: Floats  # of the original; only a guide to which steps are wise
 
     def row_lengths(self) -> Integers:
         return np.diff(self.matrix.indptr)

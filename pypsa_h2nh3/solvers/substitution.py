@@ -13,6 +13,7 @@ from pypsa_h2nh3.solvers.reductions import Draft, Step, without_rounding
 _SMALLEST_PIVOT = 1e-3  # relative to its row's largest entry; smaller ones magnify the solver's errors
 _LONGEST_COLUMN = 12
 _LONGEST_ROW = 24
+_DEAR = 5.0  # times the next price in its row
 _SLIVER = 1e-2  # of the typical range
 
 
@@ -83,6 +84,11 @@ def _choose_pivots(draft: Draft) -> tuple[Integers, Integers, Floats]:
     ranges = draft.upper - draft.lower
     finite = ranges[draft.kept & np.isfinite(ranges)]
     slack = (in_column == 1) & (ranges[column] >= _SLIVER * (np.median(finite) if finite.size else 0.0))
+    # Nor may a dear one go, such as shed load: its price would pass to the whole row, and bury the true costs.
+    price = np.abs(draft.cost[column]) / size
+    dearest = price == np.maximum.reduceat(price, block.indptr[:-1])[row]
+    others = np.maximum.reduceat(np.where(dearest, 0.0, price), block.indptr[:-1])[row]
+    slack &= ~(dearest & (price > _DEAR * others) & (draft.row_lower[equalities][row] != 0))
     candidates = np.flatnonzero(
         (growth <= 0)
         & (vanishes | slack)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -11,26 +12,58 @@ from pypsa_h2nh3.methods.direct import direct
 from pypsa_h2nh3.methods.driver import Verdict
 from pypsa_h2nh3.methods.linking import Linked
 from pypsa_h2nh3.methods.master import Master, Prices
+from pypsa_h2nh3.methods.progress import heartbeat
 from pypsa_h2nh3.methods.start import starting_prices
 from pypsa_h2nh3.methods.types import Options, Tags
+from pypsa_h2nh3.solvers.fast import FastPath
+from pypsa_h2nh3.solvers.problem import Floats, Problem
+from pypsa_h2nh3.solvers.process import SolverCrash, SolverProcess
+
+ROUGH_ENTRIES = 200_000  # of the matrix, from which the relaxation is not solved to the last digit
+SHARE_OF_GAP = 0.04  # that a rough bound may give away
 
 
 def relax(linked: Linked, master: Master, tags: Tags, options: Options, whole: bool) -> tuple[float, Prices]:
     """From the `whole` problem without its integers where that fits in memory, else from the costs alone."""
     parts = linked.parts
-    if whole and fits_in_memory(parts.whole):
-        relaxed = replace(parts.whole, integer=np.zeros_like(parts.whole.integer))
-        found = direct(relaxed, tags, options)
-        if found.status == "unbounded":  # then so is the problem, provided that it has a plan
-            found = direct(linked.original, tags, options)
-        if found.status in ("infeasible", "unbounded", "time_limit", "interrupted"):
-            raise Verdict(found.status, found.message.removesuffix(" There is no plan."))
-        if found.status == "optimal" and found.primal is not None and found.dual is not None:
-            joint = np.concatenate(
-                [(block.problem.matrix.T @ found.dual[block.rows])[block.copies] for block in parts.blocks]
-            )
-            prices = Prices(
-                joint, found.dual[parts.master_rows], found.primal[parts.master_columns], 0 * joint
-            )
-            return found.bound, master.signed(prices)
-    return -np.inf, starting_prices(master, options.deadline)
+    relaxed = replace(parts.whole, integer=np.zeros_like(parts.whole.integer))
+    found = (
+        (_rough(relaxed, options) or _exact(relaxed, linked, tags, options))
+        if whole and fits_in_memory(relaxed)
+        else None
+    )
+    if found is None:
+        return -np.inf, starting_prices(master, options.deadline)
+    primal, dual, bound = found
+    joint = np.concatenate(
+        [(block.problem.matrix.T @ dual[block.rows])[block.copies] for block in parts.blocks]
+    )
+    return bound, master.signed(
+        Prices(joint, dual[parts.master_rows], primal[parts.master_columns], 0 * joint)
+    )
+
+
+def _rough(relaxed: Problem, options: Options) -> tuple[Floats, Floats, float] | None:
+    gap = SHARE_OF_GAP * options.settings.gap
+    if relaxed.matrix.nnz < ROUGH_ENTRIES or options.settings.solver == "highs" or gap < 1e-5:
+        return None
+    with suppress(SolverCrash), heartbeat("relaxation", options.progress), SolverProcess() as process:
+        return process.call(_estimate, relaxed, gap, deadline=options.deadline)
+    return None
+
+
+def _estimate(relaxed: Problem, gap: float) -> tuple[Floats, Floats, float] | None:
+    return FastPath(relaxed, {}).estimate(gap, np.inf)
+
+
+def _exact(
+    relaxed: Problem, linked: Linked, tags: Tags, options: Options
+) -> tuple[Floats, Floats, float] | None:
+    found = direct(relaxed, tags, options)
+    if found.status == "unbounded":  # then so is the problem, provided that it has a plan
+        found = direct(linked.original, tags, options)
+    if found.status in ("infeasible", "unbounded", "time_limit", "interrupted"):
+        raise Verdict(found.status, found.message.removesuffix(" There is no plan."))
+    if found.status != "optimal" or found.primal is None or found.dual is None:
+        return None
+    return found.primal, found.dual, found.bound
