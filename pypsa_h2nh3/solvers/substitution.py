@@ -84,7 +84,7 @@ def _choose_pivots(draft: Draft) -> tuple[Integers, Integers, Floats]:
     ranges = draft.upper - draft.lower
     finite = ranges[draft.kept & np.isfinite(ranges)]
     slack = (in_column == 1) & (ranges[column] >= _SLIVER * (np.median(finite) if finite.size else 0.0))
-    # Nor may a dear one go, such as shed load: its price would pass to the whole row, and bury the true costs.
+    # Nor may a dear one go, such as shed load: its price would pass to the row and bury the true costs.
     price = np.abs(draft.cost[column]) / size
     dearest = price == np.maximum.reduceat(price, block.indptr[:-1])[row]
     others = np.maximum.reduceat(np.where(dearest, 0.0, price), block.indptr[:-1])[row]
