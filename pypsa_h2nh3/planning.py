@@ -158,7 +158,7 @@ def optimize(
         history = {key: [_finite(value) for value in column] for key, column in result.history.items()}
         partial = len(built.rows.snapshots) < len(n.snapshots)
         more = {"history": history, "partial": partial, "objective": n.objective, **added}
-        asked = {"method": method, "by": cuts, "block_length": block_length, "gap": gap}
+        asked: dict[str, Any] = {"method": method, "by": cuts, "block_length": block_length, "gap": gap}
         asked |= {"time_limit": time_limit, "solver": solver, "solver_options": solver_options, **modelling}
         more |= provenance.of_solve(asked, extra_functionality=extra is not None)
         record.write(n, "result", result.to_dict() | more)

@@ -75,7 +75,8 @@ def verify(
     options = {key: _literal(stored[key]) for key in _KEPT_OPTIONS if key in stored}
     built = build.build(n, None, extra_functionality, {"include_objective_constant": True, **options})
     model = arrays.to_arrays(built.rows)
-    values, known = (array[model.columns] for array in read_plan(n, built))
+    values, known = read_plan(n, built)
+    values, known = values[model.columns], known[model.columns]
     places, problem, rules = Places(built.rows, model), model.problem, rounds.ordered_sets(built.rows, model)
 
     faults = list(_worst(places, places.of_columns, np.where(np.isfinite(values), 0.0, 1.0), "has no value"))

@@ -41,7 +41,7 @@ def add_load_shedding(n: Network, price: Any, *, buses: str | Sequence[str] | No
         if idle := [bus for bus in chosen if bus not in loaded]:
             raise InputError(f"buses: {idle[0]!r} has no load.")
         by_substance: dict[str, list[str]] = {}
-        for bus in chosen:
+        for bus in map(str, chosen):
             draft.claim("Generator", f"{bus} shedding")
             by_substance.setdefault(substance_at(n, bus) or "electricity", []).append(bus)
         for substance, group in by_substance.items():

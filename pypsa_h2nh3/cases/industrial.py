@@ -216,5 +216,7 @@ def _synthetic_load(times: pd.DatetimeIndex, seed: list[int]) -> NDArray[np.floa
     """High by day and on weekdays, with swings that last about half a day. Its scale means nothing."""
     draws = ndtri(((np.random.PCG64(seed).random_raw(366 * 24) >> 12) + 0.5) / 2**52)
     memory = math.exp(-1 / 12)
-    swings = lfilter([math.sqrt(1 - memory**2)], [1, -memory], draws)[24 * (times.day_of_year - 1) + times.hour]
+    swings = lfilter([math.sqrt(1 - memory**2)], [1, -memory], draws)[
+        24 * (times.day_of_year - 1) + times.hour
+    ]
     return np.asarray(swings + np.cos(2 * np.pi * (times.hour - 14) / 24) - 0.5 * (times.day_of_week >= 5))

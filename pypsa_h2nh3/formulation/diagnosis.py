@@ -15,7 +15,7 @@ from pypsa_h2nh3.methods.direct import direct
 from pypsa_h2nh3.methods.elastic import Elastic, directions
 from pypsa_h2nh3.methods.types import Options
 from pypsa_h2nh3.solvers.check import FEASIBILITY, row_violations
-from pypsa_h2nh3.solvers.problem import Floats, Problem, Solution, SolverSettings, Status
+from pypsa_h2nh3.solvers.problem import Flags, Floats, Problem, Solution, SolverSettings, Status
 
 MOST_BREACHES, MOST_PARTNERS = 3, 4
 NOTABLE = 1e-3  # of the largest: anything less is an interior point's noise
@@ -81,7 +81,7 @@ def _breaches(places: Places, breach: Floats) -> Iterator[str]:
         yield f"{len(ranked) - MOST_BREACHES} more limits give way too."
 
 
-def _partners(places: Places, problem: Problem, found: Solution, broken: Floats) -> Iterator[str]:
+def _partners(places: Places, problem: Problem, found: Solution, broken: Flags) -> Iterator[str]:
     """The limits that, by the duals, would ease the breach most if each gave way by the same share."""
     if found.dual is None or found.primal is None:
         return

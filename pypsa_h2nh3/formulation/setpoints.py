@@ -61,7 +61,7 @@ def schedules(rows: Rows, names: Sequence[str]) -> Schedule:
     pairs, cycles = list(zip(hold[0], transition[0], strict=True)), Cycles.of(rows.n, rows.horizon)
     found = {pair: _schedule(rows.horizon, cycles, *pair) for pair in set(pairs)}
     start, before, memory = (np.stack([found[pair][i] for pair in pairs], axis=1) for i in range(3))
-    return start, before, memory
+    return start.astype(np.intp), before.astype(np.intp), memory.astype(float)
 
 
 def _schedule(horizon: Horizon, cycles: Cycles, hold: float, transition: float) -> Schedule:

@@ -44,7 +44,11 @@ class Column:
     def of(cls, vector: Floats, cost: Floats, joint: sparse.csr_array) -> Column:
         size = np.abs(vector)
         return cls(
-            Vector(vector), float(cost @ vector), joint @ vector, np.abs(cost) @ size, abs(joint) @ size
+            Vector(vector),
+            float(cost @ vector),
+            joint @ vector,
+            float(np.abs(cost) @ size),
+            abs(joint) @ size,
         )
 
 

@@ -37,4 +37,5 @@ class Cycles:
         """The position of the snapshot that many steps earlier in the same run, or -1 where there is none."""
         start, length = np.flatnonzero(self.first)[self.run], np.bincount(self.run)[self.run]
         within = np.arange(len(self.run)) - start - steps
-        return start + within % length if self.wrap else np.where(within < 0, -1, start + within)
+        earlier = start + within % length if self.wrap else np.where(within < 0, -1, start + within)
+        return earlier.astype(np.intp)

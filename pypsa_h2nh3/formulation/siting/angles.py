@@ -38,7 +38,7 @@ def define_angles(rows: Rows) -> None:
     )
     serving = np.concatenate([rows.horizon.in_service(table) for table in branches.values()], axis=1)
     ranks = _slack_order(rows, buses)
-    trees = [_tree(start, end, np.flatnonzero(alive), ranks, limited) for alive in serving]
+    trees = [_tree(start, end, np.flatnonzero(alive), ranks, np.asarray(limited)) for alive in serving]
     in_tree, free = (np.array(each)[rows.horizon.stage] for each in zip(*trees, strict=True))
 
     angle = rows.add_variables("angle", names=list(buses), lower=-limit, upper=limit, mask=free)

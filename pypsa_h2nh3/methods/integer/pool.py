@@ -44,7 +44,7 @@ class Pool:
         ]
         replies = iter(self._nodes.map(Node.run, asked) if any(asked) else ())
         proposals = [request and next(replies) for request in asked]
-        self.add([proposal and proposal.point for proposal in proposals])
+        self.add([None if proposal is None else proposal.point for proposal in proposals])
         for request, proposal, runs in zip(asked, proposals, self._runs, strict=True):
             if request and proposal:
                 runs[_key(request[0])] = effort, proposal.bound

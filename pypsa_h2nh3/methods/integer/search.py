@@ -178,7 +178,7 @@ class _Search:
 
             if relative_gap(record.upper, branch.bound) <= record.target:
                 return
-            if (mix := master.mix()) is not None and self._split(branch, mix, iteration, own):
+            if (mix := master.mix()) is not None and self._split(branch, mix, iteration, float(own)):
                 return
             generation.advance(branch.bound, np.inf if mix is None else mix.cost)
 
