@@ -1,6 +1,7 @@
 """The manual's examples, the notebooks and the workflow run, at their smallest sizes."""
 
 import gc
+import json
 import re
 import runpy
 import subprocess
@@ -97,7 +98,8 @@ def test_an_example_runs_and_proves_its_plans(name, tmp_path, monkeypatch):
         return result
 
     monkeypatch.setitem(vars(h2), "optimize", watched)
-    monkeypatch.setitem(vars(h2), "sweep", partial(h2.sweep, workers=1))  # each worker would import PyPSA
+    for function in ("sweep", "search"):  # each of their workers would import PyPSA
+        monkeypatch.setitem(vars(h2), function, partial(getattr(h2, function), workers=1))
     exec(code, {} if "import pypsa_h2nh3" in example else {"h2": h2, "n": readers_network()})
     assert set(statuses) <= {"optimal"}
 
@@ -145,13 +147,13 @@ def test_the_quick_workflow_makes_something_of_each_study(tmp_path):
     snakemake(tmp_path, "--configfile", WORKFLOWS / "quick.yaml", "--config", f"output={output}")
     rows = {
         "longdong/table-1.txt": "LCOE, RMB/kWh",
-        "ieee118/simpler-models.txt": "total, billion",
         "ieee39/attitudes.txt": "Expected cost, million a year",
         "industrial/without-hydrogen.txt": "Yearly cost, million CNY",
     }
     for name, row in rows.items():
         assert re.search(rf"^{row} +\d", (output / name).read_text("utf-8"), re.M), name
-    assert (output / "tieline/base/report.html").is_file()
+    for study in ("ieee118", "tieline"):
+        assert json.loads((output / study / "base/summary.json").read_text("utf-8"))["status"] == "optimal"
     assert pd.read_csv(output / "longdong/carbon/sweep.csv")["status"].tolist() == ["optimal"]
     assert ET.parse(output / "longdong/figure-7.svg").getroot().tag.endswith("svg")
 

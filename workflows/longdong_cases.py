@@ -41,7 +41,7 @@ def column(case: int, settings: dict[str, int], profiles: str | None) -> dict[st
     retired = h2.retirements(n).drop(columns="unit").loc[("Generator", "coal")].sum()
     sizes.loc["coal", last] += retired  # the paper lists all the coal that was ever built
     figures = {f"{SIZES[name]}, {row['unit']}": row[last] for name, row in sizes.iterrows() if name in SIZES}
-    figures["Coal retired, %"] = 100 * retired / sizes.loc["coal", last]
+    figures["Coal retired, %"] = 100 * retired / (sizes.loc["coal", last] or float("nan"))
     figures["Curtailment, %"] = 100 * (h2.curtailment(n) or 0.0)
     prices = h2.levelised_costs(n, electricity="kWh")
     return figures | {f"{name}, RMB/kWh": prices[key] for key, name in LEVELISED.items()}

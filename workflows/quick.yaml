@@ -4,14 +4,14 @@ output: results/quick
 tables:
   longdong:
     table-1: [longdong_cases.py, --cases, 1, --stages, 1, --hours, 24]
-  ieee118:
-    simpler-models: [ieee118_costs.py, --stages, 2, --commitment, relaxed, --without, storage, --method, direct, --gap, 0.2]
   ieee39:
     attitudes: [siting_attitudes.py, --scenarios, 1, --attitudes, expected, --buses, 33, --gap, 0.05]
   industrial:
     without-hydrogen: [industrial_studies.py, without-hydrogen, --hours, 24, --gap, 0.05]
 
 reports:
+  ieee118:
+    base: [--set, stages=2, --set, commitment=none, --set, storage=false, --method, direct]
   tieline:
     base: [--set, hours=24, --set, search=null, --method, direct]
 
