@@ -39,12 +39,12 @@ def _pin_sizes(plan: Network, n: Network, component: str, slack: float) -> None:
     nominal = tables.NOMINAL[component]
     planned, table = tables.static(plan, component), tables.static(n, component)
     size = _built(plan, component)
-    chosen = _decided(plan, component).intersection(size.index)
+    chosen = decided(plan, component).intersection(size.index)
     for name in chosen[size[chosen] > 0].difference(table.index[table["active"]]):
         raise InputError(f"n: lacks {component} {name!r}, which the plan builds.")
-    for name in _decided(n, component).difference(planned.index):
+    for name in decided(n, component).difference(planned.index):
         raise InputError(f"n: {component} {name!r} is extendable, but the plan has no size for it.")
-    if names := list(chosen.union(_decided(n, component)).intersection(table.index)):
+    if names := list(chosen.union(decided(n, component)).intersection(table.index)):
         built = size[names].to_numpy()
         room = slack * np.where(built == 0, 0.0, np.abs(built) + 1)
         columns = {"extendable": True, "min": built - room, "max": built + room, "set": np.nan}
@@ -60,7 +60,7 @@ def _built(plan: Network, component: str) -> pd.Series:
     return size.where(size.abs() > _NOISE, 0.0)
 
 
-def _decided(n: Network, component: str) -> pd.Index:
+def decided(n: Network, component: str) -> pd.Index:
     """The rows whose size is an investment. One that costs nothing, such as a market's, is only a peak."""
     table = tables.static(n, component)
     names = table.index[table[f"{tables.NOMINAL[component]}_extendable"] & table["active"]]

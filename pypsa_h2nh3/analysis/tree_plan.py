@@ -9,11 +9,14 @@ import pandas as pd
 from numpy.typing import NDArray
 from pypsa import Network
 
+from pypsa_h2nh3.analysis import pinning
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.formulation import results
 from pypsa_h2nh3.network import private, record, tables, tree, vintages
 from pypsa_h2nh3.network.horizon import Horizon
 from pypsa_h2nh3.reports import plan as plans
+
+_NOISE = 1e-6  # MW or MWh
 
 
 def fixed_tree(plan: Network, other: Network, *, until: int | None = None) -> Network:
@@ -54,10 +57,24 @@ def fixed_tree(plan: Network, other: Network, *, until: int | None = None) -> Ne
             raise InputError(f"{component} {name!r}: is extendable, but the plan has no size for it.")
         for name in retired.columns[retired.any()].intersection(table.index).difference(able):
             raise InputError(f"{component} {name!r}: retires early in the plan, but may not in the tree.")
+        _check_orders(plan, copy, component, built.iloc[stage], free)
         fixed["built"][component] = stored(built, free)
         fixed["retired"][component] = stored(retired.reindex(columns=able, fill_value=0.0), able)
     record.write(copy, "tree", {**horizon.tree, "fixed": fixed})
     return copy
+
+
+def _check_orders(plan: Network, other: Network, component: str, built: pd.DataFrame, free: pd.Index) -> None:
+    """What the plan builds must not drop out because the tree cannot build it, or orders it sooner."""
+    horizon, table = Horizon.of(other), tables.static(other, component)
+    able = table["active"] & table[f"{tables.NOMINAL[component]}_extendable"]
+    for name in pinning.decided(plan, component).difference(table.index[able]):
+        if name in built and built[name].max() > _NOISE:
+            raise InputError(f"{component} {name!r}: the plan builds it, but the tree cannot.")
+    sizes, orders = built[free].to_numpy(float), horizon.orders(table.loc[free])[horizon.leaves]
+    late = np.abs(np.take_along_axis(sizes, orders, axis=0) - sizes[horizon.leaves]) > _NOISE
+    for name in free[late.any(axis=0)]:
+        raise InputError(f"{component} {name!r}: the plan orders it later than the tree's lead time allows.")
 
 
 def _decisions(plan: Network, component: str) -> tuple[pd.DataFrame, pd.DataFrame]:

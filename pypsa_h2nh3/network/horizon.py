@@ -142,7 +142,8 @@ class Horizon:
 
     def timing_rate(self, rate: float) -> float:
         """The rate that places a payment within a period: none where the weightings are not discounted."""
-        return 0.0 if (self.weight == self.years).all() else rate
+        # A tree's weights are sums over probabilities, and carry their rounding.
+        return 0.0 if np.allclose(self.weight, self.years, rtol=1e-12, atol=0) else rate
 
     def opening_discount(self, rate: float) -> NDArray[np.float64]:
         """The discount factor of each period's first year, such that its years add up to its weight."""

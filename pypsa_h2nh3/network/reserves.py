@@ -14,6 +14,7 @@ from pypsa_h2nh3.network import commitment, record, tables
 from pypsa_h2nh3.network.emissions import ELECTRIC
 
 PROVIDERS = ("Generator", "Link", "StorageUnit")
+STEADY = "h2nh3_steady"  # 1 where `p_max_pu` is a series only because it differs between a tree's nodes
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ def renewables(n: Network, reserve: Reserve) -> pd.Index:
     else:
         emitting = table["carrier"].map(tables.static(n, "Carrier")["co2_emissions"]).astype(float) > 0
         chosen = table.index.isin(tables.varying(n, "Generator", "p_max_pu")) & ~emitting
-        chosen &= ~_committed(n, "Generator")
+        chosen &= ~_committed(n, "Generator") & ~table.index.isin(tables.having(n, "Generator", STEADY))
     return table.index[chosen & table["active"] & table["bus"].isin(zone(n, reserve))]
 
 

@@ -10,7 +10,7 @@ from pypsa import Network
 
 from pypsa_h2nh3.assets import fields
 from pypsa_h2nh3.errors import InputError
-from pypsa_h2nh3.network import record, tables
+from pypsa_h2nh3.network import record, reserves, tables
 from pypsa_h2nh3.network.horizon import Horizon
 from pypsa_h2nh3.policies.nodes import Nodes, number
 
@@ -20,6 +20,7 @@ _COMPONENTS = (*tables.NOMINAL, "Load")
 
 def apply_data(tree: Network, nodes: Nodes) -> None:
     """Values are set first, and factors then multiply them."""
+    weather = tables.varying(tree, "Generator", "p_max_pu")
     for column in sorted(nodes.data, key=lambda column: column.endswith(FACTOR)):
         who, _, attr = column.removesuffix(FACTOR).rpartition(".")
         cells, factor = nodes.data[column], column.endswith(FACTOR)
@@ -39,6 +40,16 @@ def apply_data(tree: Network, nodes: Nodes) -> None:
                     _scale_prices(tree, nodes, component, names, cells)
                 else:
                     _set_series(tree, nodes, component, names, attr, cells, factor=factor)
+    _mark_steady(tree, list(tables.varying(tree, "Generator", "p_max_pu").difference(weather)))
+
+
+def _mark_steady(tree: Network, names: list[str]) -> None:
+    """A plant that a node only derates must not pass for wind or solar in a reserve."""
+    if names:
+        steps = np.diff(tables.series(tree, "Generator", "p_max_pu", names)[0], axis=0)
+        varies = steps[~Horizon.of(tree).first[1:]].any(axis=0)
+        if steady := [name for name, own in zip(names, varies, strict=True) if not own]:
+            tables.assign(tree, "Generator", steady, {reserves.STEADY: 1.0})
 
 
 def _has(n: Network, component: str, attr: str) -> bool:

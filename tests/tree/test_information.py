@@ -8,6 +8,9 @@ from toy import near, network, solve, supply
 import pypsa_h2nh3 as h2
 from pypsa_h2nh3.analysis.information import _cost, _excess
 from pypsa_h2nh3.analysis.tree_plan import fixed_tree
+from pypsa_h2nh3.network import reserves, tables
+from pypsa_h2nh3.network.fixed_costs import costs_by_stage
+from pypsa_h2nh3.network.horizon import Horizon
 from pypsa_h2nh3.reports.tree import mean_path
 
 
@@ -35,6 +38,48 @@ def test_a_chain_costs_what_the_ordinary_network_does():
         assert h2.costs(solved).sum().to_dict() == near(h2.costs(n).sum().to_dict(), 10)
         assert h2.levelised_costs(solved)["lcoe"] == near(h2.levelised_costs(n)["lcoe"])
     assert solve(fixed_tree(n, chain)) == near(expected)
+
+
+def test_rounded_probabilities_do_not_discount_an_undiscounted_tree():
+    n = network(periods=[2030, 2040], rate=0.05)
+    supply(n, "old")
+    h2.add_pathway(n, "old", retirement_cost=100)
+    tree = h2.build_tree(n, {"root": {}, **{f"leaf {i}": {"parent": "root"} for i in range(6)}})
+    horizon = Horizon.of(tree)
+    assert horizon.calendar.weight[1] != 10
+    paid = costs_by_stage(tree, horizon, "Generator", ["old"]).retire["retirement"]
+    assert paid[:, 0] == near(100 * horizon.probability)
+
+
+def test_a_plant_that_a_node_derates_still_holds_reserves():
+    n = network(steps=2, periods=[2030, 2040])
+    supply(n, "nuclear")
+    supply(n, "wind")
+    h2.add_reserve(n, "up", renewable_share=0.05)
+    data = {"nuclear.p_max_pu": 0.9, "wind.p_max_pu": [0.2, 0.6]}
+    tree = h2.build_tree(n, {"now": {}, "then": {"parent": "now", **data}})
+    for own in (tree, h2.tree_path(tree, "then")):
+        (reserve,) = reserves.reserves(own)
+        assert list(reserves.renewables(own, reserve)) == ["wind"]
+        assert list(reserves.providers(own, reserve, "Generator")) == ["nuclear"]
+
+
+def test_no_part_of_a_plan_drops_out_on_another_tree():
+    def tree(lead_time):
+        n = network(10.0, periods=[2030, 2040])
+        supply(n, "backup", 100)
+        supply(n, "plant", size=0)
+        h2.add_pathway(n, "plant", cost=100, lifetime=10, lead_time=lead_time)
+        return h2.build_tree(n, {"now": {}, "then": {"parent": "now"}})
+
+    plan, slow = tree(0), tree(10)
+    solve(plan)
+    with pytest.raises(h2.InputError, match="'plant 2030': the plan builds it, but the tree cannot"):
+        h2.evaluate(plan, slow)
+    sooner = tree(0)
+    tables.assign(sooner, "Generator", ["plant 2040"], {"h2nh3_lead_time": 10.0})
+    with pytest.raises(h2.InputError, match="'plant 2040': the plan orders it later"):
+        h2.evaluate(plan, sooner)
 
 
 def newsvendor():
