@@ -136,6 +136,7 @@ def test_pooled_and_unpooled_plants_agree_with_scenarios():
     assert h2.costs(pooled).drop(columns="other").sum().sum() == near(expected)
     assert h2.emissions(pooled).xs(2040, level="period").max() == near(5e4, 0.1)
     # One plan serves both scenarios, so only the expected price of a limit that binds in both is unique.
+    # By moving each cap 20 t either way: any price from 163 to 178 holds in one, and 0 to 6.2 in the other.
     ours, theirs = ([0.3, 0.7] @ h2.carbon_prices(n).to_numpy().reshape(2, -1) for n in (pooled, unpooled))
     assert ours == pytest.approx(theirs, rel=1e-4, abs=1e-4)
     assert h2.levelised_costs(pooled)["lcoe"] == near(expected / (20 * 80 * 8760))
