@@ -27,7 +27,7 @@ weather:
   correlation: 0.8        # assumed: between the farms
 
 wind:
-  buses: [143, 236, 239, 241, 7002, 7039, 7139, 7166]   # assumed: at units of half a farm's size, as on 39 buses
+  buses: [143, 236, 239, 241, 7002, 7039, 7139, 7166]   # assumed, after a first solve: at units of half a farm's size, as on 39 buses
   capacity: 11400 MW      # assumed: the same share of the peak load as on 39 buses; shared equally
   curtailment_penalty: 100 USD/MWh   # assumed
 load:

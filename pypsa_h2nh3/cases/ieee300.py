@@ -1,5 +1,19 @@
-"""The siting study on the IEEE 300-bus system. Only its case file differs from that of `ieee39`."""
+"""The siting study on the IEEE 300-bus system. Only its case file and gap differ from those of `ieee39`."""
 
-from pypsa_h2nh3.cases.ieee39 import SHOWN, build, figures, solve
+from __future__ import annotations
+
+from typing import Any
+
+from pypsa import Network
+
+from pypsa_h2nh3.cases import ieee39
+from pypsa_h2nh3.cases.ieee39 import SHOWN, build, figures
+from pypsa_h2nh3.planning import Result
 
 __all__ = ["SHOWN", "build", "figures", "solve"]
+
+GAP = 1e-3  # below this the bound rises only slowly, as one choice of sites after another is ruled out
+
+
+def solve(n: Network, **options: Any) -> Result:
+    return ieee39.solve(n, **{"gap": GAP, **options})

@@ -34,7 +34,7 @@ from pypsa_h2nh3.reports.sites import sites
 from pypsa_h2nh3.series.representative import set_representative_periods
 
 SHOWN = ("scenarios",)
-GAP = 0.005
+GAP = 1e-5  # storage saves about a thousandth of the cost, so a wider gap says little of the sites
 _MEGAWATTS = fields.scaled(units.Rating.of("electricity").size)
 Options = dict[str, Any]
 

@@ -7,7 +7,7 @@ from methods.test_benders import _serial  # noqa: F401
 from toy import near
 
 import pypsa_h2nh3 as h2
-from pypsa_h2nh3.cases import ieee39
+from pypsa_h2nh3.cases import ieee39, ieee300
 
 FEW = {"scenarios": 2, "battery_sites.buses": [19, 34], "hydrogen_sites.buses": [19, 34]}
 
@@ -43,6 +43,11 @@ def test_hedging_agrees_with_the_whole_model():
     assert hedged.objective == pytest.approx(whole.objective, rel=0.005)
     (site,) = ieee39.figures(n)["sites"]
     assert site["energy, MWh"] == pytest.approx(720 * site["power, MW"], rel=1e-3)
+
+
+def test_each_system_has_its_own_gap_unless_one_is_given(monkeypatch):
+    monkeypatch.setattr(ieee39, "optimize", lambda n, **options: options["gap"])
+    assert ieee39.solve(None) < ieee300.solve(None) < ieee300.solve(None, gap=0.005) == 0.005
 
 
 def test_a_measured_year_must_start_in_january(tmp_path):
