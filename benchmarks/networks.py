@@ -56,10 +56,10 @@ def speed(folder: Path, rows: list[dict[str, str]]) -> bool:
     return right
 
 
-def methods(folder: Path, rows: list[dict[str, str]], limit: float) -> bool:
+def methods(folder: Path, rows: list[dict[str, str]], limit: float, ways: list[str]) -> bool:
     lines, right = [], True
     for row in rows:
-        run = measure(row["file"], [*CALL, str(folder / row["file"]), ",".join(WAYS), str(limit)])
+        run = measure(row["file"], [*CALL, str(folder / row["file"]), ",".join(ways), str(limit)])
         cells = []
         for found in run.summary["runs"]:
             if found["status"] == "refused":
@@ -74,7 +74,7 @@ def methods(folder: Path, rows: list[dict[str, str]], limit: float) -> bool:
                 note = f"{found['status']}, {gap}: "
             cells.append(f"{note}{found['iterations']} in {found['seconds']:.0f} s")
         lines.append([row["file"], *cells])
-    print(table(["Network", *WAYS], lines))
+    print(table(["Network", *ways], lines))
     return right
 
 
@@ -83,7 +83,8 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", default=["speed", "methods"])
     parser.add_argument("--folder", type=Path, default=SHARED / "networks")
     parser.add_argument("--only", default="", help="only the files whose name has this text")
-    parser.add_argument("--time-limit", type=float, default=60.0, help="for each decomposition, in seconds")
+    parser.add_argument("--time-limit", type=float, default=600.0, help="for each decomposition, in seconds")
+    parser.add_argument("--ways", nargs="+", default=list(WAYS), choices=WAYS, help="the decompositions")
     args = parser.parse_args()
     if not (args.folder / "expected.csv").is_file():
         print(f"Skipped: {args.folder} is not here. Name a folder of networks with --folder.")
@@ -95,7 +96,7 @@ def main() -> None:
     ]
     print(f"{machine()}\n", flush=True)
     right = "speed" not in args.parts or speed(args.folder, rows)
-    right &= "methods" not in args.parts or methods(args.folder, rows, args.time_limit)
+    right &= "methods" not in args.parts or methods(args.folder, rows, args.time_limit, args.ways)
     if not right:
         raise SystemExit("A result differs from the known one.")
 

@@ -23,7 +23,7 @@ from pypsa_h2nh3.assets.grid import add_grid_connection
 from pypsa_h2nh3.assets.hydrogen import add_hydrogen
 from pypsa_h2nh3.assets.investment import add_pathway
 from pypsa_h2nh3.cases import sections, site
-from pypsa_h2nh3.cases.sections import Section, call
+from pypsa_h2nh3.cases.sections import Section, Weather, call
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.network import record, tables
 from pypsa_h2nh3.network.horizon import Horizon
@@ -51,12 +51,6 @@ _LOADS = {  # name, bus, column of the profiles, and product
     "hydrogen_load": ("hydrogen demand", "H2", "hydrogen", "hydrogen"),
 }
 Options = dict[str, Any]
-
-
-class Weather(Section):
-    seed: int = Field(ge=0)
-    wind_hours: float = Field(gt=0)
-    solar_hours: float = Field(gt=0)
 
 
 class Demand(Section):

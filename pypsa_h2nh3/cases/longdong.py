@@ -21,7 +21,7 @@ from pypsa_h2nh3.assets.investment import add_pathway
 from pypsa_h2nh3.assets.parts import over_time
 from pypsa_h2nh3.assets.trade import add_trade
 from pypsa_h2nh3.cases import sections
-from pypsa_h2nh3.cases.sections import Section, call
+from pypsa_h2nh3.cases.sections import Section, Weather, call
 from pypsa_h2nh3.errors import InputError, ModelWarning
 from pypsa_h2nh3.policies.carbon import add_carbon_path
 from pypsa_h2nh3.series import read_profiles, step_hours, synthetic_weather
@@ -30,12 +30,6 @@ BUS = "Longdong"
 SHOWN = ("case", "stages", "years_per_stage", "hours")
 _FIRST_CASE = {"hydrogen": 2, "ammonia": 3, "cofiring": 3, "hydrogen_trade": 4, "ammonia_trade": 4}
 Options = dict[str, Any]
-
-
-class Weather(Section):
-    seed: int = Field(ge=0)
-    wind_hours: float = Field(gt=0)
-    solar_hours: float = Field(gt=0)
 
 
 class Line(Section):

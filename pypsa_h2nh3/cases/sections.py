@@ -6,7 +6,7 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from pypsa_h2nh3.assets.fields import suggest_option
 from pypsa_h2nh3.errors import InputError
@@ -18,6 +18,14 @@ MOST_STAGES = 100
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+class Weather(Section):
+    """The arguments of `synthetic_weather`."""
+
+    seed: int = Field(ge=0)
+    wind_hours: float = Field(gt=0)
+    solar_hours: float = Field(gt=0)
 
 
 S = TypeVar("S", bound=Section)

@@ -18,7 +18,7 @@ from pypsa_h2nh3.assets.economics import set_economics
 from pypsa_h2nh3.assets.exclusive import add_exclusive_charging
 from pypsa_h2nh3.assets.investment import add_pathway
 from pypsa_h2nh3.cases import sections, site
-from pypsa_h2nh3.cases.sections import Section, call
+from pypsa_h2nh3.cases.sections import Section, Weather, call
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.network import private, record, tables
 from pypsa_h2nh3.planning import Result, optimize
@@ -34,12 +34,6 @@ GAP = 1e-3
 _WEEK = 168.0  # hours
 _FOR_THE_SEARCH = 0.7  # the share of a time limit
 Options = dict[str, Any]
-
-
-class Weather(Section):
-    seed: int = Field(ge=0)
-    wind_hours: float = Field(gt=0)
-    solar_hours: float = Field(gt=0)
 
 
 class Line(Section):

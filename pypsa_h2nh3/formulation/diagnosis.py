@@ -28,13 +28,13 @@ def diagnose(rows: Rows, model: Arrays, status: Status, options: Options) -> str
     if status == "unbounded":
         return _unbounded(places, model, options)
     problem = replace(model.problem, quadratic=None)
-    cause = _infeasible(places, replace(problem, integer=np.zeros_like(problem.integer)), model, options)
-    if cause == "" and problem.integer.any() and (cause := _infeasible(places, problem, model, options)):
+    cause = _infeasible(places, replace(problem, integer=np.zeros_like(problem.integer)), options)
+    if cause == "" and problem.integer.any() and (cause := _infeasible(places, problem, options)):
         return f"Whole units are the obstacle. {cause}"
     return cause or ""
 
 
-def _infeasible(places: Places, problem: Problem, model: Arrays, options: Options) -> str | None:
+def _infeasible(places: Places, problem: Problem, options: Options) -> str | None:
     """Blame the balances if they fail without any policy, else the policies; failing both, any row.
 
     Empty if the problem has a plan, and None if the search did not end.
@@ -48,7 +48,7 @@ def _infeasible(places: Places, problem: Problem, model: Arrays, options: Option
     ]
     while attempts:
         elastic = Elastic(problem, weights := attempts.pop(0))
-        found = direct(elastic.problem, model.tags, options)
+        found = direct(elastic.problem, options)
         if found.status == "infeasible" and attempts:
             del attempts[:-1]
             continue
@@ -115,7 +115,7 @@ def _unbounded(places: Places, model: Arrays, options: Options) -> str:
     if model.problem.quadratic is not None:  # a quadratic cost ends every ray
         free = model.problem.quadratic.diagonal() == 0
         cone = replace(cone, lower=cone.lower * free, upper=cone.upper * free)
-    ray = direct(cone, model.tags, options).primal
+    ray = direct(cone, options).primal
     if ray is None or (money := problem.cost * ray).sum() >= 0:
         return ""
 

@@ -14,9 +14,9 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from pypsa_h2nh3.methods.progress import heartbeat
-from pypsa_h2nh3.methods.types import Options, Tags
+from pypsa_h2nh3.methods.types import Options
 from pypsa_h2nh3.solvers.check import certify
-from pypsa_h2nh3.solvers.problem import Floats, Integers, Problem, Solution, SolverSettings, Status
+from pypsa_h2nh3.solvers.problem import Floats, Problem, Solution, SolverSettings, Status
 from pypsa_h2nh3.solvers.process import SolverCrash, SolverProcess
 from pypsa_h2nh3.solvers.solve import Solver
 
@@ -48,12 +48,12 @@ def _process(stack: ExitStack) -> SolverProcess:
     return started[0]
 
 
-def direct(problem: Problem, tags: Tags, options: Options) -> Solution:
+def direct(problem: Problem, options: Options) -> Solution:
     """Solve in a child process, which the deadline and Ctrl-C can end."""
     deadline = options.deadline
     if deadline is not None and time.monotonic() >= deadline:
         return Solution("time_limit", message="The time limit came before the solver started.")
-    arguments = problem, options.settings, tags.snapshot, deadline
+    arguments = problem, options.settings, deadline
     with ExitStack() as stack:
         # The child is killed without warning, so it leaves each better integer plan in a file.
         folder = stack.enter_context(TemporaryDirectory()) if problem.integer.any() else None
@@ -72,11 +72,9 @@ def direct(problem: Problem, tags: Tags, options: Options) -> Solution:
             return _cut_short(problem, best, "failed", str(crash))
 
 
-def _solve(
-    problem: Problem, settings: SolverSettings, snapshot: Integers, deadline: float | None, best: Path | None
-) -> Solution:
+def _solve(problem: Problem, settings: SolverSettings, deadline: float | None, best: Path | None) -> Solution:
     # The monotonic clock is the machine's, so the child's start-up counts against the limit too.
-    solver = Solver(problem, settings, snapshot, None if best is None else partial(_keep, best))
+    solver = Solver(problem, settings, None if best is None else partial(_keep, best))
     return solver.solve(time_limit=None if deadline is None else max(deadline - time.monotonic(), 0.0))
 
 

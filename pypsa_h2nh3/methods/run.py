@@ -72,7 +72,7 @@ def solve(problem: Problem, tags: Tags, options: Options) -> Outcome:
         if options.method == "auto":
             return _automatic(problem, tags, options)
         if options.method == "direct":
-            return _whole(problem, tags, options)
+            return _whole(problem, options)
         return _decomposed(problem, tags, options)
     except KeyboardInterrupt:  # between the methods' own watches, as while cutting
         method = "direct" if options.method == "auto" else options.method
@@ -84,7 +84,7 @@ def _automatic(problem: Problem, tags: Tags, options: Options) -> Outcome:
     if choice.method == "direct":
         if options.folder is not None and options.progress:
             say(f"auto: solving the whole model, which leaves no checkpoint, because {choice.reason}.")
-        return replace(_whole(problem, tags, options), reason=choice.reason)
+        return replace(_whole(problem, options), reason=choice.reason)
     if options.progress:
         say(f"auto: using {choice.method}, because {choice.reason}.")
     chosen = replace(options, method=choice.method)
@@ -98,7 +98,7 @@ def _automatic(problem: Problem, tags: Tags, options: Options) -> Outcome:
     del choice
     if options.progress:
         say(f"auto: solving the whole model instead. {decomposed.solution.message}")
-    return _better(replace(_whole(problem, tags, options), reason=f"{chosen.method} stalled"), decomposed)
+    return _better(replace(_whole(problem, options), reason=f"{chosen.method} stalled"), decomposed)
 
 
 def _decomposed(problem: Problem, tags: Tags, options: Options, patience: int = PATIENCE) -> Outcome:
@@ -110,9 +110,9 @@ def _decomposed(problem: Problem, tags: Tags, options: Options, patience: int = 
     return _column_generation(cut(problem, tags, options.by or default_cut(tags)), options, patience)
 
 
-def _whole(problem: Problem, tags: Tags, options: Options) -> Outcome:
+def _whole(problem: Problem, options: Options) -> Outcome:
     started = time.monotonic()
-    found = direct(problem, tags, options)
+    found = direct(problem, options)
     return Outcome(found, "direct", (Iteration(found.bound, found.objective, time.monotonic() - started),))
 
 
@@ -132,10 +132,10 @@ def solve_integer_blocks(
     linked = link(problem, tags, options.by or default_cut(tags))
     method = partial(branch_and_price, linked, tags, variant=variant)
     options = replace(options, method="dantzig-wolfe")
-    return _priced(problem, tags, options, _iterate(problem, linked.parts.blocks, method, options, patience))
+    return _priced(problem, options, _iterate(problem, linked.parts.blocks, method, options, patience))
 
 
-def _priced(problem: Problem, tags: Tags, options: Options, outcome: Outcome) -> Outcome:
+def _priced(problem: Problem, options: Options, outcome: Outcome) -> Outcome:
     """With the prices of the problem whose integers are held at the plan's values."""
     solution = outcome.solution
     if solution.primal is None or solution.dual is not None or solution.status not in ("optimal", "feasible"):
@@ -143,9 +143,7 @@ def _priced(problem: Problem, tags: Tags, options: Options, outcome: Outcome) ->
     lower, upper = (
         np.where(problem.integer, np.round(solution.primal), side) for side in (problem.lower, problem.upper)
     )
-    held = direct(
-        replace(problem, lower=lower, upper=upper, integer=np.zeros_like(problem.integer)), tags, options
-    )
+    held = direct(replace(problem, lower=lower, upper=upper, integer=np.zeros_like(problem.integer)), options)
     if held.status != "optimal":
         return replace(
             outcome, solution=replace(solution, message=f"{solution.message} There are no prices.".strip())
@@ -169,7 +167,7 @@ def _on_linked_blocks(problem: Problem, tags: Tags, options: Options) -> Outcome
     if reason := unsuitable(linked):
         raise InputError(f"method: {reason}")
     outcome = _iterate(problem, linked.parts.blocks, partial(algorithm, linked), options, patience)
-    return _priced(problem, tags, options, outcome) if problem.integer.any() else outcome
+    return _priced(problem, options, outcome) if problem.integer.any() else outcome
 
 
 def _usual_cut(method: str, tags: Tags) -> tuple[str, ...]:

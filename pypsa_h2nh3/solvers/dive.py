@@ -10,7 +10,7 @@ import highspy
 import numpy as np
 
 from pypsa_h2nh3.solvers.check import certify
-from pypsa_h2nh3.solvers.highs import Highs, _loaded
+from pypsa_h2nh3.solvers.highs import Highs, loaded
 from pypsa_h2nh3.solvers.problem import Floats, Integers, Problem, Solution, relative_gap
 
 BATCH = 0.2  # of the fractional columns, rounded at once
@@ -27,7 +27,7 @@ def search(problem: Problem, gap: float, nodes: int, options: Mapping[str, Any])
         return Highs(problem, options).solve(problem.cost, gap)
     if relative_gap(found.objective, bound) <= gap or not nodes:
         return found
-    highs = _loaded(problem, {"mip_rel_gap": gap, "mip_max_nodes": nodes, **options})
+    highs = loaded(problem, {"mip_rel_gap": gap, "mip_max_nodes": nodes, **options})
     highs.setSolution(len(found.primal), np.arange(len(found.primal), dtype=np.int32), found.primal)
     highs.run()
     if highs.getModelStatus() not in (_OPTIMAL, highspy.HighsModelStatus.kSolutionLimit):
@@ -41,7 +41,7 @@ def search(problem: Problem, gap: float, nodes: int, options: Mapping[str, Any])
 
 def _dive(problem: Problem, options: Mapping[str, Any]) -> tuple[Floats | None, float]:
     """A plan if the dive ends in one, and the bound of the presolved relaxation."""
-    whole = _loaded(problem, options)
+    whole = loaded(problem, options)
     whole.presolve()
     if whole.getModelPresolveStatus() != highspy.HighsPresolveStatus.kReduced:
         return None, -np.inf

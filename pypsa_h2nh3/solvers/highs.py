@@ -55,7 +55,7 @@ class Highs:
                 return solution
 
         start = time.monotonic()
-        self._warm = _loaded(problem, {"mip_rel_gap": gap, **self._options})
+        self._warm = loaded(problem, {"mip_rel_gap": gap, **self._options})
         if (on_plan := self._on_plan) is not None:
             self._warm.cbMipImprovingSolution.subscribe(
                 lambda event: on_plan(np.array(event.data_out.mip_solution), event.data_out.mip_dual_bound)
@@ -63,7 +63,7 @@ class Highs:
         solution = self._run(self._warm, problem, gap, deadline)
         self._cold_seconds = time.monotonic() - start
         if solution.status in ("feasible", "failed") and self._warm.getModelStatus() not in _LIMITS:
-            careful = _loaded(problem, {"mip_rel_gap": gap, **_CAREFUL, **self._options})
+            careful = loaded(problem, {"mip_rel_gap": gap, **_CAREFUL, **self._options})
             second = self._run(careful, problem, gap, deadline)
             if solution.primal is None or second.status == "optimal":
                 return second
@@ -105,7 +105,7 @@ class Highs:
             upper=np.where(problem.integer, np.round(x), problem.upper),
             integer=np.zeros_like(problem.integer),
         )
-        highs = _loaded(held, self._options)
+        highs = loaded(held, self._options)
         if _run_until(highs, deadline) != _Model.kOptimal:
             return x, None
         primal, dual = _vectors(highs)
@@ -129,7 +129,7 @@ def _configured(options: Mapping[str, Any]) -> Any:
     return highs
 
 
-def _loaded(problem: Problem, options: Mapping[str, Any]) -> Any:
+def loaded(problem: Problem, options: Mapping[str, Any]) -> Any:
     highs = _configured(options)
     if "threads" in options:
         highspy.Highs.resetGlobalScheduler(True)  # else HiGHS refuses a count other than its first

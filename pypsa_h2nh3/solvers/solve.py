@@ -14,7 +14,7 @@ from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.solvers import highs, interior
 from pypsa_h2nh3.solvers.check import certify
 from pypsa_h2nh3.solvers.fast import FastPath
-from pypsa_h2nh3.solvers.problem import Floats, Integers, Problem, Solution, SolverSettings
+from pypsa_h2nh3.solvers.problem import Floats, Problem, Solution, SolverSettings
 from pypsa_h2nh3.solvers.validation import validate, validate_cost
 
 logger = logging.getLogger(__name__)
@@ -26,16 +26,12 @@ _SETTLED = ("optimal", "infeasible", "unbounded", "time_limit")
 
 
 class Solver:
-    """Solves one problem, for one cost vector after another, and checks every answer.
-
-    `snapshot` is each column's position in time, or -1. It is a hint that no solver needs at present.
-    """
+    """Solves one problem, for one cost vector after another, and checks every answer."""
 
     def __init__(
         self,
         problem: Problem,
         settings: SolverSettings,
-        snapshot: Integers | None = None,
         on_plan: highs.OnPlan | None = None,
     ) -> None:
         if problem.quadratic is not None and not problem.quadratic.count_nonzero():

@@ -53,16 +53,16 @@ def test_a_remote_limit_spoils_neither_the_solve_nor_the_bound():
 
 @pytest.mark.parametrize(("power", "money"), [(1, 1), (1e4, 1e3), (1e-2, 1e-2), (1e4, 1e-6), (1e-2, 1e6)])
 def test_units_do_not_matter(power, money):
-    model, hour = island(200, emissions=1000, power=power, money=money)
-    solution = Solver(model, PIQP, hour).solve()
+    model, _ = island(200, emissions=1000, power=power, money=money)
+    solution = Solver(model, PIQP).solve()
     assert (solution.status, solution.solver) == ("optimal", "piqp")
     optimum = power * money * oracle(island(200, emissions=1000)[0])[1]
     assert solution.objective == pytest.approx(optimum, rel=1e-6)
 
 
 def test_a_long_model_matches_highs_and_builds_exactly_none_of_what_is_too_dear():
-    model, hour = island(1100, emissions=5000)
-    solution = Solver(model, PIQP, hour).solve()
+    model, _ = island(1100, emissions=5000)
+    solution = Solver(model, PIQP).solve()
     assert (solution.status, solution.solver) == ("optimal", "piqp")
     assert solution.objective == pytest.approx(oracle(model)[1], rel=1e-6)
     assert solution.primal[2] == 0
@@ -70,8 +70,8 @@ def test_a_long_model_matches_highs_and_builds_exactly_none_of_what_is_too_dear(
 
 
 def test_a_loose_tolerance_saves_iterations_and_still_brackets_the_optimum(runs):
-    model, hour = island(400, emissions=2000)
-    solver = Solver(model, PIQP, hour)
+    model, _ = island(400, emissions=2000)
+    solver = Solver(model, PIQP)
     tight, loose = solver.solve(tolerance=1e-10), solver.solve(tolerance=1e-2)
     assert loose.status == "optimal"
     assert loose.bound <= tight.bound <= tight.objective <= loose.objective
@@ -87,8 +87,8 @@ def test_a_wrong_answer_is_tried_again_in_another_way(monkeypatch):
         return replace(iterate, primal=next(spoils) * iterate.primal)
 
     monkeypatch.setattr(Interior, "solve", spoilt)
-    model, hour = island(48)
-    solution = Solver(model, PIQP, hour).solve()
+    model, _ = island(48)
+    solution = Solver(model, PIQP).solve()
     assert (solution.status, solution.solver) == ("optimal", "piqp")
     assert solution.objective == pytest.approx(oracle(model)[1], rel=1e-6)
 
@@ -103,8 +103,8 @@ def test_piqp_is_never_taken_at_its_word(monkeypatch, verdict, value):
         return Iterate(verdict, np.full_like(iterate.primal, value), np.full_like(iterate.dual, value), 1)
 
     monkeypatch.setattr(Interior, "solve", lying)
-    model, hour = island(48)
-    solution = Solver(model, PIQP, hour).solve()
+    model, _ = island(48)
+    solution = Solver(model, PIQP).solve()
     assert (solution.status, solution.solver) == ("optimal", "highs")
     assert solution.objective == pytest.approx(oracle(model)[1])
 

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from pypsa_h2nh3.assets import fields
 from pypsa_h2nh3.assets.units import Rating
-from pypsa_h2nh3.cases.sections import Section
+from pypsa_h2nh3.cases.sections import Section, Weather
 
 THERMAL = {"coal": "coal", "ccgt": "gas", "ocgt": "gas", "biomass": "biomass"}  # and their fuels
 PLANTS = (*THERMAL, "solar", "wind")
@@ -22,12 +22,6 @@ ByStage = Annotated[list[Annotated[float, Field(ge=0)]], Field(min_length=5, max
 def megawatts(key: str, value: Any, *, above: bool = True) -> float:
     with fields.naming(key):
         return fields.checked(value, fields.scaled(Rating.of("electricity").size), above=above)
-
-
-class Weather(Section):
-    seed: int = Field(ge=0)
-    wind_hours: float = Field(gt=0)
-    solar_hours: float = Field(gt=0)
 
 
 class FuelPrices(Section):

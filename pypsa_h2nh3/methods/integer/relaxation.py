@@ -14,7 +14,7 @@ from pypsa_h2nh3.methods.linking import Linked
 from pypsa_h2nh3.methods.master import Master, Prices
 from pypsa_h2nh3.methods.progress import heartbeat
 from pypsa_h2nh3.methods.start import starting_prices
-from pypsa_h2nh3.methods.types import Options, Tags
+from pypsa_h2nh3.methods.types import Options
 from pypsa_h2nh3.solvers.fast import FastPath
 from pypsa_h2nh3.solvers.problem import Floats, Problem
 from pypsa_h2nh3.solvers.process import SolverCrash, SolverProcess
@@ -23,12 +23,12 @@ ROUGH_ENTRIES = 200_000  # of the matrix, from which the relaxation is not solve
 SHARE_OF_GAP = 0.04  # that a rough bound may give away
 
 
-def relax(linked: Linked, master: Master, tags: Tags, options: Options, whole: bool) -> tuple[float, Prices]:
+def relax(linked: Linked, master: Master, options: Options, whole: bool) -> tuple[float, Prices]:
     """From the `whole` problem without its integers where that fits in memory, else from the costs alone."""
     parts = linked.parts
     relaxed = replace(parts.whole, integer=np.zeros_like(parts.whole.integer))
     found = (
-        (_rough(relaxed, options) or _exact(relaxed, linked, tags, options))
+        (_rough(relaxed, options) or _exact(relaxed, linked, options))
         if whole and fits_in_memory(relaxed)
         else None
     )
@@ -56,12 +56,10 @@ def _estimate(relaxed: Problem, gap: float) -> tuple[Floats, Floats, float] | No
     return FastPath(relaxed, {}).estimate(gap, np.inf)
 
 
-def _exact(
-    relaxed: Problem, linked: Linked, tags: Tags, options: Options
-) -> tuple[Floats, Floats, float] | None:
-    found = direct(relaxed, tags, options)
+def _exact(relaxed: Problem, linked: Linked, options: Options) -> tuple[Floats, Floats, float] | None:
+    found = direct(relaxed, options)
     if found.status == "unbounded":  # then so is the problem, provided that it has a plan
-        found = direct(linked.original, tags, options)
+        found = direct(linked.original, options)
     if found.status in ("infeasible", "unbounded", "time_limit", "interrupted"):
         raise Verdict(found.status, found.message.removesuffix(" There is no plan."))
     if found.status != "optimal" or found.primal is None or found.dual is None:

@@ -51,7 +51,7 @@ def branch_and_price(
 ) -> Generator[Finding, None, None]:
     parts, variant = linked.parts, variant or Variant()
     master = Master(parts, options.deadline)
-    bound, prices = relax(linked, master, tags, options, whole=variant.relaxed_start)
+    bound, prices = relax(linked, master, options, whole=variant.relaxed_start)
     builders = [
         partial(Node, *pair, options.settings) for pair in zip(parts.blocks, master.shares, strict=True)
     ]
