@@ -26,7 +26,7 @@ reports:  # the arguments of `h2nh3 run <study>`, which writes to <output>/<stud
     with-storage: [--set, stages=5]
     without-storage: [--set, stages=5, --set, storage=false]
   ieee39:
-    base: [--gap, 0.001]  # storage saves less than the default gap
+    base: []
   ieee300:
     base: []
   industrial:

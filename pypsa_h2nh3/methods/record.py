@@ -24,7 +24,7 @@ class Finding:
 
 
 class Record:
-    """A method may read it; only the driver writes it.
+    """A method may read it. Only the driver writes it, but for a last finding of a method that is cut short.
 
     Claims that are still on the workers count for `lower` and `upper`. They are settled before the run ends.
     """
