@@ -1,7 +1,7 @@
 # A green ammonia plant: wind, solar, a battery, electrolysis, tanks and synthesis for a yearly offtake.
 #
 # Copy this file, edit it, and run `h2nh3 run my-copy.yaml`. A key left out keeps the value given here.
-# A price or a size needs its unit. Each value is marked "data" (PyPSA's technology-data for 2030) or
+# A price or a size needs its unit. Each value is marked "technology-data" (PyPSA's, for 2030) or
 # "assumed". An option that is not listed takes the default that `h2.defaults()` shows.
 format: 1
 study: ammonia-plant
@@ -27,41 +27,42 @@ offtake:             # the arguments of add_offtake
 ammonia_price: 1200 EUR/t   # assumed: for the cash flows alone. It changes no size.
 
 wind:                # the options of add_pathway
-  cost: 1383 EUR/kW  # data
-  fixed_om: 1.22 %   # data
-  lifetime: 30       # data
+  cost: 1383 EUR/kW  # technology-data
+  fixed_om: 1.22 %   # technology-data
+  lifetime: 30       # technology-data
+  max_capacity: null # a limit on its size, as in 500 MW; any plant may have one
 solar:
-  cost: 482 EUR/kW   # data
-  fixed_om: 2.48 %   # data
-  lifetime: 40       # data
+  cost: 482 EUR/kW   # technology-data
+  fixed_om: 2.48 %   # technology-data
+  lifetime: 40       # technology-data
 
 battery:             # the arguments of add_battery; null for none
-  cost: 189.9 EUR/kWh           # data
+  cost: 189.9 EUR/kWh           # technology-data
   fixed_om: 1 %                 # assumed
-  lifetime: 25                  # data
+  lifetime: 25                  # technology-data
   round_trip_efficiency: 90 %   # assumed
   degradation_cost: 1 EUR/MWh   # assumed
   unit: MWh
   converter:
-    cost: 213.9 EUR/kW          # data
-    fixed_om: 0.34 %            # data
-    lifetime: 10                # data
+    cost: 213.9 EUR/kW          # technology-data
+    fixed_om: 0.34 %            # technology-data
+    lifetime: 10                # technology-data
 
 hydrogen:            # the arguments of add_hydrogen
   electrolyser:
-    cost: 1886 EUR/kW           # data
-    fixed_om: 4 %               # data
-    lifetime: 25                # data
-    efficiency: 53.6 kWh/kg     # data
+    cost: 1886 EUR/kW           # technology-data
+    fixed_om: 4 %               # technology-data
+    lifetime: 25                # technology-data
+    efficiency: 53.6 kWh/kg     # technology-data
     min_load: 0 %               # assumed: many stacks that stop one by one
     stack_cost: 300 EUR/kW      # assumed
     stack_life: 10 years        # assumed; or full-load hours, as in 80000 h
     water_use: 15 L/kg          # assumed
     water_price: 3 EUR/m3       # assumed
   tank:
-    cost: 60.05 EUR/kWh         # data: steel tanks with their compressor
-    fixed_om: 1.11 %            # data
-    lifetime: 30                # data
+    cost: 60.05 EUR/kWh         # technology-data: steel tanks with their compressor
+    fixed_om: 1.11 %            # technology-data
+    lifetime: 30                # technology-data
     unit: t
   fuel_cell: false
 
@@ -71,9 +72,9 @@ ammonia:             # the arguments of add_ammonia
     ramp_up: 20 %/h             # assumed
     ramp_down: 20 %/h           # assumed
   tank:
-    cost: 211.8 EUR/MWh         # data
-    fixed_om: 2 %               # data
-    lifetime: 20                # data
+    cost: 211.8 EUR/MWh         # technology-data
+    fixed_om: 2 %               # technology-data
+    lifetime: 20                # technology-data
     unit: t
 
 grid:                # the arguments of add_grid_connection, unless islanded

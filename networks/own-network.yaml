@@ -7,6 +7,7 @@ format: 1
 network: network.nc   # as PyPSA exports it, relative to this file
 
 profiles: null        # a file of series, or several with their options; see docs/series.md
+weight_to_year: false # true lets a day or a week of snapshots stand for a year, as yearly costs and limits need
 
 # components:         # PyPSA's own components and attributes: new ones, or changes to those that are there
 #   Generator:

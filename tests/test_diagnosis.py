@@ -16,7 +16,7 @@ def test_a_cap_is_too_tight_while_wind_is_at_its_limit():
     h2.add_carbon_cap(n, {2030: 2e6, 2040: 114_000})
     message = h2.optimize(n).message
     assert "The carbon cap 'carbon cap 2040' is 1.2 Mt too tight." in message
-    assert "the largest size of Generator 'wind'" in message
+    assert "the largest size of Generator 'wind' (100 MW)" in message
     assert "2030" not in message
 
 
@@ -58,3 +58,12 @@ def test_a_large_model_is_explained_only_when_asked(monkeypatch):
     n = case_a()
     n.c.loads.static["p_set"] = 250.0
     assert h2.optimize(n).message.endswith("solve again with explain=True.")
+
+
+def test_an_offtake_falls_short():
+    """10 MW at 50 % make 5 MWh of the 20 that are wanted."""
+    n = network(0.0)
+    supply(n, "wind", 1, 10)
+    h2.add_hydrogen(n, "H2", "grid", electrolyser={"efficiency": 0.5, "min_load": 0}, fuel_cell=False)
+    h2.add_offtake(n, "buyer", "H2", "20 MWh")
+    assert "The offtake 'buyer' falls 75% short, by 15 MWh a year." in h2.optimize(n).message

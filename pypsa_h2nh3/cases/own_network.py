@@ -15,9 +15,11 @@ from pypsa import Network
 
 import pypsa_h2nh3 as h2
 from pypsa_h2nh3.assets.fields import naming
+from pypsa_h2nh3.assets.units import HOURS_A_YEAR
 from pypsa_h2nh3.cases.sections import MOST_STAGES, call
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.network import tables
+from pypsa_h2nh3.network.horizon import Horizon
 from pypsa_h2nh3.reports.files import read_network
 from pypsa_h2nh3.series.align import align_profile
 from pypsa_h2nh3.series.read import read_profile, read_profiles
@@ -25,7 +27,7 @@ from pypsa_h2nh3.series.read import read_profile, read_profiles
 SHOWN = ()
 FOLDERS = ("network",)
 FUNCTIONS = tuple(name for names in h2._MODULES.values() for name in names if re.match("add_|set_", name))
-_OTHER_KEYS = ("format", "study", "network", "profiles")
+_OTHER_KEYS = ("format", "study", "network", "profiles", "weight_to_year")
 _FIRST = ("components", "set_economics", "set_stages")
 _COMPONENTS = ("Carrier", "Bus", "Load", *tables.NOMINAL)
 
@@ -36,6 +38,10 @@ def build(content: Mapping[str, Any], edited: Collection[str]) -> Network:
         raise InputError("network: must name a file that PyPSA exported, such as network.nc.")
     with naming("network"):
         n = read_network(Path(content["network"]))
+    if not isinstance(weighted := content.get("weight_to_year") or False, bool):
+        raise InputError(f"weight_to_year: must be true or false, not {weighted!r}.")
+    if weighted:
+        _weight_to_year(n)
     keys = [key for key in content if key not in _OTHER_KEYS and content[key] is not None]
     faults = []
     for key in sorted(keys, key=lambda key: _FIRST.index(key) if key in _FIRST else len(_FIRST)):
@@ -52,6 +58,16 @@ def build(content: Mapping[str, Any], edited: Collection[str]) -> Network:
     if faults:
         raise InputError("\n".join(faults))
     return n
+
+
+def _weight_to_year(n: Network) -> None:
+    """Each period's snapshots stand for a year. The time that passes in them stays as it is."""
+    weights, stage = n.snapshot_weightings.astype(float), Horizon.of(n).stage
+    for key in ("objective", "generators"):
+        if not ((hours := np.bincount(stage, weights[key])) > 0).all():
+            raise InputError(f"weight_to_year: the snapshots of a period have no {key!r} weight to scale.")
+        weights[key] *= HOURS_A_YEAR / hours[stage]
+    n.snapshot_weightings = weights
 
 
 Step = tuple[str, Callable[[Network, str, dict[str, Any]], None], dict[str, Any]]

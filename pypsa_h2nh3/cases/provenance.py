@@ -14,7 +14,7 @@ from pypsa import Network
 from pypsa_h2nh3.network import record
 from pypsa_h2nh3.network.provenance import record_file
 
-_SOURCE = re.compile(r"\b(paper|assumed|synthetic)\b", re.IGNORECASE)
+_SOURCE = re.compile(r"\b(paper|assumed|synthetic|technology-data)\b", re.IGNORECASE)
 _FILE_SUFFIXES = (".csv", ".txt", ".tsv", ".xlsx", ".json", ".nc", ".h5")
 
 

@@ -50,8 +50,19 @@ def spread_days(table: pd.DataFrame, hours: int) -> pd.DataFrame:
 def network(name: str, years: dict[str, pd.DataFrame], hours: int) -> Network:
     """One bus with wind and solar that have no size yet. Several years are scenarios, equally likely."""
     step = step_hours(next(iter(years.values())).index)
+    whole = pd.concat(years.values())
     years = {key: spread_days(table, hours).rename_axis("snapshot") for key, table in years.items()}
-    first = next(iter(years.values()))
+    first, sample = next(iter(years.values())), pd.concat(years.values())
+    if len(sample) < len(whole):
+        means = (
+            f"{key} averages {sample[key].mean():.3f} against {whole[key].mean():.3f}" for key in RENEWABLES
+        )
+        warnings.warn(
+            f"{hours} hours are only a quick look, without seasons or long lulls: {' and '.join(means)} "
+            "over all hours. Sizes and costs can be far off.",
+            ModelWarning,
+            stacklevel=2,
+        )
     n = Network(name=name)
     n.set_snapshots(first.index)
     weight = HOURS_A_YEAR / len(first)

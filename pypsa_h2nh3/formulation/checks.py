@@ -115,7 +115,7 @@ def _doubts(n: Network, horizon: Horizon) -> Iterator[str]:
             yield (
                 f"The snapshots add up to {hours[off.argmax()]:g} h{where}, not to a year, but "
                 "costs and limits are yearly. Scale the 'objective' and 'generators' columns of "
-                "n.snapshot_weightings to 8760 h."
+                "n.snapshot_weightings to 8760 h, or in a case file set weight_to_year: true."
             )
             break
     if not horizon.staged:

@@ -10,7 +10,7 @@ import numpy as np
 
 from pypsa_h2nh3.formulation.arrays import Arrays
 from pypsa_h2nh3.formulation.places import BALANCE, POLICY, Place, Places, sentence
-from pypsa_h2nh3.formulation.rows import Rows
+from pypsa_h2nh3.formulation.rows import PREFIX, Rows
 from pypsa_h2nh3.methods.direct import direct
 from pypsa_h2nh3.methods.elastic import Elastic, directions
 from pypsa_h2nh3.methods.types import Options
@@ -57,14 +57,16 @@ def _infeasible(places: Places, problem: Problem, options: Options) -> str | Non
         broken = (row_violations(problem, elastic.plan(found.primal)) > FEASIBILITY) & (weights > 0)
         breach = np.where(broken, elastic.breach(found.primal), 0.0)
         if breach.any():
-            return " ".join([*_breaches(places, breach), *_partners(places, problem, found, breach != 0)])
+            return " ".join(
+                [*_breaches(places, problem, breach), *_partners(places, problem, found, breach != 0)]
+            )
         if not policy.any():
             return ""
         del attempts[1:]
     return ""
 
 
-def _breaches(places: Places, breach: Floats) -> Iterator[str]:
+def _breaches(places: Places, problem: Problem, breach: Floats) -> Iterator[str]:
     rows = np.flatnonzero(np.abs(breach) > NOTABLE**2 * np.abs(breach).max())
     ranked = sorted(places.of_rows(rows), key=lambda place: -np.abs(breach[rows[place.members]]).sum())
     for place in ranked[:MOST_BREACHES]:
@@ -75,6 +77,11 @@ def _breaches(places: Places, breach: Floats) -> Iterator[str]:
         if re.fullmatch(BALANCE, place.family):
             verb = f"lacks {most}{amount}" if own[worst] > 0 else f"has {most}{amount} that nothing can take"
             yield sentence(f"bus {place.name!r} {verb}", when)
+        elif place.family == f"{PREFIX}offtake" and own[worst] > 0:
+            share = own[worst] / problem.row_lower[rows[place.members[worst]]]
+            yield sentence(
+                f"the offtake {place.name!r} falls {most}{share:.0%} short, by {amount} a year", when
+            )
         else:
             yield sentence(places.words(place), f"is {most}{amount} too tight", when)
     if len(ranked) > MOST_BREACHES:
@@ -85,25 +92,31 @@ def _partners(places: Places, problem: Problem, found: Solution, broken: Flags) 
     """The limits that, by the duals, would ease the breach most if each gave way by the same share."""
     if found.dual is None or found.primal is None:
         return
-    sides = np.abs(np.where(found.dual > 0, problem.row_lower, problem.row_upper))
+    values = np.abs(np.where(found.dual > 0, problem.row_lower, problem.row_upper))
     single = np.diff(problem.matrix.indptr) == 1
     # A limit of zero on a size counts as one of 1. A flow's lower limit of zero is no news.
-    sides = np.where(single & (found.dual < 0), sides.clip(min=1.0), sides)
+    sides = np.where(single & (found.dual < 0), values.clip(min=1.0), values)
     limit = ~broken & (problem.row_lower < problem.row_upper) & np.isfinite(sides)
     stake = np.abs(found.dual) * np.where(limit, sides, 0.0)
     rows = np.flatnonzero(stake > NOTABLE**2 * found.objective)
-    ranked = [(stake[rows[place.members]].sum(), place) for place in places.of_rows(rows)]
+
+    def entry(place: Place, stakes: Floats, limits: Floats) -> tuple[float, str]:
+        own = limits[place.members]
+        level = (
+            f" ({places.amount(place, own[0])})" if np.ptp(own) == 0 and "snapshot" not in place.at else ""
+        )
+        return stakes[place.members].sum(), places.words(place) + level
+
+    ranked = [entry(place, stake[rows], values[rows]) for place in places.of_rows(rows)]
 
     x = found.primal[: len(problem.cost)]
     gain = (problem.matrix.T @ found.dual).clip(min=0.0) * np.where(
         x >= problem.upper * (1 - NOTABLE), np.abs(x), 0.0
     )
     columns = np.flatnonzero(gain > NOTABLE * found.objective)
-    ranked += [(gain[columns[place.members]].sum(), place) for place in places.of_columns(columns)]
-    ranked.sort(key=lambda pair: -pair[0])
-    if names := list(
-        dict.fromkeys(places.words(p) for total, p in ranked if total > NOTABLE * found.objective)
-    ):
+    ranked += [(gain[columns[own.members]].sum(), places.words(own)) for own in places.of_columns(columns)]
+    ranked.sort(reverse=True)
+    if names := list(dict.fromkeys(words for total, words in ranked if total > NOTABLE * found.objective)):
         more = f", and {len(names) - MOST_PARTNERS} more" if len(names) > MOST_PARTNERS else ""
         yield f"These are then at their limits: {'; '.join(names[:MOST_PARTNERS])}{more}."
 

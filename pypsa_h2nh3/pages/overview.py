@@ -91,6 +91,8 @@ def sizes(facts: Facts) -> list[list[str]]:
     rows = []
     for (name, unit), row in table.iterrows():
         divisor, shown = wording.scale(table.xs(unit, level="unit").max(axis=1).median(), unit)
+        if row.max() < divisor:
+            divisor, shown = wording.scale(row.max(), unit)
         rows.append([name, *(wording.number(value / divisor, row.max() / divisor) for value in row), shown])
     if len(rows) > _MOST_SIZES:
         largest = np.sort(np.argsort(-table.max(axis=1).to_numpy())[:_MOST_SIZES])

@@ -60,11 +60,11 @@ def align_profile(profile: Profile, n: Any, *, timezone: Any = None, to_timezone
 def _on_one_clock(profile: pd.Series, own: Any, wanted: Any, place: str) -> pd.Series:
     if not isinstance(profile.index, pd.DatetimeIndex) or len(profile) < 2:
         raise InputError(f"{place}: must be indexed by at least two times, as read_profile gives it.")
+    own = own if own is not None else profile.attrs.get("timezone")  # the next line drops `attrs`
     profile = pd.to_numeric(profile, errors="coerce").astype(float)
     if not (finite := np.isfinite(profile.to_numpy())).all():
         raise InputError(f"{place}: has NaN or no finite number at {profile.index[finite.argmin()]}.")
-    index, own = profile.index.as_unit("us"), own if own is not None else profile.attrs.get("timezone")
-    offset = None
+    index, offset = profile.index.as_unit("us"), None
     if index.tz is not None:
         offset = (index.tz_localize(None) - index.tz_convert(None)).min()
         index = index.tz_convert(None) + offset

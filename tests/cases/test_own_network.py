@@ -100,3 +100,17 @@ def test_a_sweep_survives_bad_points_and_resumes(folder, tmp_path, monkeypatch, 
     with pytest.raises(KeyboardInterrupt):
         h2.sweep(folder / "case.yaml", {"add_carbon_cap.cap": [15]}, output=tmp_path)
     assert asked == [[20], [], [15]]
+
+
+def test_a_short_network_is_weighted_to_a_year(tmp_path):
+    n = pypsa.Network(snapshots=range(10))
+    n.add("Bus", "north")
+    n.export_to_netcdf(tmp_path / "grid.nc")
+    (tmp_path / "case.yaml").write_text("network: grid.nc\nweight_to_year: true\n")
+    weights = h2.build_case(tmp_path / "case.yaml").snapshot_weightings.sum()
+    assert weights.to_dict() == pytest.approx({"objective": 8760, "stores": 10, "generators": 8760})
+
+
+def test_a_quick_look_at_a_site_says_how_its_days_differ():
+    with pytest.warns(h2.ModelWarning, match=r"quick look.*wind averages 0\.\d+ against 0\.3\d\d"):
+        h2.build_case("ammonia-plant", {"hours": 24, "weather.years": 1})

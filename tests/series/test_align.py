@@ -77,3 +77,10 @@ def test_any_step_keeps_the_energy(values, minutes):
     )
     assert aligned.mean() == pytest.approx(profile.mean())
     assert aligned.between(min(values), max(values)).all()
+
+
+def test_the_time_zone_that_a_profile_was_read_with_is_used():
+    times = pd.date_range("2021-01-01", periods=8760, freq="h")
+    profile = pd.Series(times.hour.to_numpy(float), times)
+    profile.attrs["timezone"] = "UTC"
+    assert h2.align_profile(profile, times, to_timezone="UTC+8").iloc[8] == 0
