@@ -131,7 +131,7 @@ def test_an_error_names_the_place_and_the_cause(old, new, message, write):
         (bytes(range(256)) * 4, "is not text"),
         (b"\xd0\xcf\x11\xe0", "save it as xlsx"),
         (b"PK\x03\x04 and no more", "is damaged"),
-        (gzip.compress(TEXT.encode())[:-9], "is damaged"),
+        (gzip.compress(TEXT.encode(), mtime=0)[:-9], "is damaged"),
         (TEXT.replace("0.5", "50"), "wind is 50 at .* divide_by=100 if it is in percent"),
         (TEXT.replace("wind", "wind %"), "is headed percent, but never passes 1"),
         (TEXT.replace("wind,solar", "wind A,wind B"), "choose one of 'wind A', 'wind B'.*wind.column="),
