@@ -8,13 +8,15 @@ from typing import Any
 
 import highspy
 import numpy as np
+from scipy import sparse
 
 from pypsa_h2nh3.solvers.check import certify
 from pypsa_h2nh3.solvers.highs import Highs, loaded
 from pypsa_h2nh3.solvers.problem import Floats, Integers, Problem, Solution, relative_gap
 
-BATCH = 0.2  # of the fractional columns, rounded at once
-CHEAP = 3e-5  # of the cost: a column that is dearer than this to round up is tried downwards too
+BATCH = 0.5  # of the fractional columns, rounded at once
+CHEAP = 1e-4  # of the cost: a column that is dearer than this to round up is tried downwards too
+BLAMED = 0.2  # in a dear batch, each column that costs at least this share of what the dearest costs
 WHOLE = 1e-6
 _OPTIMAL = highspy.HighsModelStatus.kOptimal
 
@@ -61,7 +63,11 @@ def _dive(problem: Problem, options: Mapping[str, Any]) -> tuple[Floats | None, 
 
 
 class _Descent:
-    """Rounds up the columns that are nearest to their next whole number: a unit too many is seldom fatal."""
+    """Rounds up the columns that are nearest to their next whole number: a unit too many is seldom fatal.
+
+    Where a batch proves dear, its duals name the columns at fault. Those are settled first and one by one,
+    while the cheap columns are still free to make up for them.
+    """
 
     def __init__(self, model: Any, columns: Integers) -> None:
         self.highs, self._columns = highspy.Highs(), columns
@@ -70,47 +76,69 @@ class _Descent:
         self.highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)  # devex starts sooner
         self.highs.passModel(model)
         self._lower, self._upper = np.array(model.col_lower_)[columns], np.array(model.col_upper_)[columns]
-        self.cost = self._try(columns[:0], np.zeros(0), np.zeros(0))
+        entries = model.a_matrix_
+        parts = np.array(entries.value_), np.array(entries.index_, int), np.array(entries.start_, int)
+        self._matrix = sparse.csc_array(parts, (model.num_row_, model.num_col_))[:, columns]
+        self.cost = self._run()
 
     def finish(self) -> bool:
-        cheap = CHEAP * max(abs(self.cost), 1.0)
+        cheap, blame = CHEAP * max(abs(self.cost), 1.0), np.zeros(len(self._columns))
+        values = self._values()
         for _ in range(20 * len(self._columns) + 1):  # a column without limits could climb for ever
-            values = np.array(self.highs.getSolution().col_value)[self._columns]
             missing = np.ceil(values - WHOLE) - values
             fractional = np.flatnonzero(missing > WHOLE)
             if not fractional.size:
                 return True
             batch = fractional[np.argsort(missing[fractional], kind="stable")]
             batch = batch[: max(int(BATCH * len(batch)), 1)]
-            while (cost := self._round(batch, values, up=True)) - self.cost > cheap * len(batch) and len(
-                batch
-            ) > 1:
-                self.highs.changeColsBounds(
-                    len(batch), self._columns[batch], self._lower[batch], self._upper[batch]
-                )
-                batch = batch[: len(batch) // 2]
-            up = cost - self.cost <= cheap * len(batch)
-            if not up:
-                down = self._round(batch, values, up=False)
-                up = cost <= down
-                cost = self._round(batch, values, up=True) if up else down
+            if blame[fractional].any():
+                batch = fractional[[np.argmax(blame[fractional])]]
+            basis = self.highs.getBasis()
+            self._limit(batch, np.ceil(values[batch]), self._upper[batch])
+            cost, up = self._run(), True
+            if cost - self.cost > cheap * len(batch):
+                if len(batch) > 1:
+                    blame[batch] = self._blame(batch, missing[batch], min(cost - self.cost, 1e3 * cheap))
+                    self._limit(batch, self._lower[batch], self._upper[batch], basis)
+                    continue
+                cost, up = self._cheaper_way(batch, values[batch], cost, basis)
             if cost == np.inf:
                 return False
-            self.cost = cost
-            self._lower[batch], self._upper[batch] = self._limits(batch, values, up)
+            if up:
+                self._lower[batch] = np.ceil(values[batch])
+            else:
+                self._upper[batch] = np.floor(values[batch])
+            self.cost, values, blame[batch] = cost, self._values(), 0.0
         return False
 
-    def _limits(self, batch: Integers, values: Floats, up: bool) -> tuple[Floats, Floats]:
-        return (
-            (np.ceil(values[batch]), self._upper[batch])
-            if up
-            else (self._lower[batch], np.floor(values[batch]))
-        )
+    def _blame(self, batch: Integers, missing: Floats, excess: float) -> Floats:
+        """Share `excess` among the columns whose new limits have a high price, or make for a conflict."""
+        if self.highs.getModelStatus() == _OPTIMAL:
+            prices = np.maximum(np.array(self.highs.getSolution().col_dual)[self._columns[batch]], 0.0)
+        else:
+            _, found, ray = self.highs.getDualRay()
+            prices = np.abs(self._matrix[:, batch].T @ ray) if found else np.zeros(len(batch))
+        shares = prices * missing if prices.any() else missing
+        return np.where(shares >= BLAMED * shares.max(), excess * shares / shares.sum(), 0.0)
 
-    def _round(self, batch: Integers, values: Floats, up: bool) -> float:
-        return self._try(batch, *self._limits(batch, values, up))
+    def _cheaper_way(self, column: Integers, value: Floats, above: float, basis: Any) -> tuple[float, bool]:
+        """Try downwards from `basis`, and end on the cheaper side: its cost, and whether that is up."""
+        rounded_up = self.highs.getBasis()
+        self._limit(column, self._lower[column], np.floor(value), basis)
+        if (below := self._run(cutoff=above)) < above or above == np.inf:
+            return below, False
+        self._limit(column, np.ceil(value), self._upper[column], rounded_up)
+        return self._run(), True
 
-    def _try(self, batch: Integers, lower: Floats, upper: Floats) -> float:
+    def _limit(self, batch: Integers, lower: Floats, upper: Floats, basis: Any = None) -> None:
         self.highs.changeColsBounds(len(batch), self._columns[batch], lower, upper)
+        if basis is not None:
+            self.highs.setBasis(basis)
+
+    def _run(self, cutoff: float = np.inf) -> float:
+        self.highs.setOptionValue("objective_bound", cutoff)
         self.highs.run()
         return float(self.highs.getObjectiveValue()) if self.highs.getModelStatus() == _OPTIMAL else np.inf
+
+    def _values(self) -> Floats:
+        return np.array(self.highs.getSolution().col_value)[self._columns]
