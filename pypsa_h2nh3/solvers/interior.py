@@ -29,8 +29,9 @@ _PROBE_ITERATIONS = 2
 
 @dataclass(frozen=True)
 class Recipe:
-    """One way to run PIQP, which is sensitive to all of these."""
+    """One way to run an interior-point method. PIQP is sensitive to all of these."""
 
+    solver: str = "piqp"  # or `barrier`, the package's own
     geometric: bool = True  # see `equilibrate`
     cost_size: float = 1.0  # the mean scaled cost, where the typical scaled quantity is 1
     regularisation: float = 1e-9  # with less the factorisation is inaccurate, with more the residuals stall
@@ -43,7 +44,7 @@ class Recipe:
 
 @dataclass(frozen=True)
 class Iterate:
-    """Where PIQP stopped, unchecked. `verdict` is its own opinion, such as `solved`."""
+    """Where the method stopped, unchecked. `verdict` is its own opinion, such as `solved`."""
 
     verdict: str
     primal: Floats
@@ -79,7 +80,6 @@ class Interior:
     """Solves one continuous problem, for one cost vector after another."""
 
     def __init__(self, problem: Problem, geometric: bool, options: Mapping[str, Any]) -> None:
-        self.geometric = geometric
         self._options = options
         self._scaling = equilibrate(problem, geometric)
         scaled = far_bounds_as_rows(self._scaling.apply(problem))

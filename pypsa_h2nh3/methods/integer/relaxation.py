@@ -16,8 +16,9 @@ from pypsa_h2nh3.methods.progress import heartbeat
 from pypsa_h2nh3.methods.start import starting_prices
 from pypsa_h2nh3.methods.types import Options
 from pypsa_h2nh3.solvers.fast import FastPath
-from pypsa_h2nh3.solvers.problem import Floats, Problem
+from pypsa_h2nh3.solvers.problem import Floats, Problem, SolverSettings
 from pypsa_h2nh3.solvers.process import SolverCrash, SolverProcess
+from pypsa_h2nh3.solvers.solve import share_options
 
 ROUGH_ENTRIES = 200_000  # of the matrix, from which the relaxation is not solved to the last digit
 SHARE_OF_GAP = 0.04  # that a rough bound may give away
@@ -48,12 +49,12 @@ def _rough(relaxed: Problem, options: Options) -> tuple[Floats, Floats, float] |
     if relaxed.matrix.nnz < ROUGH_ENTRIES or options.settings.solver == "highs" or gap < 1e-5:
         return None
     with suppress(SolverCrash), heartbeat("relaxation", options.progress), SolverProcess() as process:
-        return process.call(_estimate, relaxed, gap, deadline=options.deadline)
+        return process.call(_estimate, relaxed, gap, options.settings, deadline=options.deadline)
     return None
 
 
-def _estimate(relaxed: Problem, gap: float) -> tuple[Floats, Floats, float] | None:
-    return FastPath(relaxed, {}).estimate(gap, np.inf)
+def _estimate(relaxed: Problem, gap: float, settings: SolverSettings) -> tuple[Floats, Floats, float] | None:
+    return FastPath(relaxed, share_options(settings)[1], settings.solver == "piqp").estimate(gap, np.inf)
 
 
 def _exact(relaxed: Problem, linked: Linked, options: Options) -> tuple[Floats, Floats, float] | None:

@@ -1,0 +1,149 @@
+"""Follow the central path of a linear problem, with Mehrotra's and Gondzio's correctors.
+
+The problem is to minimise `c·x` with `M x + s = h`. Its duals are `y` and `z = c + M'y`. Columns and rows are
+treated alike: `p = (x, y)`, `q = (z, s)` and `f = (c, -h)`, and at the optimum every product `p q` is zero.
+"""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from pypsa_h2nh3.solvers.barrier import steps
+from pypsa_h2nh3.solvers.barrier.factor import Factor
+from pypsa_h2nh3.solvers.barrier.ordering import order
+from pypsa_h2nh3.solvers.barrier.symbolic import analyse
+from pypsa_h2nh3.solvers.problem import Flags, Floats
+
+_QUANTITY, _PRICE = 10.0, 1.0  # at the start, where the typical quantity and the mean cost are 1
+_CORRECTORS, _LEAST_GAIN = 3, 0.01  # of Gondzio's kind, while each adds this much to the two steps
+_SPREAD = 3.0  # by which a product may differ from their mean without being corrected
+_CAUTIOUS, _BOLD = 0.9, 0.99  # the share of the way to the boundary, after a short and a long step
+_PATIENCE, _LAST_PATIENCE = 25, 6  # iterations without progress, while the products are large and tiny
+
+
+@dataclass(frozen=True)
+class Aim:
+    gap: float  # relative to the objective with its `offset`, or to `least` if that is larger
+    offset: float
+    least: float
+    residual: float  # of any row, relative to its side or to 1; a column's may be ten times that
+    regularisation: float
+    iterations: int
+    deadline: float
+
+
+@dataclass(frozen=True)
+class End:
+    """Where the path was left, unchecked."""
+
+    verdict: str
+    x: Floats
+    y: Floats
+    iterations: int
+
+
+class Path:
+    """`free` marks the columns without a lower bound of zero, and `equal` the rows without a slack."""
+
+    def __init__(self, matrix: sparse.csr_array, sides: Floats, free: Flags, equal: Flags) -> None:
+        entries, size = matrix.tocoo(), sum(matrix.shape)
+        graph = sparse.coo_array((entries.data, (matrix.shape[1] + entries.row, entries.col)), (size, size))
+        self._analysis = analyse(graph, order(matrix, ~equal))
+        self._sides, self._kind = sides, np.r_[1 + free, -1 - equal].astype(np.int8)[self._analysis.order]
+
+    def follow(self, cost: Floats, aim: Aim) -> Iterator[End]:
+        """Asked for more after reaching its aim, it goes on to one that is ten times as strict."""
+        own = self._analysis
+        f = np.r_[cost, -self._sides][own.order]
+        point = _Point(self._kind, f, Factor(own))
+
+        def end(verdict: str, p: Floats) -> End:
+            found = np.empty_like(f)
+            found[own.order] = p
+            return End(verdict, found[: len(cost)], found[len(cost) :], iteration)
+
+        verdict, iteration, best = "max_iter_reached", 0, point.p
+        least, milestone, since, for_rows = np.inf, np.inf, 0, aim.regularisation
+        for iteration in range(aim.iterations):
+            point.dp[:] = f
+            steps.multiply(own.matrix.starts, own.matrix.rows, own.values, point.p, point.dp)
+            total, primal, dual, rows, columns = steps.measure(self._kind, f, point.p, point.q, point.dp)
+            if not np.isfinite(total + primal + dual):
+                verdict = "numerics"
+                break
+            allowed = aim.gap * max(abs(primal + aim.offset), aim.least)
+            distance = max(max(rows, columns / 10) / aim.residual, max(abs(primal - dual), total) / allowed)
+            if (late := total <= allowed) and distance < least:
+                least, best = distance, point.p.copy()
+            # Far from the end the distance can rise for long while the products fall.
+            if (progress := distance if late else 1e30 * total) < 0.9 * milestone:
+                milestone, since = progress, iteration
+            if distance <= 1:
+                yield end("solved", best)
+                aim = replace(aim, gap=aim.gap / 10, residual=min(aim.residual, rows + 1e-13) / 10)
+                least, milestone, since = np.inf, np.inf, iteration
+            if iteration - since >= (_LAST_PATIENCE if late else _PATIENCE):
+                verdict = "stalled"
+                break
+            if time.monotonic() >= aim.deadline:
+                verdict = "time_limit"
+                break
+            if late and rows > max(aim.residual, columns / 10):  # the regularisation holds the prices back
+                for_rows = max(for_rows / 10, aim.regularisation / 1000)
+            point.advance(total, aim.regularisation, for_rows)
+        yield end(verdict, best)
+
+
+class _Point:
+    """`(p, q)`, the direction `(dp, dq)`, and a correction `(ep, eq)` of that."""
+
+    def __init__(self, kind: steps.Kinds, f: Floats, factor: Factor) -> None:
+        self._kind, self._factor = kind, factor
+        signed, column = np.abs(kind) == 1, kind > 0
+        # A far limit starts with its whole slack and next to no price, so that it does not pull at the rest.
+        q = np.where(column, np.maximum(f, _PRICE), np.maximum(-f, _QUANTITY))
+        self.p, self.q = signed * np.where(column, _QUANTITY, _QUANTITY * _PRICE / q), signed * q
+        self.dp, self._dq, self._ep, self._eq = (np.zeros_like(f) for _ in range(4))
+        self._pairs = max(np.count_nonzero(signed), 1)
+
+    def advance(self, total: float, for_columns: float, for_rows: float) -> None:
+        """One iteration. `dp` holds `f` plus the matrix times `p`, and `total` is the sum of the products."""
+        state, correction = (self._kind, self.p, self.q, self.dp, self._dq), (self._ep, self._eq)
+        steps.linearise(*state, for_columns, for_rows, self._ep)
+        self._factor.update(self._ep)
+        self._solve(self.dp, self._dq)
+        primal, dual = (min(each, 1.0) for each in steps.reach(*state))
+        left = steps.products(*state, primal, dual) / total if total > 0 else 0.0
+        centre = min(left, 1.0) ** 4 * total / self._pairs
+        steps.second_order(*state, centre, *correction)
+        primal, dual = self._correct(0.0, 0.0)
+        for _ in range(_CORRECTORS):
+            if min(primal, dual) >= _CAUTIOUS:
+                break
+            hoped, before = (min(2 * primal + 0.1, 1.0), min(2 * dual + 0.1, 1.0)), primal + dual
+            steps.centring(*state, *hoped, centre / _SPREAD, centre * _SPREAD, *correction)
+            primal, dual = self._correct(primal, dual)
+            if primal + dual < before + _LEAST_GAIN:
+                break
+        steps.add(*state, *(min(min(max(each, _CAUTIOUS), _BOLD) * each, 1.0) for each in (primal, dual)))
+
+    def _correct(self, primal: float, dual: float) -> tuple[float, float]:
+        """Add as much of the correction as lengthens each of these steps most, and return the new steps."""
+        self._solve(self._ep, self._eq)
+        lengths, weights = [primal, dual], [0.0, 0.0]
+        options = steps.reaches(self._kind, self.p, self.q, self.dp, self._dq, self._ep, self._eq)
+        for weight, pair in zip(steps.WEIGHTS, options, strict=True):
+            for side, length in enumerate(pair):
+                if lengths[side] < min(length, 1.0):
+                    lengths[side], weights[side] = length, weight
+        steps.add(self._kind, self.dp, self._dq, self._ep, self._eq, *weights)
+        return lengths[0], lengths[1]
+
+    def _solve(self, side: Floats, change: Floats) -> None:
+        self._factor.solve(side)
+        steps.complete(self._kind, self.p, self.q, change, side)
