@@ -76,6 +76,7 @@ def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
 
 
 def machine() -> str:
-    libraries = ", ".join(f"{name} {version(name)}" for name in ("pypsa", "linopy", "highspy", "piqp"))
+    names = "pypsa", "linopy", "highspy", "piqp", "numba"
+    libraries = ", ".join(f"{name} {version(name)}" for name in names)
     memory = psutil.virtual_memory().total / 2**30
     return f"{psutil.cpu_count()} cores ({platform.machine()}), {memory:.0f} GiB; {libraries}"

@@ -7,13 +7,14 @@
 that HiGHS finishes within `--limit`. It fails if they differ by more than 0.5 %.
 
 `tables` are the paper's Tables 4 and 5: time against the number of days. HiGHS on the whole model is stopped
-at `--multiple` times the time that the first of the other methods took.
+at `--multiple` times the time that the slowest of the other methods took.
 """
 
 from __future__ import annotations
 
 import argparse
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 from measure import H2NH3, Run, machine, measure, table
 
@@ -25,14 +26,11 @@ METHODS = {
     "highs": ("--method", "direct", "--solver", "highs"),
 }
 DAYS = (4, 8, 16, 64, 128)
-# What runs by default, to keep it short. `--days` and `--methods` give the rest of the tables.
-USUAL = {
-    "ieee39": {"benders": DAYS, "hedging": (8, 16), "highs": (64,)},
-    "ieee300": {"benders": DAYS},
-}
+USUAL = {"ieee39": ("benders", "hedging", "highs"), "ieee300": ("hedging",)}
 # The buses of IEEE 39, from the wind farms outwards. A smaller set of candidates is the start of this list.
 NEAR = (33, 34, 35, 19, 20, 22, 16, 21, 23, 15, 17, 24, 36, 14, 18, 27)
 BUSES = [*NEAR, *(bus for bus in range(1, 40) if bus not in NEAR)]
+Runs = dict[tuple[int, str], Run]  # by days and method
 
 
 def solve(case: str, scenarios: int, method: str, limit: float, candidates: int | None = None) -> Run:
@@ -87,20 +85,26 @@ def agreement(args: argparse.Namespace) -> None:
 
 def tables(args: argparse.Namespace) -> None:
     for case in args.cases:
-        usual = USUAL[case]
-        methods = sorted(args.methods or usual, key=lambda method: method == "highs")
-        wanted = {method: args.days or usual.get(method, DAYS) for method in methods}
-        rows = []
-        for days in sorted({days for own in wanted.values() for days in own}):
-            runs: dict[str, Run] = {}
-            for method in methods:
-                if days not in wanted[method] or (method == "hedging" and days == 4):  # one scenario
-                    continue
-                first = next(iter(runs.values()), None)
-                limit = args.multiple * first.seconds if first and method == "highs" else args.limit
-                runs[method] = solve(case, days // 4, method, min(limit, args.limit))
-            rows.append([days, *(cell(runs.get(method)) for method in methods)])
+        methods = args.methods or USUAL[case]
+        runs = {
+            (days, method): solve(case, days // 4, method, args.limit)
+            for days in args.days
+            for method in methods
+            if method != "highs" and (days, method) != (4, "hedging")  # which needs two scenarios
+        }
+        if "highs" in methods:
+            runs |= whole_model(case, runs, args)
+        rows = [[days, *(cell(runs.get((days, method))) for method in methods)] for days in args.days]
         print(case, table(["Days", *methods], rows), sep="\n\n", flush=True)
+
+
+def whole_model(case: str, ours: Runs, args: argparse.Namespace) -> Runs:
+    def one(days: int) -> tuple[tuple[int, str], Run]:
+        slowest = max((run.seconds for key, run in ours.items() if key[0] == days), default=args.limit)
+        return (days, "highs"), solve(case, days // 4, "highs", min(args.multiple * slowest, args.limit))
+
+    with ThreadPoolExecutor(2 if args.together else 1) as pool:
+        return dict(pool.map(one, sorted(args.days, reverse=True)))
 
 
 def main() -> None:
@@ -115,8 +119,9 @@ def main() -> None:
     part = parts.add_parser("tables")
     part.set_defaults(part=tables)
     part.add_argument("--cases", nargs="+", choices=USUAL, default=list(USUAL))
-    part.add_argument("--days", nargs="+", type=int, choices=range(4, 129, 4), metavar="DAYS")
+    part.add_argument("--days", nargs="+", type=int, choices=range(4, 129, 4), metavar="DAYS", default=DAYS)
     part.add_argument("--methods", nargs="+", choices=METHODS)
+    part.add_argument("--together", action="store_true", help="run HiGHS twice at once, a core each")
     part.add_argument("--multiple", type=float, default=5.0)
     part.add_argument("--limit", type=float, default=1800.0, help="seconds for any one run")
     args = parser.parse_args()

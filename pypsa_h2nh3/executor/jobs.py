@@ -11,6 +11,7 @@ import uuid
 import warnings
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
+from contextvars import ContextVar
 from typing import Any, TypeVar
 
 from pypsa_h2nh3.errors import InputError
@@ -24,6 +25,7 @@ Result = TypeVar("Result")
 _POLL_SECONDS = 0.1
 _CLEANUP_SECONDS = 5.0
 _ATTEMPTS = 2  # a job that kills its process twice will do so again
+IN_JOB = ContextVar("in_job", default=False)  # whether this is a job's process, which its caller can kill
 
 
 @contextlib.contextmanager
@@ -137,4 +139,5 @@ def _relay(run: str, request: bytes) -> bytes | Exception:
 
 
 def _call(_: Any, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    IN_JOB.set(True)
     return function(*arguments)

@@ -16,6 +16,7 @@ from typing import Any, Generic, TypeVar
 from pypsa_h2nh3.checkpoint import Checkpoint
 from pypsa_h2nh3.executor import vectors
 from pypsa_h2nh3.executor.cluster import local_client, quiet, usable_cores
+from pypsa_h2nh3.executor.placement import Placement, Slot
 from pypsa_h2nh3.executor.shelf import Call, Origin, Shelf
 from pypsa_h2nh3.executor.vectors import Held, Lost
 from pypsa_h2nh3.executor.worker import Request, relay, release, repeat
@@ -23,7 +24,6 @@ from pypsa_h2nh3.solvers.process import SolverCrash
 
 State = TypeVar("State")
 Result = TypeVar("Result")
-Slot = tuple[str, int]  # a worker's address, and one of its threads
 
 _POLL_SECONDS = 0.1
 _POLLS = 20  # between two looks at the workers
@@ -78,12 +78,13 @@ class Executor(Generic[State]):
         self._workers = min(workers or len(builders), len(builders))
         self._deadline = deadline
         self._run = uuid.uuid4().hex
-        self._homes: dict[int, Slot] = {}
+        self._placement = Placement()
+        self._homes = self._placement.homes
         self._calls: dict[int, list[Call]] = {}  # on each block since it was last built
         self._least_held = vectors.LARGE if hold else math.inf
         self._shelf = Shelf(client, self._run)
         self._closed = False
-        self._seconds = [0.0] * len(builders)
+        self._started: dict[Slot, float] = {}  # when each slot got its latest task
         self._running: dict[Any, tuple[int, Slot]] = {}
         self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
@@ -127,13 +128,13 @@ class Executor(Generic[State]):
         from distributed import CancelledError, KilledWorker
 
         slots, unused = self._slots(), self._shelf.unused()
-        # Longest first, so that the slots finish together.
-        waiting = sorted(arguments, key=lambda block: -self._seconds[block])
+        waiting = self._placement.begin(list(arguments))
         results: dict[int, Result] = {}
         losses = dict.fromkeys(arguments, 0)
         while waiting or self._running:
-            busy = {slot for _, slot in self._running.values()}
-            for block, slot in self._place(waiting, [slot for slot in slots if slot not in busy]):
+            busy = {slot: time.monotonic() - self._started[slot] for _, slot in self._running.values()}
+            for block, slot in self._placement.place(waiting, slots, busy):
+                waiting.remove(block)
                 self._submit(block, slot, (function, arguments[block]), unused.pop(slot[0], set()))
             future = self._next_finished()
             if future not in self._running:  # nothing for a while: workers may have come or gone
@@ -153,7 +154,8 @@ class Executor(Generic[State]):
                 waiting.insert(0, block)
                 slots = self._slots()
             else:
-                message, self._seconds[block], address = reply
+                message, seconds, address = reply
+                self._placement.finish(block, seconds)
                 origin = Origin(block, self._calls[block], len(self._calls[block]))
                 redeem = partial(self._shelf.add, address=address, origin=origin, fetch=self._fetch)
                 results[block] = vectors.unpack(message, redeem)
@@ -192,23 +194,13 @@ class Executor(Generic[State]):
         warm = set(self._homes.values())
         return sorted(slots, key=lambda slot: (slot not in warm, slot[1], slot[0]))[: self._workers]
 
-    def _place(self, waiting: list[int], free: list[Slot]) -> Iterator[tuple[int, Slot]]:
-        """Take a block off `waiting` for each free slot: its own if it has one, else another's."""
-        for warm_only in (True, False):
-            for slot in list(free):
-                choices = [block for block in waiting if not warm_only or self._homes.get(block) == slot]
-                if choices:
-                    waiting.remove(choices[0])
-                    free.remove(slot)
-                    yield choices[0], slot
-
     def _submit(self, block: int, slot: Slot, call: Call, unused: set[str]) -> None:
-        builder = None if self._homes.get(block) == slot else self._builders[block]
+        builder = self._builders[block] if self._placement.settle(block, slot) else None
         if builder is not None:
             self._calls[block] = []
         if self._least_held < math.inf:
             self._calls[block].append(call)
-        self._homes[block] = slot
+        self._started[slot] = time.monotonic()
         keep = {other for other, home in self._homes.items() if home == slot}
         # As bytes, so that neither the scheduler nor the worker looks inside.
         request = pickle.dumps(Request(block, builder, keep, *call, self._least_held), protocol=5)

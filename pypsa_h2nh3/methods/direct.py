@@ -13,6 +13,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from pypsa_h2nh3.executor.jobs import IN_JOB
 from pypsa_h2nh3.methods.progress import heartbeat
 from pypsa_h2nh3.methods.types import Options
 from pypsa_h2nh3.solvers.check import certify
@@ -59,7 +60,8 @@ def direct(problem: Problem, options: Options) -> Solution:
         folder = stack.enter_context(TemporaryDirectory()) if problem.integer.any() else None
         best = None if folder is None else Path(folder) / "best.npz"
         try:
-            if problem.matrix.nnz <= TINY and problem.quadratic is None and best is None:
+            tiny = problem.matrix.nnz <= TINY and problem.quadratic is None and best is None
+            if tiny or (IN_JOB.get() and deadline is None):
                 return _solve(*arguments, None)
             with heartbeat("direct", options.progress):
                 kill = None if deadline is None else deadline + GRACE_SECONDS

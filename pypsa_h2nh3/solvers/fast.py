@@ -152,7 +152,7 @@ class FastPath:
             return iter([Iterate("too_large", np.zeros_like(own), np.zeros_like(reduced.row_lower), 0)])
         if isinstance(self._engine, Interior):
             return iter([self._engine.solve(own, recipe, gap, deadline, objective)])
-        constant = self._problem.offset + cost @ self._presolved.primal(np.zeros_like(own))
+        constant = self._problem.offset + float(cost @ self._presolved.primal(np.zeros_like(own)))
         return self._engine.solve(own, recipe, gap, deadline, constant if cost.any() else 0.0)
 
     def _new_engine(self, recipe: Recipe) -> Barrier | Interior | None:

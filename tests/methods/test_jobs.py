@@ -1,13 +1,17 @@
 import math
 import operator
 import os
+import resource
 import time
 
 import psutil
 import pytest
+from solvers.examples import INF, problem
 
 from pypsa_h2nh3.executor import ExecutorError
 from pypsa_h2nh3.executor.jobs import open_jobs
+from pypsa_h2nh3.methods.direct import direct
+from pypsa_h2nh3.methods.types import Options
 
 
 def test_jobs_survive_each_others_failures_and_are_killed_at_the_end():
@@ -27,3 +31,13 @@ def test_jobs_survive_each_others_failures_and_are_killed_at_the_end():
 def test_a_deadline_ends_the_wait():
     with pytest.raises(TimeoutError), open_jobs(1, deadline=time.monotonic()) as jobs:
         jobs.map(time.sleep, [(600,)])
+
+
+@pytest.mark.parametrize(("seconds", "own_process"), [(None, True), (600, False)])
+def test_a_job_solves_in_its_own_process_unless_a_time_limit_must_end_the_solver(seconds, own_process):
+    model = problem([2, 5], [(9.5, [1, 1], INF)], upper=6, integer=True)
+    options = Options(deadline=seconds and time.monotonic() + seconds)
+    with open_jobs(workers=1) as jobs:
+        assert jobs.map(direct, [(model, options)])[0].objective == 32
+        (usage,) = jobs.map(resource.getrusage, [(resource.RUSAGE_CHILDREN,)])
+    assert (usage.ru_maxrss == 0) == own_process  # no child of the job has run

@@ -64,13 +64,13 @@ def _factorise(
             at = top
             for a in range(begin, stop):
                 line = u(onward[a]) * size
-                for b in range(a, stop):
-                    front[line + u(onward[b])] += stack[at]
+                for k in range(a, stop):
+                    front[line + u(onward[k])] += stack[at]
                     at += u(1)
         for column in range(first, end):
             line = (column - first) * size
-            for at in range(u(matrix.starts[column]), u(matrix.starts[column + u(1)])):
-                front[line + u(matrix.places[at])] += entries[at]
+            for k in range(u(matrix.starts[column]), u(matrix.starts[column + u(1)])):
+                front[line + u(matrix.places[k])] += entries[k]
 
         for column in range(first, dense):
             line, begin, stop = (column - first) * size, u(starts[column]), u(starts[column + u(1)])
@@ -90,9 +90,9 @@ def _factorise(
 
         if size > end - first:
             for a in range(end - first, size):
-                for b in range(a * size + a, a * size + size):
-                    stack[top] = front[b]
-                    front[b] = 0.0
+                for k in range(a * size + a, a * size + size):
+                    stack[top] = front[k]
+                    front[k] = 0.0
                     top += u(1)
             waiting[depth] = g
             depth += 1

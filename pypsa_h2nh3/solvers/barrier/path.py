@@ -117,7 +117,7 @@ class _Point:
         steps.linearise(*state, for_columns, for_rows, self._ep)
         self._factor.update(self._ep)
         self._solve(self.dp, self._dq)
-        primal, dual = (min(each, 1.0) for each in steps.reach(*state))
+        primal, dual = np.minimum(steps.reach(*state), 1.0).tolist()
         left = steps.products(*state, primal, dual) / total if total > 0 else 0.0
         centre = min(left, 1.0) ** 4 * total / self._pairs
         steps.second_order(*state, centre, *correction)

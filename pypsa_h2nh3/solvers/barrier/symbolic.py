@@ -55,7 +55,7 @@ def analyse(graph: sparse.coo_array, order: Integers) -> Analysis:
     parent, counts = _renumbered(parent, after), counts[after]
     last, long = _group(parent, counts)
     starts = np.r_[0, np.flatnonzero(last) + 1]
-    front = np.cumsum(last) - last
+    front: Integers = np.cumsum(last) - last
     within = np.argsort(2 * front + long, kind="stable")
     order, parent, counts = order[after][within], _renumbered(parent, within), counts[within]
 
