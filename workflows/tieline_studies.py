@@ -52,8 +52,14 @@ def site(args: argparse.Namespace) -> pd.DataFrame:
 
 
 def years(args: argparse.Namespace) -> pd.DataFrame:
-    """As in the paper, every year has the same full-load hours."""
-    return study(args, {seed: {"weather.seed": seed} for seed in range(1, args.years + 1)}).describe()
+    """Each year's best of a few splits. As in the paper, every year has the same full-load hours."""
+    grid = {"weather.seed": range(1, args.years + 1), "wind_share": args.shares}
+    settings = {"hours": args.hours, "search": None}
+    table = h2.sweep("tieline", grid, settings=settings, method="direct", gap=tieline.GAP, progress=False)
+    if (table["status"] != "optimal").any():
+        raise SystemExit(table.loc[table["status"] != "optimal", [*grid, "status", "message"]].to_string())
+    best = table.loc[table.groupby("weather.seed")["Delivered, GWh"].idxmax()]
+    return best.filter(regex=", |capacity: (battery|long)").describe().T
 
 
 def main() -> None:
@@ -61,6 +67,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", metavar="STUDY", help=", ".join(studies))
     parser.add_argument("--years", type=int, default=60)
+    parser.add_argument("--shares", nargs="+", type=float, default=[0.9, 1.0], help="of wind, in each year")
     parser.add_argument("--rounds", type=int, default=2, help="of each search")
     parser.add_argument("--hours", type=int, default=8760)
     args = parser.parse_args()

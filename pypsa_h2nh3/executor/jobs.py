@@ -11,13 +11,13 @@ import uuid
 import warnings
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
-from contextvars import ContextVar
 from typing import Any, TypeVar
 
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.executor.cluster import local_client, quiet, usable_workers
 from pypsa_h2nh3.executor.tasks import ExecutorError
 from pypsa_h2nh3.executor.worker import Request, relay, release
+from pypsa_h2nh3.solvers.lasting import keep_process
 from pypsa_h2nh3.solvers.process import SolverCrash
 
 Result = TypeVar("Result")
@@ -25,7 +25,6 @@ Result = TypeVar("Result")
 _POLL_SECONDS = 0.1
 _CLEANUP_SECONDS = 5.0
 _ATTEMPTS = 2  # a job that kills its process twice will do so again
-IN_JOB = ContextVar("in_job", default=False)  # whether this is a job's process, which its caller can kill
 
 
 @contextlib.contextmanager
@@ -139,5 +138,5 @@ def _relay(run: str, request: bytes) -> bytes | Exception:
 
 
 def _call(_: Any, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
-    IN_JOB.set(True)
+    keep_process()
     return function(*arguments)

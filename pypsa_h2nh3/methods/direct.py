@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from contextvars import ContextVar
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -13,40 +11,18 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from pypsa_h2nh3.executor.jobs import IN_JOB
 from pypsa_h2nh3.methods.progress import heartbeat
 from pypsa_h2nh3.methods.types import Options
 from pypsa_h2nh3.solvers.check import certify
+from pypsa_h2nh3.solvers.lasting import solver_process
 from pypsa_h2nh3.solvers.problem import Floats, Problem, Solution, SolverSettings, Status
-from pypsa_h2nh3.solvers.process import SolverCrash, SolverProcess
+from pypsa_h2nh3.solvers.process import SolverCrash
 from pypsa_h2nh3.solvers.solve import Solver
 
 # A linear problem with no more entries than this is solved sooner than a child process starts.
 TINY = 20_000
 # How long a solver may overrun its own time limit to hand back its best plan, before it is killed.
 GRACE_SECONDS = 2.0
-_LASTING: ContextVar[list[SolverProcess] | None] = ContextVar("lasting", default=None)
-
-
-@contextmanager
-def lasting_process() -> Iterator[None]:
-    """Let the solves in this block share one child process, which the first to need it starts."""
-    started: list[SolverProcess] = []
-    token = _LASTING.set(started)
-    try:
-        yield
-    finally:
-        _LASTING.reset(token)
-        for process in started:
-            process.close()
-
-
-def _process(stack: ExitStack) -> SolverProcess:
-    if (started := _LASTING.get()) is None:
-        return stack.enter_context(SolverProcess())
-    if not started:
-        started.append(SolverProcess())
-    return started[0]
 
 
 def direct(problem: Problem, options: Options) -> Solution:
@@ -60,12 +36,11 @@ def direct(problem: Problem, options: Options) -> Solution:
         folder = stack.enter_context(TemporaryDirectory()) if problem.integer.any() else None
         best = None if folder is None else Path(folder) / "best.npz"
         try:
-            tiny = problem.matrix.nnz <= TINY and problem.quadratic is None and best is None
-            if tiny or (IN_JOB.get() and deadline is None):
+            if problem.matrix.nnz <= TINY and problem.quadratic is None and best is None:
                 return _solve(*arguments, None)
             with heartbeat("direct", options.progress):
                 kill = None if deadline is None else deadline + GRACE_SECONDS
-                return _process(stack).call(_solve, *arguments, best, deadline=kill)
+                return solver_process(stack).call(_solve, *arguments, best, deadline=kill)
         except TimeoutError:
             return _cut_short(problem, best, "time_limit", "The time limit was reached.")
         except KeyboardInterrupt:

@@ -1,7 +1,6 @@
 import math
 import operator
 import os
-import resource
 import time
 
 import psutil
@@ -33,11 +32,12 @@ def test_a_deadline_ends_the_wait():
         jobs.map(time.sleep, [(600,)])
 
 
-@pytest.mark.parametrize(("seconds", "own_process"), [(None, True), (600, False)])
-def test_a_job_solves_in_its_own_process_unless_a_time_limit_must_end_the_solver(seconds, own_process):
-    model = problem([2, 5], [(9.5, [1, 1], INF)], upper=6, integer=True)
-    options = Options(deadline=seconds and time.monotonic() + seconds)
+def test_the_jobs_of_a_worker_share_one_solver_process_which_ends_with_them():
+    task = problem([2, 5], [(9.5, [1, 1], INF)], upper=6, integer=True), Options()
     with open_jobs(workers=1) as jobs:
-        assert jobs.map(direct, [(model, options)])[0].objective == 32
-        (usage,) = jobs.map(resource.getrusage, [(resource.RUSAGE_CHILDREN,)])
-    assert (usage.ru_maxrss == 0) == own_process  # no child of the job has run
+        worker, seen = psutil.Process(jobs.map(os.getpid, [()])[0]), set()
+        for _ in range(2):
+            assert jobs.map(direct, [task])[0].objective == 32
+            seen |= set(worker.children())
+        (solver,) = seen
+    assert psutil.wait_procs([solver], 5)[0] or solver.status() == psutil.STATUS_ZOMBIE

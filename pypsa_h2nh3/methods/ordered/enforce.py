@@ -10,13 +10,13 @@ from dataclasses import replace
 import numpy as np
 
 from pypsa_h2nh3.errors import InputError
-from pypsa_h2nh3.methods.direct import lasting_process
 from pypsa_h2nh3.methods.ordered.binaries import ceilings, no_dearer, with_binaries
 from pypsa_h2nh3.methods.ordered.bounds import Bounds, Ended, Solve
 from pypsa_h2nh3.methods.ordered.outer import approximate
 from pypsa_h2nh3.methods.ordered.repair import Repairer
 from pypsa_h2nh3.methods.ordered.sets import OrderedSets, held
 from pypsa_h2nh3.methods.types import Options, Outcome, Tags
+from pypsa_h2nh3.solvers.lasting import lasting_process
 from pypsa_h2nh3.solvers.problem import Flags, Floats, Problem, Solution, relative_gap
 
 LONG = 500  # snapshots, from which HiGHS is too slow for the whole problem with integers
