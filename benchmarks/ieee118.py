@@ -125,7 +125,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--stages", nargs="+", type=int, default=[2, 3, 4, 5])
     parser.add_argument("--grids", nargs="+", default=["regions", "transport"])
-    parser.add_argument("--rivals", nargs="*", help="all of them by default")
+    parser.add_argument("--rivals", nargs="*", help="by default those of the paper")
     parser.add_argument("--limit", type=float, default=3600.0, help="seconds for our own method")
     parser.add_argument("--only", help=argparse.SUPPRESS)
     parser.add_argument("-o", type=Path, help=argparse.SUPPRESS)
@@ -134,7 +134,7 @@ def main() -> None:
         contend(given.only, given.stages[0], given.grids[0], given.limit, given.o)
         return
     known = [name for name in contenders() if name != OURS]
-    names = known if given.rivals is None else given.rivals
+    names = [name for name in known if name != "sharing alone"] if given.rivals is None else given.rivals
     if unknown := set(names) - set(known):
         parser.error(f"--rivals: {min(unknown)!r} is not one of {known}")
     print(f"{machine()}\n")

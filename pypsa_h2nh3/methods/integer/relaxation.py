@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pypsa_h2nh3.executor import Vector
 from pypsa_h2nh3.methods.auto import fits_in_memory
+from pypsa_h2nh3.methods.benders.subproblem import Answer, Cut
 from pypsa_h2nh3.methods.direct import direct
 from pypsa_h2nh3.methods.driver import Verdict
 from pypsa_h2nh3.methods.linking import Linked
@@ -24,7 +26,14 @@ ROUGH_ENTRIES = 200_000  # of the matrix, from which the relaxation is not solve
 SHARE_OF_GAP = 0.04  # that a rough bound may give away
 
 
-def relax(linked: Linked, master: Master, options: Options, whole: bool) -> tuple[float, Prices]:
+@dataclass(frozen=True)
+class Start:
+    bound: float
+    prices: Prices
+    tangents: tuple[Answer, ...] = ()  # to each block's cost. They are not proved, and only guide a rounding.
+
+
+def relax(linked: Linked, master: Master, options: Options, whole: bool) -> Start:
     """From the `whole` problem without its integers where that fits in memory, else from the costs alone."""
     parts = linked.parts
     relaxed = replace(parts.whole, integer=np.zeros_like(parts.whole.integer))
@@ -34,14 +43,18 @@ def relax(linked: Linked, master: Master, options: Options, whole: bool) -> tupl
         else None
     )
     if found is None:
-        return -np.inf, starting_prices(master, options.deadline)
+        return Start(-np.inf, starting_prices(master, options.deadline))
     primal, dual, bound = found
-    joint = np.concatenate(
-        [(block.problem.matrix.T @ dual[block.rows])[block.copies] for block in parts.blocks]
-    )
-    return bound, master.signed(
-        Prices(joint, dual[parts.master_rows], primal[parts.master_columns], 0 * joint)
-    )
+    linking = primal[parts.master_columns]
+    values = [(block.problem.matrix.T @ dual[block.rows])[block.copies] for block in parts.blocks]
+    joint = np.concatenate(values)
+    prices = master.signed(Prices(joint, dual[parts.master_rows], linking, 0 * joint))
+    tangents = []
+    for block, value in zip(parts.blocks, values, strict=True):
+        cost = float(block.problem.cost @ np.r_[primal[block.columns], linking[block.links]])
+        cut = Cut(1.0, cost + float(value @ linking[block.links]), -value, Vector(np.zeros((2, 0))))
+        tangents.append(Answer("optimal", cost, 0 * value, (cut,)))
+    return Start(bound, prices, tuple(tangents))
 
 
 def _rough(relaxed: Problem, options: Options) -> tuple[Floats, Floats, float] | None:

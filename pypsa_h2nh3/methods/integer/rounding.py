@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from pypsa_h2nh3.executor import Executor
 from pypsa_h2nh3.methods.benders.master import Master
+from pypsa_h2nh3.methods.benders.subproblem import Answer
 from pypsa_h2nh3.methods.benders.trials import first_penalty
 from pypsa_h2nh3.methods.integer.node import Node
 from pypsa_h2nh3.methods.linking import Linked
@@ -34,15 +36,19 @@ class Rounding:
         self._held[np.concatenate([block.links for block in self._parts.blocks])] = True
         self._quantity = typical(linked.parts.whole.row_lower, linked.parts.whole.row_upper)
 
-    def near(self, point: Floats, limits: Problem, gap: float) -> Floats | None:
-        """The cheapest point found in the box around `point`, which keeps the rows and bounds of `limits`."""
+    def near(self, point: Floats, limits: Problem, gap: float, tangents: Sequence[Answer]) -> Floats | None:
+        """The cheapest point found in the box around `point`, which keeps the rows and bounds of `limits`.
+
+        Without the blocks' `tangents` at `point`, the first cuts come from two corners of the box.
+        """
         integer = limits.integer
         if (np.abs(point - np.round(point))[integer] <= WHOLE).all():
             return np.where(integer, np.round(point), point)
         reach = REACH * np.maximum(np.abs(point), self._quantity)
         lower = np.where(integer, np.floor(point + WHOLE), point - reach).clip(limits.lower, limits.upper)
         upper = np.where(integer, np.ceil(point - WHOLE), point + reach).clip(limits.lower, limits.upper)
-        for corner in (lower, upper):
+        self._cuts.add(tangents)
+        for corner in () if tangents else (lower, upper):
             self._cost(np.where(integer, corner, point))
 
         best, least = None, np.inf

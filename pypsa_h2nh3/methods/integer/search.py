@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count
@@ -10,6 +10,7 @@ from itertools import count
 import numpy as np
 
 from pypsa_h2nh3.executor import Executor, ExecutorError, open_executor
+from pypsa_h2nh3.methods.benders.subproblem import Answer
 from pypsa_h2nh3.methods.blocks import column_limits
 from pypsa_h2nh3.methods.claim import Claim
 from pypsa_h2nh3.methods.driver import Verdict
@@ -51,7 +52,7 @@ def branch_and_price(
 ) -> Generator[Finding, None, None]:
     parts, variant = linked.parts, variant or Variant()
     master = Master(parts, options.deadline)
-    bound, prices = relax(linked, master, options, whole=variant.relaxed_start)
+    start = relax(linked, master, options, whole=variant.relaxed_start)
     builders = [
         partial(Node, *pair, options.settings) for pair in zip(parts.blocks, master.shares, strict=True)
     ]
@@ -62,7 +63,7 @@ def branch_and_price(
         builders, options.workers, options.client, options.deadline, options.checkpoint, options.hold
     ) as nodes:
         search = _Search(linked, nodes, _kin(linked, tags), variant, options.deadline, record)
-        yield from search.findings(Branch(lower, upper, bound, prices))
+        yield from search.findings(Branch(lower, upper, start.bound, start.prices), start.tangents)
 
 
 def _kin(linked: Linked, tags: Tags) -> Integers:
@@ -92,19 +93,19 @@ class _Search:
         self._open: list[Branch] = []
         self._plans: list[Claim | None] = []  # since the last finding
 
-    def findings(self, root: Branch) -> Iterator[Finding]:
+    def findings(self, root: Branch, tangents: Sequence[Answer]) -> Iterator[Finding]:
         """An iteration that is cut short still hands over its plans and its bound."""
         try:
-            yield from self._branch(root)
+            yield from self._branch(root, tangents)
         except (TimeoutError, KeyboardInterrupt, ExecutorError):
             yield self._finding()
             raise
 
-    def _branch(self, root: Branch) -> Iterator[Finding]:
+    def _branch(self, root: Branch, tangents: Sequence[Answer]) -> Iterator[Finding]:
         """Always work on the box with the least bound, which is the bound of the whole problem."""
         self._open = [root]
         if root.bound > -np.inf and self._variant.rounding:
-            self._round(root, root.prices.linking)
+            self._round(root, root.prices.linking, tangents)
             yield self._finding()
         self._nodes_each = (
             FIRST_NODES if root.bound > -np.inf else 0
@@ -199,9 +200,9 @@ class _Search:
         self._open = [other for other in self._open if other is not branch] + halves
         return True
 
-    def _round(self, branch: Branch, point: Floats) -> None:
+    def _round(self, branch: Branch, point: Floats, tangents: Sequence[Answer] = ()) -> None:
         limits = replace(self._parts.master, lower=branch.lower, upper=branch.upper)
-        if (linking := self._rounding.near(point, limits, self._gap)) is None:
+        if (linking := self._rounding.near(point, limits, self._gap, tangents)) is None:
             return
         links = [linking[block.links] for block in self._parts.blocks]
         plan = self._pool.plan(linking, self._pool.run(links, Effort(self._gap)))
