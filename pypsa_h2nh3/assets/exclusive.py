@@ -40,6 +40,9 @@ def add_exclusive_charging(
                 ("Link", _link(n, "charger", charger, feeding, f"to {bus!r}"), 1),
                 ("Link", _link(n, "discharger", discharger, drawing, f"from {bus!r}"), -1),
             ]
+            if outer := nonconvex.before_pipes(n).get(bus):
+                loop = nonconvex.loop_through(n, outer, but=bus)
+                marks += [("Link", names, sign) for names, sign in zip(loop, (1, -1), strict=True) if names]
         elif charger is not None or discharger is not None:
             raise InputError("charger: a storage unit has no links. Leave `charger` and `discharger` out.")
     number = nonconvex.next_number(n, EXCLUSIVE)

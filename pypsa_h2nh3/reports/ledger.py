@@ -52,7 +52,7 @@ def commodities(n: Network) -> dict[str, str]:
 
 def payments(n: Network) -> pd.DataFrame:
     """`costs` without a risk premium, which nobody pays."""
-    return costs(n).drop(columns="risk premium", errors="ignore")
+    return costs(n).drop(index=[("System", "risk")], columns="risk premium", errors="ignore")
 
 
 def injections(n: Network) -> Iterator[tuple[str, str, str, NDArray[np.float64]]]:

@@ -85,3 +85,12 @@ def test_the_nrel_tables_become_46_clusters(tmp_path):
     (tmp_path / "Lines.csv").write_text((NREL / "Lines.csv").read_text().replace("bus002", "bus200", 1))
     with pytest.raises(h2.InputError, match=r"Lines\.csv, line 2: 'bus200' is no bus"):
         nrel.read_nrel(tmp_path)
+
+
+def test_the_variants_have_all_buses_four_weeks_and_ammonia():
+    small = {"stages": 2, "uncertainty": False, "commitment": "none", "storage": False}
+    n = h2.build_case("ieee118", {**small, "grid": "dc"})
+    assert (len(n.buses), len(n.lines)) == (118, 186 + 10)  # with the candidates
+    n = h2.build_case("ieee118", {**small, "operation": "weeks", "cofiring": True})
+    assert len(n.snapshots.unique("timestep")) == 4 * 168
+    assert (n.buses["carrier"] == "NH3").sum() == 3

@@ -27,6 +27,19 @@ def test_admm_sizes_the_least_storage_that_keeps_the_yearly_limit(tmp_path):
     assert not np.minimum(n.storage_units_t.p_store, n.storage_units_t.p_dispatch).to_numpy().round(4).any()
 
 
+def test_the_case_searches_for_the_split_that_delivers_most(tmp_path):
+    # Wind gives 80 % in one hour and solar in the next, so only an even split passes a line of 40 % whole.
+    times = pd.date_range("2021-01-01", periods=24, freq="h", name="time")
+    pd.DataFrame({"wind": [0.8, 0] * 12, "solar": [0, 0.8] * 12}, times).to_csv(tmp_path / "a.csv")
+    with pytest.warns(h2.ModelWarning, match="not a year"):
+        n = h2.build_case("tieline", {"search.rounds": 0, "wind_share": 1}, profiles=tmp_path / "a.csv")
+    result = tieline.solve(n, method="direct", workers=1, progress=False)
+    assert "The search proves no gap" in result.message
+    figures = tieline.figures(n)
+    assert (figures["Wind share, %"], figures["Delivered, GWh"]) == pytest.approx((50, 248 * 8.76), rel=1e-3)
+    assert [row[0] for row in n.meta["h2nh3"]["tieline"]["candidates"]] == [0, 0.5, 1]
+
+
 @pytest.mark.parametrize(
     ("settings", "message"),
     [

@@ -283,3 +283,20 @@ def test_bad_input_is_named_and_changes_nothing(unsolved, call, argument, option
     with pytest.raises(h2.InputError, match=message):
         getattr(h2, call)(unsolved, argument, **options)
     assert state() == before
+
+
+def test_a_lossy_tanks_plant_does_not_hide_curtailment():
+    n = toy.network(steps=2)
+    toy.supply(n, "backup", 100)
+    for bus in ("free", "ruled"):
+        surplus(n, bus)
+        part = {**toy.FREE, "capacity": 100}
+        converters = {"electrolyser": part | {"efficiency": 0.5}, "fuel_cell": part | {"efficiency": 1}}
+        tank = {**toy.FREE, "capacity": "100 MWh", "round_trip_efficiency": 0.8}
+        h2.add_hydrogen(n, f"{bus} H2", bus, tank=tank, **converters)
+    h2.add_exclusive_charging(n, "ruled H2 tank")
+    with pytest.warns(h2.ModelWarning, match=r": 'free H2 tank' \([^)]*\)\. Forbid"):
+        toy.solve(n)
+    # The 10 MWh that are missing later take 10 / 0.8 / 0.5.
+    assert toy.flow(n, "Link", "p0", "ruled H2 electrolyser") == near([25, 0])
+    assert toy.flow(n, "Link", "p0", "ruled H2 fuel cell") == near([0, 10])

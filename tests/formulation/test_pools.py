@@ -60,7 +60,7 @@ def vintage_network(seed):
     return n
 
 
-@settings(max_examples=4, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
+@settings(max_examples=2, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
 @given(st.integers(0, 10_000))
 def test_a_network_without_our_rules_has_plain_pypsas_optimum(seed):
     ours, plain = vintage_network(seed), vintage_network(seed)

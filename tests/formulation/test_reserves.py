@@ -244,3 +244,20 @@ def test_bad_input_is_named_and_changes_nothing(call, message):
     with pytest.raises(h2.InputError, match=message):
         call(n)
     assert inputs(n) == before
+
+
+def test_a_clusters_floor_and_a_filling_tank_limit_a_call():
+    n = network(steps=2, hours=4)
+    zone(n, "floor", [90.0, 80], amount=30, direction="down")
+    supply(n, "floor", 10, 100, bus="floor")
+    h2.add_commitment(n, "floor", min_load=0.2)
+    n.generators.loc["floor", "p_min_pu"] = 0.8
+    zone(n, "cell", amount=200)
+    cell = {**FREE, "capacity": 100, "efficiency": 0.5}
+    h2.add_hydrogen(n, "H2", "cell", electrolyser=False, tank=False, fuel_cell=cell)
+    n.add("Store", "tank", bus="H2", e_nom=100)
+    n.add("Load", "supply", bus="H2", p_set=[-25.0, 0])
+    solve(n)
+    assert held(n, "floor") == near([10, 0])
+    # In the first hour the tank gains 25 MWh, of which the cell makes half. Later it is full.
+    assert held(n, "cell", "H2 fuel cell", "Link") == near([12.5, 50])

@@ -91,3 +91,13 @@ def test_pypsas_own_solve_refuses_an_attitude():
     h2.set_risk(n, "worst")
     with pytest.raises(h2.InputError, match="set_risk"):
         solve(n, "pypsa")
+
+
+def test_no_owner_pays_the_risk_premium():
+    n = uncertain_gas()
+    h2.set_risk(n, "worst")
+    solve(n)
+    h2.set_owners(n, {"fossil": ["oil", "gas"], "clean": ["1", "2", "3", "demand"]}, electricity_price=50)
+    # All three clean plants are built, and gas gives the last 10 MW at its mean price.
+    mean = 0.5 * PRICES["low"] + 0.3 * PRICES["middle"] + 0.2 * PRICES["high"]
+    assert h2.accounts(n).costs["total"].sum() == near(30 * (55 + 100 + 150) + 10 * mean)

@@ -135,3 +135,11 @@ def test_piqp_takes_over_from_a_wrong_answer(monkeypatch):
 def test_naming_piqp_or_one_of_its_options_gets_piqp(chosen, solver):
     found = Solver(island(1300, emissions=5000)[0], chosen).solve()
     assert (found.status, found.solver) == ("optimal", solver)
+
+
+@pytest.mark.parametrize("only_piqp", [False, True])
+def test_a_rough_solve_gives_a_valid_bound_within_its_gap(only_piqp):
+    model = island(200, emissions=1000, most_wind=1e4)[0]
+    model = replace(model, upper=np.where(np.arange(len(model.cost)) < 3, 1e5, INF))
+    optimum, (_, _, bound) = oracle(model)[1], fast.FastPath(model, {}, only_piqp).estimate(1e-3, INF)
+    assert optimum * (1 - 2e-3) <= bound <= optimum

@@ -82,12 +82,12 @@ def test_no_part_of_a_plan_drops_out_on_another_tree():
         h2.evaluate(plan, sooner)
 
 
-def newsvendor():
+def newsvendor(lead_time=10):
     """A MW is ordered a period ahead for 30, and saves 100. The load is 10 (0.75) or 50 (0.25)."""
     n = network(periods=[2030, 2040], weights=[1, 1])
     supply(n, "backup", 100)
     supply(n, "plant", size=0)
-    h2.add_pathway(n, "plant", cost=300, lifetime=10, lead_time=10)
+    h2.add_pathway(n, "plant", cost=300, lifetime=10, lead_time=lead_time)
     h2.add_carbon_cap(n, {2040: 7})
     nodes = [
         {"node": "now"},
@@ -111,6 +111,12 @@ def test_the_values_of_information_for_a_newsvendor():
     for column in ("value", "lower", "upper"):
         assert table[column].to_dict() == near(expected, 1e-2)
     assert not tree.is_solved
+
+
+@pytest.mark.filterwarnings("ignore:.*covers nothing")
+def test_orders_after_fixed_until_adapt_to_the_path():
+    table = h2.value_of_information(newsvendor(lead_time=0), fixed_until=2030, gap=1e-7)
+    assert table.loc[["expected-value plan", "vss"], "value"].tolist() == near([30 * 20, 0], 1e-2)
 
 
 def test_the_mean_path_has_the_expected_data():

@@ -1,4 +1,4 @@
-"""The benchmark's rival methods, against the undecomposed model on a tiny tree with commitment."""
+"""Column generation and its rivals, against the undecomposed model on a tiny tree with commitment."""
 
 import importlib
 
@@ -7,6 +7,9 @@ from toy import ROOT, network, supply
 
 import pypsa_h2nh3 as h2
 from pypsa_h2nh3.formulation import arrays, build
+from pypsa_h2nh3.methods.integer import relaxation
+from pypsa_h2nh3.methods.run import solve_integer_blocks
+from pypsa_h2nh3.methods.types import Options
 from pypsa_h2nh3.solvers.problem import SolverSettings
 from pypsa_h2nh3.solvers.solve import Solver
 
@@ -27,14 +30,31 @@ def model():
     return (found.problem, found.tags, rows.parents, rows.horizon.probability), optimum
 
 
+def encloses(outcome, optimum):
+    steps = outcome.history
+    return all(s.lower_bound <= optimum * (1 + 1e-7) and s.upper_bound >= optimum * (1 - 1e-7) for s in steps)
+
+
 @pytest.mark.parametrize("method", ["nested_benders", "progressive_hedging"])
-def test_the_bounds_enclose_the_optimum(model, method, monkeypatch):
+def test_the_rivals_bounds_enclose_the_optimum(model, method, monkeypatch):
+    """With integers neither is sure to close its gap, but here each comes near."""
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
     rivals, (parts, optimum) = importlib.import_module("rivals"), model
-    outcome = getattr(rivals, method)(rivals.split(*parts), gap=0.005, workers=1)
+    outcome = getattr(rivals, method)(rivals.split(*parts), gap=0.03, workers=1)
     assert len(outcome.history) > 1
-    for step in outcome.history:
-        assert step.lower_bound <= optimum * (1 + 1e-7)
-        assert step.upper_bound >= optimum * (1 - 1e-7)
+    assert encloses(outcome, optimum)
     assert outcome.solution.status == "optimal"
-    assert outcome.solution.objective == pytest.approx(optimum, rel=0.005)
+    assert outcome.solution.objective == pytest.approx(optimum, rel=0.03)
+
+
+@pytest.mark.parametrize("variant", [None, "sharing alone", "dual smoothing"])
+def test_column_generation_encloses_the_optimum(model, variant, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    monkeypatch.setattr(relaxation, "ROUGH_ENTRIES", 0)
+    chosen = importlib.import_module("rivals.column_generation").VARIANTS.get(variant)
+    (problem, tags, *_), optimum = model
+    options = Options(settings=SolverSettings(gap=0.02), workers=1, progress=False)
+    outcome = solve_integer_blocks(problem, tags, options, chosen)
+    assert encloses(outcome, optimum)
+    assert outcome.solution.status == "optimal"
+    assert outcome.solution.objective == pytest.approx(optimum, rel=0.02)

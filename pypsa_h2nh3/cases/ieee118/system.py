@@ -98,9 +98,11 @@ def _series(case: Case) -> pd.DataFrame:
 
 def _synthetic_load(time: pd.DatetimeIndex) -> np.ndarray:
     """Low at night and at weekends, with peaks in the evening, in summer and less so in winter."""
-    hour, day = 2 * np.pi * time.hour.to_numpy() / 24, 2 * np.pi * (time.dayofyear.to_numpy() - 205) / 365
+    hour, day = 2 * np.pi * time.hour.to_numpy() / 24, 2 * np.pi * (time.day_of_year.to_numpy() - 205) / 365
     daily = 1 + 0.16 * np.cos(hour - 2 * np.pi * 16.5 / 24) + 0.06 * np.cos(2 * (hour - 2 * np.pi * 21 / 24))
-    return daily * (1 + 0.08 * np.cos(day) + 0.07 * np.cos(2 * day)) * np.where(time.dayofweek < 5, 1.0, 0.92)
+    return (
+        daily * (1 + 0.08 * np.cos(day) + 0.07 * np.cos(2 * day)) * np.where(time.day_of_week < 5, 1.0, 0.92)
+    )
 
 
 def reduced(system: System) -> System:

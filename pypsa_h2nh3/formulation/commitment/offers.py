@@ -13,6 +13,8 @@ from pypsa_h2nh3.formulation.rows import ABSENT, Labels, Rows, Term
 from pypsa_h2nh3.network import commitment, record, reserves, tables
 from pypsa_h2nh3.network.reserves import Reserve
 
+_TOTAL = ("scenario", "snapshot")
+
 
 @dataclass(frozen=True)
 class Offer:
@@ -63,6 +65,9 @@ def define_range(c: Clusters, on: Labels, bounded: Mask, offers: Sequence[Offer]
         terms: list[Term] = [(sign, c.p), *(offer.towards(sign) for offer in offers)]
         terms += [(-sign * np.nan_to_num(limit) * share, size) for share, size in online]
         c.add(name, terms, "<=", needed | _moving(c, offers, sign))
+    floor = np.where(c.unit > 0, np.nan_to_num(c.series("p_min_pu")), 0.0)  # on a cluster's total
+    terms = [(-1, c.p), *(offer.towards(-1) for offer in offers), (floor, c.size)]
+    c.add("reserve_floor", terms, "<=", (floor > 0) & _moving(c, offers, -1))
     _define_speed(c, online, offers)
 
 
@@ -149,17 +154,18 @@ def _define_converters(c: Clusters, charge: Labels, offers: Sequence[Offer]) -> 
                     (-sign * own, charge),
                     (-1.0 * serving, rows.size("Link", links)),
                 ]
-                rows.add(f"reserve_{way} of {link}", terms, "<=", dims=("scenario", "snapshot"), summed=True)
+                rows.add(f"reserve_{way} of {link}", terms, "<=", dims=_TOTAL, summed=True)
 
 
 def define_tanks(c: Clusters, offers: Sequence[Offer]) -> None:
     """A link that raises its dispatch needs the fuel for that, or room for its product, in MWh.
 
-    This holds at a bus that has stores and no generator to stand in for them, such as a hydrogen plant's.
+    This holds at a bus that has stores and no generator to stand in for them, such as a hydrogen plant's,
+    whether the call opens the snapshot or closes it.
     """
     rows, links = c.rows, tables.static(c.rows.n, "Link").loc[c.names]
     stores = tables.static(rows.n, "Store")
-    stores = stores[stores["active"]]
+    stores, step = stores[stores["active"]], rows.horizon.step
     for direction, sign, port, limit in (("up", 1, "bus0", "e_min_pu"), ("down", -1, "bus1", "e_max_pu")):
         own = [offer for offer in offers if offer.reserve.direction == direction and offer.reserve.duration]
         raising = _moving(c, own, 1).any(axis=(0, 1))
@@ -169,10 +175,18 @@ def define_tanks(c: Clusters, offers: Sequence[Offer]) -> None:
             names = list(stores.index[stores["bus"] == bus])
             level = rows.labels("Store-e", names)
             flow = (links[port] == bus).to_numpy() * (1.0 if sign > 0 else c.series("efficiency"))
+            share = np.where(level != ABSENT, rows.series("Store", limit, names), 0.0)
+            edge: Term = (sign * share, rows.size("Store", names))
             terms: list[Term] = [(o.reserve.duration * flow * o.towards(1)[0], o.held) for o in own]
-            edge = np.where(level != ABSENT, rows.series("Store", limit, names), 0.0)
-            terms += [(-sign, level), (sign * edge, rows.size("Store", names))]
-            rows.add(f"reserve_{direction} at {bus}", terms, "<=", dims=("scenario", "snapshot"), summed=True)
+            name = f"reserve_{direction} at {bus}"
+            rows.add(name, [*terms, (-sign, level), edge], "<=", dims=_TOTAL, summed=True)
+            for hours in sorted({o.reserve.duration for o in own if o.reserve.duration < step.max()}):
+                # The level that many hours into the snapshot, worked back from its end.
+                rest = np.maximum(step - hours, 0.0)[:, None]
+                back = sign / np.maximum((1 - rows.series("Store", "standing_loss", names)) ** rest, 1e-6)
+                terms = [(min(o.reserve.duration, hours) * flow * o.towards(1)[0], o.held) for o in own]
+                terms += [(-back, level), (-back * rest, rows.labels("Store-p", names)), edge]
+                rows.add(f"{name}, {hours:g} h", terms, "<=", dims=_TOTAL, mask=step > hours, summed=True)
 
 
 def _has_generator(rows: Rows, bus: str, sign: int) -> bool:

@@ -101,6 +101,13 @@ def define_stores(rows: Rows) -> None:
                 mask=_follows(rows),
                 summed=True,
             )
+        # Where the level before is not known, this is all that limits a tank's pipes, which have no size.
+        if (rows.column("Store", "e_initial", stores) >= 0).all() and (least >= 0).all():
+            terms, name = (
+                [(stored, charge), (-most.max(axis=1, keepdims=True), size)],
+                f"exclusive_intake of {stores[0]!r}",
+            )
+            rows.add(name, terms, "<=", dims=_TOTAL, mask=~_follows(rows), summed=True)
 
 
 def _reach(rows: Rows, links: list[str], size: Size) -> Floats:
@@ -137,24 +144,27 @@ def _plants(rows: Rows, component: str) -> Iterator[tuple[int, str, list[str]]]:
             yield number, bus, [name for name in names if buses[name] == bus]
 
 
-def _stores(rows: Rows) -> Iterator[tuple[list[str], list[str], list[str]]]:
+def _stores(rows: Rows, *, beyond_pipes: bool = False) -> Iterator[tuple[list[str], list[str], list[str]]]:
+    """With `beyond_pipes`, also the links that fill and empty a lossy tank from the far end of its pipes."""
     links, table = nonconvex.marked(rows.n, "Link", EXCLUSIVE), tables.static(rows.n, "Link")
-    for number, bus, stores in _plants(rows, "Store"):
-        chargers = [name for name in links.get(number, ()) if table.at[name, "bus1"] == bus]
-        dischargers = [name for name in links.get(-number, ()) if table.at[name, "bus0"] == bus]
-        if chargers and dischargers:
-            if (rows.series("Link", "p_min_pu", chargers + dischargers) < 0).any():
-                raise InputError(
-                    f"Store {stores[0]!r}: with exclusive charging its links cannot run backwards."
-                )
-            yield stores, chargers, dischargers
+    for number, inside, stores in _plants(rows, "Store"):
+        outer = nonconvex.before_pipes(rows.n).get(inside) if beyond_pipes else None
+        for bus in filter(None, (inside, outer)):
+            chargers = [name for name in links.get(number, ()) if table.at[name, "bus1"] == bus]
+            dischargers = [name for name in links.get(-number, ()) if table.at[name, "bus0"] == bus]
+            if chargers and dischargers:
+                if (rows.series("Link", "p_min_pu", chargers + dischargers) < 0).any():
+                    raise InputError(
+                        f"Store {stores[0]!r}: with exclusive charging its links cannot run backwards."
+                    )
+                yield stores, chargers, dischargers
 
 
 def ordered_sets(rows: Rows) -> Iterator[OrderedSets]:
     for _, _, names in _plants(rows, "StorageUnit"):
         flows = (rows.labels(f"StorageUnit-p_{way}", names) for way in ("store", "dispatch"))
         yield _pairs(names[0], *flows)
-    for stores, chargers, dischargers in _stores(rows):
+    for stores, chargers, dischargers in _stores(rows, beyond_pipes=True):
         yield _pairs(stores[0], rows.labels("Link-p", chargers), rows.labels("Link-p", dischargers))
 
 

@@ -27,11 +27,11 @@ def report_simultaneous_charging(rows: Rows) -> None:
 def _read(rows: Rows) -> dict[str, Any] | None:
     """For each store, the MWh that it loses in this way in a year, as the mean over scenarios and periods."""
     weight = np.outer(tables.probabilities(rows.n), rows.horizon.hours) / len(rows.horizon.periods)
-    lost = {}
+    lost: dict[str, float] = {}
     for name, taken, given, round_trip in chain(_storage_units(rows), _stores(rows)):
         loss = float((weight * np.minimum(taken, given / round_trip.clip(1e-9)) * (1 - round_trip)).sum())
         if loss > max(_NOISE * (weight * taken).sum(), 1e-6):
-            lost[name] = loss
+            lost[name] = lost.get(name, 0.0) + loss
     if lost and nonconvex.discourages_curtailment(rows.n):
         listed = ", ".join(f"{name!r} ({loss:.4g} MWh a year)" for name, loss in lost.items())
         warnings.warn(
@@ -54,12 +54,15 @@ def _storage_units(rows: Rows) -> Iterator[Flows]:
 
 
 def _stores(rows: Rows) -> Iterator[Flows]:
-    """Those whose bus has links to and from one other bus."""
+    """Those whose bus has links to and from one other bus. A lossy tank also has the bus that it serves."""
     store_at = {bus: name for name, bus in tables.static(rows.n, "Store")["bus"].items()}
+    served = nonconvex.before_pipes(rows.n)
+    store_at = {outer: store_at[inside] for inside, outer in served.items()} | store_at
     links = tables.static(rows.n, "Link")
     links = links[links["bus0"].isin(store_at) | links["bus1"].isin(store_at)]
     between = links.groupby(["bus0", "bus1"]).indices
     pairs = [(outer, bus) for outer, bus in between if bus in store_at and (bus, outer) in between]
+    pairs = [(outer, bus) for outer, bus in pairs if served.get(outer) != bus]  # the pipes count once
     if not pairs:
         return
     p0, p1, efficiency = (
