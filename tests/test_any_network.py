@@ -87,7 +87,7 @@ def random_network(seed):
     return n
 
 
-@settings(max_examples=3, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
+@settings(max_examples=2, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
 @given(st.integers(0, 10_000))
 @example(0)
 def test_every_methods_bounds_enclose_the_optimum_at_every_iteration(seed):

@@ -81,7 +81,7 @@ def _factorise(
             for a in range(begin, stop):
                 entry, other = front[line + u(places[a])], u(places[a]) * size
                 front[line + u(places[a])] = 0.0
-                b = a
+                b = u(a)
                 while b < stop:
                     front[other + u(places[b])] -= entry * values[b]
                     b += u(1)

@@ -109,7 +109,7 @@ class _Point:
         q = np.where(column, np.maximum(f, _PRICE), np.maximum(-f, _QUANTITY))
         self.p, self.q = signed * np.where(column, _QUANTITY, _QUANTITY * _PRICE / q), signed * q
         self.dp, self._dq, self._ep, self._eq = (np.zeros_like(f) for _ in range(4))
-        self._pairs = max(np.count_nonzero(signed), 1)
+        self._pairs = max(int(signed.sum()), 1)
 
     def advance(self, total: float, for_columns: float, for_rows: float) -> None:
         """One iteration. `dp` holds `f` plus the matrix times `p`, and `total` is the sum of the products."""
