@@ -7,6 +7,7 @@ import math
 import os
 import time
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field, fields, replace
 from numbers import Real
 from pathlib import Path
@@ -23,6 +24,7 @@ from pypsa_h2nh3.formulation.siting.redispatch import redispatch
 from pypsa_h2nh3.methods import run
 from pypsa_h2nh3.methods.types import Options, Outcome
 from pypsa_h2nh3.network import provenance, record, tables
+from pypsa_h2nh3.solvers import lasting
 from pypsa_h2nh3.solvers.problem import SolverSettings, Status, relative_gap
 
 _MODELLING = (
@@ -39,6 +41,9 @@ _MODELLING = (
     "cycle_basis_method",
 )
 _QUICK_TO_EXPLAIN = 200_000  # matrix entries
+_MANY_VALUES = 12_000  # snapshots times assets, from which a model is likely to go to the barrier method
+# They log each variable and row of ours that has no place in their tables.
+_CHATTY = "pypsa.optimization.optimize", "linopy.constants"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -135,10 +140,14 @@ def optimize(
     snapshots, assign_all_duals, model_options = _modelling(n, modelling)
     extra = None if extra_functionality is build.extra_functionality else extra_functionality
 
-    built = build.build(n, snapshots, extra, model_options)
-    # PyPSA and linopy log each variable and row of ours that has no place in their tables.
-    with logs.at_least(logging.WARNING, "pypsa.optimization.optimize", "linopy.constants"):
-        model, outcome = redispatch(built.rows, *rounds.solve(built.rows, options), options)
+    with ExitStack() as solving:
+        if _repays_early_start(n, snapshots, options):
+            solving.enter_context(lasting.lasting_process())
+            lasting.start_early()
+        built = build.build(n, snapshots, extra, model_options)
+        with logs.at_least(logging.WARNING, *_CHATTY):
+            model, outcome = redispatch(built.rows, *rounds.solve(built.rows, options), options)
+    with logs.at_least(logging.WARNING, *_CHATTY):
         added = {}
         if outcome.solution.primal is None:
             results.clear(n)
@@ -163,6 +172,15 @@ def optimize(
         more |= provenance.of_solve(asked, extra_functionality=extra is not None)
         record.write(n, "result", result.to_dict() | more)
     return result
+
+
+def _repays_early_start(n: pypsa.Network, snapshots: pd.Index | None, options: Options) -> bool:
+    """Not under a time limit, since a solve would wait for the first compilation without watching it."""
+    whole = options.method in ("auto", "direct") and options.settings.solver == "auto"
+    if not whole or options.deadline is not None or options.workers == 1 or snapshots is not None:
+        return False
+    assets = sum(len(n.c[name].static) for name in ("Generator", "Link", "Store", "StorageUnit", "Line"))
+    return len(n.snapshots) * assets >= _MANY_VALUES
 
 
 def _number(name: str, value: Any) -> float:

@@ -11,9 +11,11 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from pypsa_h2nh3.executor import usable_workers
 from pypsa_h2nh3.methods.progress import heartbeat
 from pypsa_h2nh3.methods.types import Options
 from pypsa_h2nh3.solvers.check import certify
+from pypsa_h2nh3.solvers.fast import OWN_FROM
 from pypsa_h2nh3.solvers.lasting import solver_process
 from pypsa_h2nh3.solvers.problem import Floats, Problem, Solution, SolverSettings, Status
 from pypsa_h2nh3.solvers.process import SolverCrash
@@ -30,7 +32,7 @@ def direct(problem: Problem, options: Options) -> Solution:
     deadline = options.deadline
     if deadline is not None and time.monotonic() >= deadline:
         return Solution("time_limit", message="The time limit came before the solver started.")
-    arguments = problem, options.settings, deadline
+    arguments = problem, on_all_cores(problem, options), deadline
     with ExitStack() as stack:
         # The child is killed without warning, so it leaves each better integer plan in a file.
         folder = stack.enter_context(TemporaryDirectory()) if problem.integer.any() else None
@@ -47,6 +49,13 @@ def direct(problem: Problem, options: Options) -> Solution:
             return _cut_short(problem, best, "interrupted", "The run was stopped by Ctrl-C.")
         except SolverCrash as crash:
             return _cut_short(problem, best, "failed", str(crash))
+
+
+def on_all_cores(problem: Problem, options: Options) -> SolverSettings:
+    """The settings for a solve that has this machine to itself, up to `workers` cores."""
+    if problem.matrix.nnz < OWN_FROM:  # counting the cores takes an import
+        return options.settings
+    return replace(options.settings, threads=usable_workers(options.workers, None))
 
 
 def _solve(problem: Problem, settings: SolverSettings, deadline: float | None, best: Path | None) -> Solution:

@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy import sparse
 
 from pypsa_h2nh3.solvers.check import SMALLEST_GAP, certify, dual_bound, signed_duals
 from pypsa_h2nh3.solvers.cleaning import clean
@@ -59,8 +60,11 @@ class FastPath:
     `options` are PIQP's. With any, or with `only_piqp`, the package's own method is not tried first.
     """
 
-    def __init__(self, problem: Problem, options: Mapping[str, Any], only_piqp: bool = False) -> None:
+    def __init__(
+        self, problem: Problem, options: Mapping[str, Any], only_piqp: bool = False, threads: int = 1
+    ) -> None:
         self._problem = problem
+        self._threads = threads
         self._options = options
         self._presolved = Presolved(problem)
         self._own = (
@@ -161,7 +165,7 @@ class FastPath:
         from pypsa_h2nh3.solvers.barrier.solver import Barrier  # Numba is slow to import
 
         try:
-            return Barrier(self._presolved.reduced, recipe.geometric)
+            return Barrier(self._presolved.reduced, recipe.geometric, self._threads)
         except MemoryError:
             return None
 
@@ -171,6 +175,15 @@ class FastPath:
             primal = self._presolved.primal(np.clip(iterate.primal, reduced.lower, reduced.upper))
             dual = self._presolved.dual(signed_duals(reduced, iterate.dual), cost, primal)
         return primal, signed_duals(self._problem, dual)
+
+
+def load_barrier() -> None:
+    """Its compiled code is read at its first use, so it solves a problem with one column."""
+    from pypsa_h2nh3.solvers.barrier.solver import Barrier
+
+    one = np.ones(1)
+    problem = Problem(one, sparse.csr_array([[1.0]]), one, 2 * one, 0 * one, 3 * one, one < 0)
+    next(Barrier(problem, OWN.geometric).solve(one, OWN, SMALLEST_GAP, np.inf, 0.0))
 
 
 def _rank(solution: Solution) -> tuple[bool, float, float]:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 
 from pypsa_h2nh3.solvers.process import SolverProcess
@@ -31,6 +32,25 @@ def keep_process() -> None:
     """Let all later solves share one child process, which ends with this one."""
     if _LASTING.get() is None:
         _LASTING.set([])
+
+
+def start_early() -> None:
+    """Have the shared process load the barrier method while the caller builds its model."""
+    if (started := _LASTING.get()) is None or started:
+        return
+    started.append(process := SolverProcess())
+
+    def load() -> None:
+        with suppress(Exception):  # the solve meets the same fault, and reports it
+            process.call(_load_barrier)
+
+    threading.Thread(target=load, name="solver start", daemon=True).start()
+
+
+def _load_barrier() -> None:
+    from pypsa_h2nh3.solvers.fast import load_barrier
+
+    load_barrier()
 
 
 def solver_process(stack: ExitStack) -> SolverProcess:

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from pypsa_h2nh3.solvers.anchoring import anchor, drop_looser_shares
 from pypsa_h2nh3.solvers.check import FEASIBILITY
-from pypsa_h2nh3.solvers.problem import Floats, Problem
+from pypsa_h2nh3.solvers.problem import Floats, Problem, compact
 from pypsa_h2nh3.solvers.reductions import (
     Draft,
     Step,
@@ -47,7 +47,7 @@ class Presolved:
         self._origin = self.primal(np.zeros(columns.size))
         self.reduced = Problem(
             cost=self.cost(problem.cost),
-            matrix=draft.matrix[rows][:, columns],
+            matrix=compact(draft.matrix[rows][:, columns]),
             row_lower=draft.row_lower[rows],
             row_upper=draft.row_upper[rows],
             lower=draft.lower[columns],

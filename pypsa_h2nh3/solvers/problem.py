@@ -68,6 +68,15 @@ class SolverSettings:
     solver: str = "auto"
     gap: float = 1e-4
     options: Mapping[str, Any] = field(default_factory=dict)
+    threads: int = 1  # of the barrier method
+
+
+def compact(matrix: sparse.csr_array) -> sparse.csr_array:
+    """With indices of 32 bits where they fit. SciPy keeps 64 once any operand had them."""
+    if max(matrix.nnz, *matrix.shape) >= 2**31:
+        return matrix
+    indices, starts = (each.astype(np.int32, copy=False) for each in (matrix.indices, matrix.indptr))
+    return sparse.csr_array((matrix.data, indices, starts), matrix.shape)
 
 
 def relative_gap(upper: float, lower: float) -> float:

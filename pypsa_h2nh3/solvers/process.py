@@ -57,11 +57,11 @@ class SolverProcess:
         Past `deadline` (on `time.monotonic`) this raises `TimeoutError`, and if the child dies,
         `SolverCrash`. After these and after Ctrl-C the child is gone, and the next call starts another.
         """
-        request = pickle.dumps((function, args), protocol=5)
+        request = [pickle.dumps((function, args), protocol=5)]  # popped, so that it is freed once sent
         with self._calling:
             child = self._living_child()
             try:
-                reply = child.ask(request, deadline)
+                reply = child.ask(request.pop(), deadline)
             except BaseException:
                 child.kill()
                 raise
@@ -121,6 +121,7 @@ class _Child:
     def ask(self, request: bytes, deadline: float | None) -> bytes | None:
         """The reply, or None if the process ended first."""
         self._requests.put(request)
+        del request
         while deadline is None or time.monotonic() < deadline:
             with contextlib.suppress(queue.Empty):
                 return self._replies.get(timeout=_POLL_SECONDS)

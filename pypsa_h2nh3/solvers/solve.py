@@ -40,6 +40,7 @@ class Solver:
         validate(problem)
         self._problem = problem
         self._gap, self._only_piqp = settings.gap, settings.solver == "piqp"
+        self._threads = settings.threads
         self._time_limit = float(highs_options.get("time_limit", np.inf))
         self._order = _solver_order(problem, settings.solver, highs_options)
         self._highs = highs.Highs(problem, highs_options, on_plan)
@@ -74,7 +75,7 @@ class Solver:
         if solver == "highs":
             return self._highs.solve(cost, tolerance if self._problem.integer.any() else gap, deadline)
         if self._fast is None:
-            self._fast = FastPath(self._problem, self._piqp_options, self._only_piqp)
+            self._fast = FastPath(self._problem, self._piqp_options, self._only_piqp, self._threads)
         return self._fast.solve(cost, max(tolerance, 1e-10), gap, deadline)
 
 

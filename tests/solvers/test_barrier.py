@@ -1,3 +1,4 @@
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy import sparse
 from solvers.examples import INF, island, oracle, problem, random_problem
 
 from pypsa_h2nh3.solvers import fast
-from pypsa_h2nh3.solvers.barrier import ordering, symbolic
+from pypsa_h2nh3.solvers.barrier import ordering, symbolic, teams
 from pypsa_h2nh3.solvers.barrier.factor import Factor
 from pypsa_h2nh3.solvers.barrier.solver import Barrier
 from pypsa_h2nh3.solvers.problem import SolverSettings
@@ -33,23 +34,50 @@ def checked(model):
     return fast.FastPath(model, {}).solve(model.cost, 1e-7, 1e-4, INF)
 
 
-@settings(max_examples=40)
-@given(SEEDS, st.sampled_from([0.01, 0.05, 0.6]))
-def test_the_factor_solves_as_a_dense_solver_does(seed, density):
+@contextmanager
+def in_teams():
+    """Small problems are then shared out as large ones are."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(teams, "SHARED_FROM", 0)
+        patch.setattr(teams, "_SLICE", 100)
+        yield
+
+
+@settings(max_examples=60)
+@given(SEEDS, st.sampled_from([0.01, 0.05, 0.6]), st.sampled_from([nullcontext, in_teams]))
+def test_the_factor_solves_as_a_dense_solver_does(seed, density, sharing):
     rng = np.random.default_rng(seed)
     height, width = rng.integers(1, 120, 2)
     matrix = sparse.random_array((height, width), density=density, format="csr", rng=rng)
     entries, size = matrix.tocoo(), height + width
     graph = sparse.coo_array((entries.data, (width + entries.row, entries.col)), (size, size))
     analysis = symbolic.analyse(graph, ordering.order(matrix, rng.random(height) < 0.5))
-    factor, order = Factor(analysis), analysis.order
+    with sharing():
+        shares = teams.share(analysis)
+    factor, order = Factor(analysis, shares, map), analysis.order
+    found, product, whole = shares.vector(), shares.vector(), (graph + graph.T).toarray()
     for _ in range(2):  # the second finds the workspace as the first left it
         diagonal = np.repeat([1, -1], [width, height]) * rng.uniform(0.1, 10, size)
         side = rng.normal(size=size)
         factor.update(diagonal[order])
-        factor.solve(found := side[order])
-        expected = np.linalg.solve((graph + graph.T).toarray() + np.diag(diagonal), side)
-        assert found == pytest.approx(expected[order], abs=1e-8)
+        found[:size], product[:size] = side[order], 0.0
+        factor.multiply(found, product)
+        assert product[:size] == pytest.approx((whole @ side)[order], abs=1e-8)
+        factor.solve(found)
+        expected = np.linalg.solve(whole + np.diag(diagonal), side)
+        assert found[:size] == pytest.approx(expected[order], abs=1e-8)
+
+
+def test_any_number_of_threads_gives_the_same_answer_to_the_last_bit():
+    model = island(700, emissions=5000)[0]
+    with in_teams():
+        solvers = [Barrier(model, True, threads) for threads in (1, 2, 5)]
+        found = [next(each.solve(model.cost, fast.OWN, 1e-9, INF, 0.0)) for each in solvers]
+    assert len(solvers[0]._path._teams.fronts) >= 2
+    assert model.value(found[0].primal) == pytest.approx(oracle(model)[1], rel=1e-6)
+    for other in found[1:]:
+        assert np.array_equal(other.primal, found[0].primal)
+        assert np.array_equal(other.dual, found[0].dual)
 
 
 def test_a_capacity_and_a_yearly_sum_are_eliminated_last():

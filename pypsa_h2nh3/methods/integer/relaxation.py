@@ -10,7 +10,7 @@ import numpy as np
 from pypsa_h2nh3.executor import Vector
 from pypsa_h2nh3.methods.auto import fits_in_memory
 from pypsa_h2nh3.methods.benders.subproblem import Answer, Cut
-from pypsa_h2nh3.methods.direct import direct
+from pypsa_h2nh3.methods.direct import direct, on_all_cores
 from pypsa_h2nh3.methods.driver import Verdict
 from pypsa_h2nh3.methods.linking import Linked
 from pypsa_h2nh3.methods.master import Master, Prices
@@ -62,12 +62,15 @@ def _rough(relaxed: Problem, options: Options) -> tuple[Floats, Floats, float] |
     if relaxed.matrix.nnz < ROUGH_ENTRIES or options.settings.solver == "highs" or gap < 1e-5:
         return None
     with suppress(SolverCrash), heartbeat("relaxation", options.progress), SolverProcess() as process:
-        return process.call(_estimate, relaxed, gap, options.settings, deadline=options.deadline)
+        return process.call(
+            _estimate, relaxed, gap, on_all_cores(relaxed, options), deadline=options.deadline
+        )
     return None
 
 
 def _estimate(relaxed: Problem, gap: float, settings: SolverSettings) -> tuple[Floats, Floats, float] | None:
-    return FastPath(relaxed, share_options(settings)[1], settings.solver == "piqp").estimate(gap, np.inf)
+    path = FastPath(relaxed, share_options(settings)[1], settings.solver == "piqp", settings.threads)
+    return path.estimate(gap, np.inf)
 
 
 def _exact(relaxed: Problem, linked: Linked, options: Options) -> tuple[Floats, Floats, float] | None:

@@ -10,35 +10,59 @@ from numpy import uint64 as u
 
 from pypsa_h2nh3.solvers.barrier.compiled import compiled
 from pypsa_h2nh3.solvers.barrier.symbolic import Analysis, Fronts, Pattern
+from pypsa_h2nh3.solvers.barrier.teams import Map, Teams
 from pypsa_h2nh3.solvers.problem import Floats, Integers
 
 _PANEL = 4  # dense columns that update the rest of their front in one sweep
 
 
 class Factor:
-    def __init__(self, analysis: Analysis) -> None:
-        self._analysis = analysis
+    """Its vectors are those of `Teams.vector`."""
+
+    def __init__(self, analysis: Analysis, teams: Teams, each: Map) -> None:
+        self._analysis, self._teams, self._each = analysis, teams, each
         self._values, self._inverse = np.empty(len(analysis.factor.rows)), np.empty(len(analysis.order))
-        self._front, self._stack = np.zeros(analysis.largest**2), np.empty(analysis.stack)
-        self._panel = np.zeros(_PANEL * analysis.largest)
-        self._waiting = np.empty(len(analysis.fronts.dense), np.uint32)
+        self._stack = np.empty(teams.stack)
+        heights = (int(analysis.heights[own].max(initial=0)) for own in (*teams.fronts, teams.top))
+        self._spaces = [(np.zeros(height**2), np.zeros(_PANEL * height)) for height in heights]
 
     def update(self, diagonal: Floats) -> None:
         """No pivot is nearer to zero than its entry of `diagonal`, which also gives its sign."""
-        own, work = self._analysis, (self._front, self._stack, self._panel, self._waiting)
-        _factorise(
-            own.values, diagonal, own.matrix, own.factor, own.fronts, self._values, self._inverse, *work
-        )
+        own, teams = self._analysis, self._teams
+        shared = own.values, diagonal, own.matrix, own.factor, own.fronts, self._values, self._inverse
+
+        def factorise(team: tuple[Integers, tuple[Floats, Floats]]) -> None:
+            _factorise(team[0], *shared, self._stack, teams.at, *team[1])
+
+        list(self._each(factorise, zip(teams.fronts, self._spaces, strict=False)))
+        factorise((teams.top, self._spaces[-1]))
 
     def solve(self, vector: Floats) -> None:
         """In place."""
-        starts, rows, _ = self._analysis.factor
-        _forward(starts, rows, self._values, vector)
-        _backward(starts, rows, self._values, self._inverse, vector)
+        own, teams = self._analysis, self._teams
+        factor = own.fronts.starts, own.factor.starts, own.factor.rows, self._values
+        vector[teams.size :] = 0.0
+        list(self._each(lambda team: _forward(team, *factor, vector), teams.fronts))
+        teams.collect(vector)
+        _forward(teams.top, *factor, vector)
+        _backward(teams.top, *factor, self._inverse, vector)
+        teams.spread(vector)
+        list(self._each(lambda team: _backward(team, *factor, self._inverse, vector), teams.fronts))
+
+    def multiply(self, vector: Floats, out: Floats) -> None:
+        """Add the matrix without its diagonal, times `vector`, to `out`."""
+        own, teams = self._analysis, self._teams
+        matrix = own.fronts.starts, own.matrix.starts, own.matrix.rows, own.values
+        teams.spread(vector)
+        out[teams.size :] = 0.0
+        list(self._each(lambda team: _multiply(team, *matrix, vector, out), teams.fronts))
+        teams.collect(out)
+        _multiply(teams.top, *matrix, vector, out)
 
 
 @compiled
 def _factorise(
+    team: Integers,
     entries: Floats,
     diagonal: Floats,
     matrix: Pattern,
@@ -46,22 +70,19 @@ def _factorise(
     fronts: Fronts,
     values: Floats,
     inverse: Floats,
-    front: Floats,
     stack: Floats,
+    left_at: Integers,
+    front: Floats,
     panel: Floats,
-    waiting: Integers,
 ) -> None:
     """The front holds a column in each of its lines. What is read from it is cleared, so it ends empty."""
     starts, places, handed, onward = factor.starts, factor.places, fronts.handed, fronts.places
-    top, depth = u(0), 0
-    for g in range(len(fronts.dense)):
+    for g in team:
         first, dense, end = u(fronts.starts[g]), u(fronts.dense[g]), u(fronts.starts[g + 1])
         size = end - first + u(handed[g + 1]) - u(handed[g])
-        for _ in range(fronts.children[g]):
-            depth -= 1
-            begin, stop = u(handed[waiting[depth]]), u(handed[waiting[depth] + 1])
-            top -= (stop - begin) * (stop - begin + u(1)) // u(2)
-            at = top
+        for c in range(fronts.eldest[g], fronts.eldest[g + 1]):
+            child = fronts.children[c]
+            begin, stop, at = u(handed[child]), u(handed[child + 1]), u(left_at[child])
             for a in range(begin, stop):
                 line = u(onward[a]) * size
                 for k in range(a, stop):
@@ -88,14 +109,12 @@ def _factorise(
         if dense < end:
             _eliminate_dense(first, dense, end, size, diagonal, starts, places, values, inverse, front, panel)
 
-        if size > end - first:
-            for a in range(end - first, size):
-                for k in range(a * size + a, a * size + size):
-                    stack[top] = front[k]
-                    front[k] = 0.0
-                    top += u(1)
-            waiting[depth] = g
-            depth += 1
+        at = u(left_at[g])
+        for a in range(end - first, size):
+            for k in range(a * size + a, a * size + size):
+                stack[at] = front[k]
+                front[k] = 0.0
+                at += u(1)
 
 
 @compiled
@@ -150,19 +169,53 @@ def _eliminate_dense(
 
 
 @compiled
-def _forward(starts: Integers, rows: Integers, values: Floats, vector: Floats) -> None:
-    for column in range(len(vector)):
-        known, at, stop = vector[column], u(starts[column]), u(starts[column + 1])
-        while at < stop:
-            vector[rows[at]] -= values[at] * known
-            at += u(1)
+def _forward(
+    team: Integers, columns: Integers, starts: Integers, rows: Integers, values: Floats, vector: Floats
+) -> None:
+    for g in team:
+        for column in range(u(columns[g]), u(columns[g + 1])):
+            known, at, stop = vector[column], u(starts[column]), u(starts[column + u(1)])
+            while at < stop:
+                vector[rows[at]] -= values[at] * known
+                at += u(1)
 
 
 @compiled
-def _backward(starts: Integers, rows: Integers, values: Floats, inverse: Floats, vector: Floats) -> None:
-    for column in range(len(vector) - 1, -1, -1):
-        total, at, stop = 0.0, u(starts[u(column) + u(1)]), u(starts[u(column)])
-        while at > stop:
-            at -= u(1)
-            total += values[at] * vector[rows[at]]
-        vector[u(column)] = vector[u(column)] * inverse[u(column)] - total
+def _backward(
+    team: Integers,
+    columns: Integers,
+    starts: Integers,
+    rows: Integers,
+    values: Floats,
+    inverse: Floats,
+    vector: Floats,
+) -> None:
+    for g in team[::-1]:
+        column, first = u(columns[g + 1]), u(columns[g])
+        while column > first:
+            column -= u(1)
+            total, at, stop = 0.0, u(starts[column + u(1)]), u(starts[column])
+            while at > stop:
+                at -= u(1)
+                total += values[at] * vector[rows[at]]
+            vector[column] = vector[column] * inverse[column] - total
+
+
+@compiled
+def _multiply(
+    team: Integers,
+    columns: Integers,
+    starts: Integers,
+    rows: Integers,
+    entries: Floats,
+    vector: Floats,
+    out: Floats,
+) -> None:
+    for g in team:
+        for column in range(u(columns[g]), u(columns[g + 1])):
+            own, total, at, stop = vector[column], 0.0, u(starts[column]), u(starts[column + u(1)])
+            while at < stop:
+                total += entries[at] * vector[rows[at]]
+                out[rows[at]] += entries[at] * own
+                at += u(1)
+            out[column] += total

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from pypsa_h2nh3.solvers.barrier.path import Aim, Path
 from pypsa_h2nh3.solvers.interior import Iterate, Recipe
-from pypsa_h2nh3.solvers.problem import Floats, Problem
+from pypsa_h2nh3.solvers.problem import Flags, Floats, Problem, compact
 from pypsa_h2nh3.solvers.scaling import equilibrate
 
 _TRIES = 3
@@ -19,10 +19,13 @@ _TRIES = 3
 class Barrier:
     """Solves one linear problem, for one cost vector after another."""
 
-    def __init__(self, problem: Problem, geometric: bool) -> None:
+    def __init__(self, problem: Problem, geometric: bool, threads: int = 1) -> None:
+        self._threads = threads
         self._scaling = equilibrate(problem, geometric)
-        scaled = self._scaling.apply(problem)
-        # Each column is measured from its bound nearest to zero. Its other bound becomes a row.
+        self._path = Path(*self._standard_form(self._scaling.apply(problem)))
+
+    def _standard_form(self, scaled: Problem) -> tuple[sparse.csr_array, Floats, Flags, Flags]:
+        """Each column is measured from its bound nearest to zero. Its other bound becomes a row."""
         low, high = np.isfinite(scaled.lower), np.isfinite(scaled.upper)
         down = np.abs(scaled.upper) < np.abs(scaled.lower)
         self._signs = np.where(down, -1.0, 1.0)
@@ -37,8 +40,8 @@ class Barrier:
         rows = sparse.diags_array(self._turned) @ scaled.matrix[self._rows] @ sparse.diags_array(self._signs)
         boxed = sparse.eye_array(len(low), format="csr")[low & high]
         sides = (scaled.row_upper - used)[ceilings], (used - scaled.row_lower)[floors]
-        self._path = Path(
-            sparse.vstack([rows, boxed], format="csr"),
+        return (
+            compact(sparse.vstack([rows, boxed], format="csr")),
             np.concatenate([*sides, (scaled.upper - scaled.lower)[low & high]]),
             ~(low | high),
             np.r_[equal[self._rows], np.zeros(boxed.shape[0], bool)],
@@ -59,7 +62,7 @@ class Barrier:
         aim = Aim(
             gap, offset, min(factor, 1.0), recipe.residual, recipe.regularisation, recipe.iterations, deadline
         )
-        for end in islice(self._path.follow(cost * factor, aim), _TRIES):
+        for end in islice(self._path.follow(cost * factor, aim, self._threads), _TRIES):
             dual = -np.bincount(self._rows, self._turned * end.y[: len(self._rows)], len(rows))
             primal = self._origin + self._signs * end.x
             yield Iterate(end.verdict, primal * columns, dual * rows / factor, end.iterations)

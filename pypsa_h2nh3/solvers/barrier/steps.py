@@ -6,27 +6,14 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy import uint64 as u
 from numpy.typing import NDArray
 
 from pypsa_h2nh3.solvers.barrier.compiled import compiled
-from pypsa_h2nh3.solvers.problem import Floats, Integers
+from pypsa_h2nh3.solvers.problem import Floats
 
 Kinds = NDArray[np.int8]
 Pair = tuple[float, float]  # primal and dual
 WEIGHTS = (1.0, 1.5, 0.5)  # with which a correction is tried
-
-
-@compiled
-def multiply(starts: Integers, rows: Integers, entries: Floats, vector: Floats, out: Floats) -> None:
-    """Add the symmetric matrix, of which this is the strictly lower triangle, times `vector` to `out`."""
-    for column in range(len(vector)):
-        own, total, at, stop = vector[column], 0.0, u(starts[column]), u(starts[column + 1])
-        while at < stop:
-            total += entries[at] * vector[rows[at]]
-            out[rows[at]] += entries[at] * own
-            at += u(1)
-        out[column] += total
 
 
 @compiled

@@ -33,7 +33,8 @@ class Fronts(NamedTuple):
 
     starts: Integers
     dense: Integers
-    children: Integers  # how many fronts hand it their remainders, which are then on top of the stack
+    eldest: Integers  # where its part of `children` starts
+    children: Integers  # the fronts that hand it their remainders
     handed: Integers  # where its part of `places` starts
     places: Integers  # of its remainder's rows in its parent
 
@@ -44,8 +45,8 @@ class Analysis(NamedTuple):
     matrix: Pattern
     factor: Pattern
     fronts: Fronts
-    largest: int  # rows of a front
-    stack: int  # entries of the remainders that wait at one time
+    above: Integers  # each front's parent, or -1
+    heights: Integers  # each front's rows
 
 
 def analyse(graph: sparse.coo_array, order: Integers) -> Analysis:
@@ -60,14 +61,12 @@ def analyse(graph: sparse.coo_array, order: Integers) -> Analysis:
     order, parent, counts = order[after][within], _renumbered(parent, within), counts[within]
 
     ends = starts[1:] - 1
-    largest = int((np.diff(starts) + counts[ends]).max())
-    if largest > LARGEST_FRONT or counts.sum() > MOST_ENTRIES:
+    heights = np.diff(starts) + counts[ends]
+    if heights.max() > LARGEST_FRONT or counts.sum() > MOST_ENTRIES:
         raise MemoryError("The factor is too large.")
     above = np.where(parent[ends] < 0, -1, front[parent[ends]])
-    children = np.bincount(above[above >= 0], minlength=len(ends))
-    lower, pointers = _lower(graph, order), np.r_[0, np.cumsum(counts)]
-    rows = _fill(*_arrays(lower.tocsr()), parent, pointers)
-    by_column = lower.tocsc()
+    by_column, pointers = _lower(graph, order).tocsc(), np.r_[0, np.cumsum(counts)]
+    rows = _fill(*_arrays(by_column.tocsr()), parent, pointers)
     handed = np.r_[0, np.cumsum(counts[ends])]
 
     def pattern(own: Integers, entries: Integers, sources: Integers) -> Pattern:
@@ -78,16 +77,13 @@ def analyse(graph: sparse.coo_array, order: Integers) -> Analysis:
     fronts = Fronts(
         starts.astype(np.uint32),
         (starts[1:] - np.bincount(front, long)).astype(np.uint32),
-        children.astype(np.uint32),
+        np.cumsum(np.bincount(above + 1, minlength=len(ends) + 1)).astype(np.uint32),
+        np.argsort(above, kind="stable").astype(np.uint32),
         handed.astype(np.uint32),
         pattern(handed, remainders, above).places,
     )
-    sizes = counts[ends] * (counts[ends] + 1) // 2
-    taken = np.bincount(above[above >= 0], sizes[above >= 0], len(ends)).astype(int)
     matrix, factor = pattern(by_column.indptr, by_column.indices, front), pattern(pointers, rows, front)
-    return Analysis(
-        order, by_column.data, matrix, factor, fronts, largest, int(np.cumsum(sizes - taken).max())
-    )
+    return Analysis(order, by_column.data, matrix, factor, fronts, above, heights)
 
 
 def _lower(graph: sparse.coo_array, order: Integers) -> sparse.coo_array:
@@ -142,13 +138,13 @@ def _fill(starts: Integers, columns: Integers, parent: Integers, pointers: Integ
 
 def _postorder(parent: Integers) -> Integers:
     """The largest subtree comes first, so that the small ones lie next to their parent and join its front."""
-    sizes = _sizes(parent)
+    sizes = subtree_sums(parent, np.ones_like(parent))
     return _numbered(parent, sizes, np.argsort(-sizes, kind="stable"))
 
 
 @compiled
-def _sizes(parent: Integers) -> Integers:
-    sizes = parent * 0 + 1
+def subtree_sums(parent: Integers, own: Integers) -> Integers:
+    sizes = own.copy()
     for node in range(len(parent)):
         if parent[node] >= 0:
             sizes[parent[node]] += sizes[node]
