@@ -147,7 +147,8 @@ def build(
         work.consistency_check(strict=["unknown_buses", "maintenance", "phase_shift_bounds"])
     except ConsistencyError as error:
         raise InputError(str(error)) from None
-    with logs.at_least(logging.ERROR, "linopy.expressions"):  # of how PyPSA broadcasts over scenarios
+    # linopy's messages are of how PyPSA broadcasts over scenarios.
+    with logs.at_least(logging.ERROR, "linopy.expressions"), private.fixed_activity(work):
         m = work.optimize.create_model(
             n.snapshots[horizon.rows] if not whole else None,
             n.has_periods,

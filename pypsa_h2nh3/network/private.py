@@ -3,6 +3,10 @@
 from __future__ import annotations
 
 import copy
+import functools
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from typing import Any
 
 from linopy import Model
 from pypsa import Network
@@ -31,6 +35,28 @@ def adopt_model(n: Network, source: Network) -> None:
     """Leave `n` as `n.optimize()` would, had it built the model that `source` holds."""
     for attr in ("_model", "_multi_invest", "_linearized_uc", "_optimize_window"):
         setattr(n, attr, getattr(source, attr))
+
+
+@contextmanager
+def fixed_activity(n: Network) -> Iterator[None]:
+    """For a block in which no asset changes. PyPSA would find each period's active ones anew for each row."""
+
+    def remembering(find: Callable[..., Any]) -> Callable[..., Any]:
+        known = functools.cache(find)
+
+        def get_active_assets(investment_period: Any = None) -> Any:
+            return (known if isinstance(investment_period, Hashable) else find)(investment_period).copy()
+
+        return get_active_assets
+
+    components = list(n.components.values())
+    try:
+        for component in components:
+            component.get_active_assets = remembering(component.get_active_assets)
+        yield
+    finally:
+        for component in components:
+            vars(component).pop("get_active_assets", None)
 
 
 def built_with_periods(n: Network) -> bool:
