@@ -23,6 +23,7 @@ economics:           # the arguments of set_economics
 
 profiles: null       # a file with time, wind, solar and load (docs/series.md); without it, the synthetic series below
 weather:
+  years: 1           # paper. More are equally likely scenarios, which share the investments.
   seed: 1            # assumed
   wind_hours: 3000   # paper
   solar_hours: 1500  # paper

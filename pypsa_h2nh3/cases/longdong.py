@@ -20,8 +20,8 @@ from pypsa_h2nh3.assets.hydrogen import add_hydrogen
 from pypsa_h2nh3.assets.investment import add_pathway
 from pypsa_h2nh3.assets.parts import over_time
 from pypsa_h2nh3.assets.trade import add_trade
-from pypsa_h2nh3.cases import sections
-from pypsa_h2nh3.cases.sections import Section, Weather, call
+from pypsa_h2nh3.cases import sections, site
+from pypsa_h2nh3.cases.sections import Section, call
 from pypsa_h2nh3.errors import InputError, ModelWarning
 from pypsa_h2nh3.policies.carbon import add_carbon_path
 from pypsa_h2nh3.series import read_profiles, step_hours, synthetic_weather
@@ -30,6 +30,10 @@ BUS = "Longdong"
 SHOWN = ("case", "stages", "years_per_stage", "hours")
 _FIRST_CASE = {"hydrogen": 2, "ammonia": 3, "cofiring": 3, "hydrogen_trade": 4, "ammonia_trade": 4}
 Options = dict[str, Any]
+
+
+class Weather(sections.Weather):
+    years: int = Field(ge=1, le=100)
 
 
 class Line(Section):
@@ -87,7 +91,8 @@ def build(content: Mapping[str, Any], edited: Collection[str]) -> Network:
 
 
 def _network(case: Case, periods: list[int]) -> Network:
-    profiles, step = _profiles(case)
+    years, step = _years(case)
+    profiles = years[0]
     n = Network(name=f"Longdong-Shandong, case {case.case}")
     n.set_snapshots(profiles.index)
     weight = units.HOURS_A_YEAR / len(profiles)
@@ -117,6 +122,8 @@ def _network(case: Case, periods: list[int]) -> Network:
             * delivery
         )
     call(add_carbon_path, "carbon", {}, n, base, case.carbon.reduction)
+    if len(years) > 1:
+        _add_scenarios(n, years)
     return n
 
 
@@ -161,32 +168,49 @@ def _price_coal(n: Network, coal: CoalOperation) -> None:
         n.c.generators.static.loc["coal", "marginal_cost"] = cost
 
 
-def _profiles(case: Case) -> tuple[pd.DataFrame, float]:
-    """The series, cut to `hours`, and the length of their steps."""
+def _add_scenarios(n: Network, years: list[pd.DataFrame]) -> None:
+    """Equally likely weather years. Each stands for every year of every stage."""
+    named = {f"year {index + 1}": table for index, table in enumerate(years)}
+    carriers = n.c.generators.static["carrier"]
+    n.set_scenarios(dict.fromkeys(named, 1 / len(named)))
+    n.c.generators.dynamic["p_max_pu"].update(
+        pd.DataFrame(
+            {
+                (scenario, name): np.tile(table[carrier], len(n.periods))
+                for scenario, table in named.items()
+                for name, carrier in carriers[carriers.isin(site.RENEWABLES)].items()
+            },
+            index=n.snapshots,
+        )
+    )
+
+
+def _years(case: Case) -> tuple[list[pd.DataFrame], float]:
+    """The series of each weather year, cut to `hours`, and the length of their steps."""
+    count, options = case.weather.years, case.weather.model_dump(exclude={"years"})
     if case.profiles is None:
         with fields.naming("weather"):
-            table = synthetic_weather(**case.weather.model_dump())
-        table["load"] = _delivery_curve(case.line.full_load_hours)
-        table, step = table.set_axis(pd.date_range("2021-01-01", periods=len(table), freq="h")), 1.0
+            table = synthetic_weather(**options, years=count if count > 1 else None)
+        load, step = _delivery_curve(case.line.full_load_hours), 1.0
+        years = [table.loc[year] for year in range(count)] if count > 1 else [table]
+        years = [year.assign(load=load).set_axis(site.SYNTHETIC_YEAR) for year in years]
     else:
+        if count > 1:
+            raise InputError("weather.years: counts synthetic years, so it must be 1 with profiles.")
         names = ["wind", "solar", "load"]
         table = read_profiles(case.profiles, names, shares=names)
-        step = step_hours(table.index)
+        years, step = [table], step_hours(table.index)
         if abs((span := len(table) * step) / units.HOURS_A_YEAR - 1) > 0.01:
             message = f"{case.profiles} covers {span:g} h, not a year. It is weighted to stand for one."
             warnings.warn(message, ModelWarning, stacklevel=2)
         if not table["load"].any():
             raise InputError(f"{case.profiles}: load is 0 throughout.")
-    day = (table.index.normalize().factorize()[0]).astype(int)
-    days, wanted = day[-1] + 1, case.hours // 24
-    if case.hours < units.HOURS_A_YEAR and wanted < days:
-        table = table[np.isin(day, ((np.arange(wanted) + 0.5) * days / wanted).astype(int))]
-    return table.rename_axis("snapshot"), step
+    return [site.spread_days(year, case.hours).rename_axis("snapshot") for year in years], step
 
 
 def _delivery_curve(full_load_hours: float) -> np.ndarray[Any, Any]:
     """A synthetic schedule: high from 8 to 22 h, and higher in summer and winter."""
-    time = pd.date_range("2021-01-01", periods=8760, freq="h")
+    time = site.SYNTHETIC_YEAR
     season = np.where(time.month.isin([12, 1, 2, 6, 7, 8]), 1.0, 0.85)
     shape = season * np.where((time.hour >= 8) & (time.hour < 22), 1.0, 0.6)
     if full_load_hours > shape.sum():

@@ -1,4 +1,4 @@
-"""The study at a small size. benchmarks/longdong.py runs it in full."""
+"""The study at a small size. benchmarks/speed.py runs it in full."""
 
 import itertools
 
@@ -6,6 +6,7 @@ import pytest
 from toy import SHARED, near, needs_shared, solve
 
 import pypsa_h2nh3 as h2
+from pypsa_h2nh3.series import synthetic_weather
 
 SMALL = {"stages": 3, "hours": 144}
 # A fortnight has no seasons, so cheap synthesis stands in for them, and every store gets used.
@@ -81,3 +82,20 @@ def test_real_profiles():
     n = h2.build_case("longdong", {"stages": 1}, profiles=SHARED / "data" / "longdong-2020.csv")
     assert n.c.generators.dynamic["p_max_pu"].sum().tolist() == pytest.approx([2619, 1395], abs=0.5)
     assert n.c.loads.dynamic["p_set"].mean().item() == pytest.approx(8000 * 0.6766, abs=0.5)
+
+
+def test_weather_years_are_scenarios_that_share_the_investments():
+    settings = {"stages": 2, "hours": 48, "case": 1}
+    n = h2.build_case("longdong", {**settings, "weather.years": 2})
+    weather = synthetic_weather(seed=1, wind_hours=3000, solar_hours=1500, years=2)
+    hours = [*range(91 * 24, 92 * 24), *range(273 * 24, 274 * 24)]
+    for year, scenario in enumerate(n.scenarios):
+        for plant in ("wind", "solar"):
+            found = n.c.generators.dynamic["p_max_pu"][scenario, f"{plant} 2025"]
+            assert found.tolist() == near(2 * weather.loc[year][plant].iloc[hours].tolist())
+    assert n.scenario_weightings["weight"].tolist() == [0.5, 0.5]
+    solve(n)
+    sizes = n.c.generators.static["p_nom_opt"]
+    assert sizes["year 1"].tolist() == near(sizes["year 2"].tolist())
+    with pytest.raises(h2.InputError, match="weather.years: counts synthetic years"):
+        h2.build_case("longdong", {**settings, "weather.years": 2}, profiles="year.csv")
