@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import argparse
 import csv
+import statistics
 import sys
 from pathlib import Path
 from typing import Any
@@ -16,8 +17,13 @@ from typing import Any
 from measure import SHARED, machine, measure, table
 
 CALL = (sys.executable, str(Path(__file__).with_name("call.py")))
-STOP_AT = 12.0  # plain PyPSA is stopped at this multiple of our time, where it has no known optimum
+STOP_AT = 30.0  # plain PyPSA is stopped at this multiple of our time, where it has no known optimum
+SLOW = 10.0  # seconds of plain PyPSA, from which a network counts for the mean
 WAYS = ("dantzig-wolfe", "benders", "progressive-hedging", "admm")
+
+
+def listed(folder: Path) -> list[dict[str, str]]:
+    return list(csv.DictReader((folder / "expected.csv").read_text().splitlines()))
 
 
 def error(found: dict[str, Any], row: dict[str, str]) -> float:
@@ -34,7 +40,7 @@ def agrees(found: dict[str, Any], row: dict[str, str], tolerance: float) -> bool
 
 
 def speed(folder: Path, rows: list[dict[str, str]]) -> bool:
-    lines, right = [], True
+    lines, right, gains = [], True, []
     for row in rows:
         path = str(folder / row["file"])
         ours = measure(row["file"], [*CALL, path, "auto"])
@@ -44,6 +50,8 @@ def speed(folder: Path, rows: list[dict[str, str]]) -> bool:
         plain = measure("  n.optimize()", [*CALL, path, "pypsa"], limit)
         theirs, more = (plain.seconds - start_up, "> ") if plain.stopped else (plain.summary["seconds"], "")
         right &= agrees(ours.summary, row, 1e-6)
+        if theirs > SLOW:
+            gains.append(theirs / own)
         times = [f"{own:.1f}", f"{more}{theirs:.1f}", f"{more}{theirs / own:.1f}"]
         memory = f"{ours.gigabytes:.1f} / {plain.gigabytes:.1f}"
         lines.append([row["file"], ours.summary["status"], f"{error(ours.summary, row):.0e}", *times, memory])
@@ -53,6 +61,8 @@ def speed(folder: Path, rows: list[dict[str, str]]) -> bool:
             lines,
         )
     )
+    if gains:
+        print(f"Geometric mean of the {len(gains)} over {SLOW:g} s: {statistics.geometric_mean(gains):.1f}\n")
     return right
 
 
@@ -89,11 +99,7 @@ def main() -> None:
     if not (args.folder / "expected.csv").is_file():
         print(f"Skipped: {args.folder} is not here. Name a folder of networks with --folder.")
         return
-    rows = [
-        row
-        for row in csv.DictReader((args.folder / "expected.csv").read_text().splitlines())
-        if args.only in row["file"]
-    ]
+    rows = [row for row in listed(args.folder) if args.only in row["file"]]
     print(f"{machine()}\n", flush=True)
     right = "speed" not in args.parts or speed(args.folder, rows)
     right &= "methods" not in args.parts or methods(args.folder, rows, args.time_limit, args.ways)

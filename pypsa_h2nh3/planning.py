@@ -112,7 +112,7 @@ def optimize(
     time_limit
         In seconds, from this call.
     workers, client
-        The size of the local Dask cluster, or your own `distributed.Client` in its place.
+        The cores to use, or your own `distributed.Client` for the blocks of a decomposition.
     solver, solver_options
         `"auto"`, `"highs"`, `"piqp"`, or for the whole model any other solver that linopy supports.
     checkpoint, resume
