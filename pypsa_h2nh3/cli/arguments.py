@@ -57,7 +57,7 @@ def add_solve_options(command: argparse.ArgumentParser, *, checkpoints: bool = T
     group.add_argument("--block-length", type=int, metavar="SNAPSHOTS", help="of a block of time")
     group.add_argument("--gap", type=float, help="the relative gap to prove (default: 1e-4, or the study's)")
     group.add_argument("--time-limit", type=float, metavar="SECONDS", help="end with the best plan so far")
-    group.add_argument("--workers", type=int, help="of the local cluster (default: the cores)")
+    group.add_argument("--workers", type=int, help="the cores to use (default: all)")
     group.add_argument(
         "--scheduler", metavar="ADDRESS", help="a Dask scheduler, in place of the local cluster"
     )
