@@ -55,14 +55,17 @@ def test_a_reduced_cost_towards_an_absent_bound_proves_nothing():
     assert dual_bound(merit_order(), np.array([5.1, -3.1, 0, 0]), PLAN) == -INF
 
 
-def test_implied_bounds_rescue_such_a_bound():
+@pytest.mark.parametrize("strip", [1, 1000])
+def test_implied_bounds_rescue_such_a_bound(strip, monkeypatch):
+    monkeypatch.setattr("pypsa_h2nh3.solvers.implied._STRIP", strip)
     boxed = with_implied_bounds(merit_order())
     assert (boxed.lower.tolist(), boxed.upper.tolist()) == ([0, 4], [6, 10])
     assert dual_bound(boxed, np.array([5.1, -3.1, 0, 0]), PLAN) == pytest.approx(31.4)
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_implied_bounds_keep_the_optimum(seed):
+def test_implied_bounds_keep_the_optimum(seed, monkeypatch):
+    monkeypatch.setattr("pypsa_h2nh3.solvers.implied._STRIP", [1, 3, 1000][seed % 3])
     model = random_problem(seed)
     boxed = with_implied_bounds(model)
     boxed = replace(boxed, lower=boxed.lower - 1e-9, upper=boxed.upper + 1e-9)
