@@ -25,6 +25,7 @@ EXPECTED = list(csv.DictReader((FOLDER / "expected.csv").read_text().splitlines(
 @pytest.mark.parametrize(
     "row", [row for row in EXPECTED if row["file"] not in LARGE], ids=lambda row: row["file"]
 )
+@pytest.mark.thorough
 def test_auto_gives_pypsas_optimum(row):
     n = pypsa.Network(FOLDER / row["file"])
     result = h2.optimize(n, gap=1e-6)

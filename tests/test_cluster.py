@@ -87,6 +87,7 @@ def test_a_killed_run_leaves_no_process_and_resumes(study, start, tmp_path):
     assert (tmp_path / "record" / "round-000002.npz").stat().st_mtime_ns == written
 
 
+@pytest.mark.thorough
 def test_ctrl_c_keeps_the_best_plan(study, start, tmp_path):
     path, optimum = study
     run = start(*solving(path, "--gap", "1e-6"))
@@ -101,6 +102,7 @@ def test_ctrl_c_keeps_the_best_plan(study, start, tmp_path):
     assert found["gap"] > 1e-6
 
 
+@pytest.mark.thorough
 def test_a_worker_that_dies_and_one_that_joins_change_nothing(study, start, tmp_path):
     path, optimum = study
     local = ("--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard")

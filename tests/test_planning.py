@@ -143,6 +143,7 @@ def test_a_piecewise_curve_has_pypsas_optimum():
     assert solve(curved()) == near(solve(curved(), "pypsa"))
 
 
+@pytest.mark.thorough
 def test_linopys_coming_semantics_give_the_same_plan():
     with linopy.options as options:
         options(semantics="v1")

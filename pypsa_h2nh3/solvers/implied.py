@@ -32,7 +32,7 @@ def with_implied_bounds(problem: Problem, rounds: int = _ROUNDS) -> Problem:
 
 
 def _ceilings(problem: Problem, rows: slice) -> tuple[Floats, Integers, Integers, Floats]:
-    """Every side of these rows as a row `terms <= side`: the sides, and each entry's row, column and value."""
+    """Each side of these rows as `terms <= side`: the sides, and each entry's row, column and value."""
     entries = problem.matrix[rows].tocoo(copy=True)
     entries.eliminate_zeros()
     side = np.concatenate([problem.row_upper[rows], -problem.row_lower[rows]])

@@ -34,6 +34,7 @@ def test_the_larger_system_has_ratings_and_typical_days_can_be_clustered():
     assert n.generators_t.p_max_pu.mean(axis=None) * 8760 == pytest.approx(3000, rel=0.2)
 
 
+@pytest.mark.thorough
 def test_hedging_agrees_with_the_whole_model():
     n = h2.build_case("ieee39", FEW)
     whole = h2.optimize(n, method="direct", solver="highs", gap=1e-4, progress=False)

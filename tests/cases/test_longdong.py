@@ -68,6 +68,7 @@ def test_identity_a4_holds(plans):
 
 
 @pytest.mark.parametrize("options", [{"solver": "piqp"}, {"method": "dantzig-wolfe"}], ids=str)
+@pytest.mark.thorough
 def test_each_method_agrees_with_highs(plans, options):
     n = h2.build_case("longdong", {**BUSY, "case": 4})
     result, optimum = h2.optimize(n, **options), plans[3].objective

@@ -62,6 +62,7 @@ def vintage_network(seed):
 
 @settings(max_examples=2, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
 @given(st.integers(0, 10_000))
+@pytest.mark.thorough
 def test_a_network_without_our_rules_has_plain_pypsas_optimum(seed):
     ours, plain = vintage_network(seed), vintage_network(seed)
     plain.optimize(multi_investment_periods=True, include_objective_constant=True, log_to_console=False)
@@ -92,6 +93,7 @@ def size_of(n):
     return arrays.to_arrays(built.rows).problem.matrix.nnz
 
 
+@pytest.mark.thorough
 def test_the_model_grows_linearly_with_the_stages():
     few, many = (
         size_of(h2.build_case("longdong", {"stages": stages, "years_per_stage": 1, "hours": 96}))
@@ -112,6 +114,7 @@ def test_a_users_own_vintages_are_pooled_too():
     assert size_of(vintages(list(range(2030, 2110, 10)))) / size_of(vintages([2030, 2040])) < 4.2
 
 
+@pytest.mark.thorough
 def test_pooled_and_unpooled_plants_agree_with_scenarios():
     def study():
         n = network([60.0, 100.0, 80.0], periods=[2030, 2040], hours=2920, rate=0.05)

@@ -14,6 +14,7 @@ from pypsa_h2nh3.network.horizon import Horizon
 from pypsa_h2nh3.reports.tree import mean_path
 
 
+@pytest.mark.thorough
 def test_a_chain_costs_what_the_ordinary_network_does():
     n = network([60.0, 100.0, 80.0], hours=2920, rate=0.05)
     n.snapshot_weightings["stores"] = 4.0
