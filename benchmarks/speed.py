@@ -28,8 +28,8 @@ import networks
 
 HERE = Path(__file__).parent
 PEERS = {
-    "piqp": "PIQP",
     "clarabel": "Clarabel",
+    "piqp": "PIQP",
     "hipo": "HiGHS HiPO",
     "ipx": "HiGHS interior point",
     "simplex": "HiGHS simplex",
@@ -176,6 +176,15 @@ def workers(bench: Bench) -> None:
         many_workers(two)
 
 
+def choice(bench: Bench) -> None:
+    """What `auto` weighs: the work of column generation against that of the direct method."""
+    runs = [
+        bench.ours(f"{method}, workers: {count}", "longdong", {}, "--method", method, "--workers", str(count))
+        for method, count in (("direct", 2), ("direct", 1), ("dantzig-wolfe", 2))
+    ]
+    report("Longdong, 5 stages of 8,760 h, by method", runs)
+
+
 def many_workers(run: Run) -> None:
     times = [f"{timeline.simulated(run, count, timeline.GIGABIT):.0f}" for count in (16, 64, 256)]
     tasks = [task for tasks in run.summary["rounds"] for task in tasks]
@@ -189,7 +198,7 @@ def other_networks(bench: Bench) -> None:
         raise SystemExit("A result differs from the known one.")
 
 
-PARTS = {part.__name__: part for part in (block, longdong, stages, weather, siting, workers)}
+PARTS = {part.__name__: part for part in (block, longdong, stages, weather, siting, workers, choice)}
 PARTS["networks"] = other_networks
 
 
@@ -209,7 +218,7 @@ def main() -> None:
     args.peers = args.peers.absolute()
     needs = {
         args.peers: ("block", "longdong", "siting"),
-        args.profiles: ("block", "longdong", "stages", "workers"),
+        args.profiles: ("block", "longdong", "stages", "workers", "choice"),
         args.networks: ("networks",),
     }
     print(f"{machine()}\n", flush=True)

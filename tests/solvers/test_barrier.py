@@ -9,9 +9,10 @@ from scipy import sparse
 from solvers.examples import INF, island, oracle, problem, random_problem
 
 from pypsa_h2nh3.solvers import fast
-from pypsa_h2nh3.solvers.barrier import ordering, symbolic, teams
+from pypsa_h2nh3.solvers.barrier import ordering, path, symbolic, teams
 from pypsa_h2nh3.solvers.barrier.factor import Factor
 from pypsa_h2nh3.solvers.barrier.solver import Barrier
+from pypsa_h2nh3.solvers.check import dual_bound
 from pypsa_h2nh3.solvers.problem import SolverSettings
 from pypsa_h2nh3.solvers.solve import Solver
 
@@ -128,6 +129,24 @@ def test_a_remote_limit_spoils_neither_the_solve_nor_the_bound():
 def test_an_infeasibility_that_presolve_misses_is_proved():
     found = checked(island(300, emissions=100, most_wind=200)[0])
     assert (found.status, found.solver) == ("infeasible", "barrier")
+
+
+def test_prices_that_are_ruined_near_the_end_give_way_to_earlier_ones(monkeypatch):
+    model, measure, late = island(200, emissions=1000)[0], path._Point.measure, []
+
+    def ruining(point):
+        total, primal, dual, rows, columns = measure(point)
+        if total <= 1e-9 * abs(primal) and columns <= 1e-8:
+            late.append(True)
+        if len(late) > 1:
+            point.p[: len(point._kind)][point._kind < 0] *= 2
+            return [total, primal, 2 * dual, 0.0, 1.0]
+        return [total, primal, dual, max(rows, 1e-7), columns]  # the plan is not yet good enough
+
+    monkeypatch.setattr(path._Point, "measure", ruining)
+    found = alone(model)
+    assert (found.verdict, len(late)) == ("solved", 2)
+    assert dual_bound(model, found.dual, found.primal) == pytest.approx(oracle(model)[1], rel=1e-6)
 
 
 def test_it_stops_at_the_deadline():

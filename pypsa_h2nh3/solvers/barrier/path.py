@@ -76,15 +76,23 @@ class Path:
 
         verdict, iteration, best = "max_iter_reached", 0, point.p
         least, milestone, since, for_rows = np.inf, np.inf, 0, aim.regularisation
+        kept, prices = (np.inf, 0.0), point.p  # the residual and objective of `prices`
         for iteration in range(aim.iterations):
             total, primal, dual, rows, columns = point.measure()
             if not np.isfinite(total + primal + dual):
                 verdict = "numerics"
                 break
             allowed = aim.gap * max(abs(primal + aim.offset), aim.least)
-            distance = max(max(rows, columns / 10) / aim.residual, max(abs(primal - dual), total) / allowed)
-            if (late := total <= allowed) and distance < least:
-                least, best = distance, point.p.copy()
+            distance, with_kept = (
+                max(max(rows, miss / 10) / aim.residual, max(abs(primal - bound), total) / allowed)
+                for miss, bound in ((columns, dual), kept)
+            )
+            if late := total <= allowed:
+                # Rounding errors can ruin the prices while the plan improves, so earlier ones may serve.
+                if distance <= with_kept:
+                    kept, prices = (columns, dual), point.p[: len(f)].copy()
+                if (distance := min(distance, with_kept)) < least:
+                    least, best = distance, np.where(self._kind > 0, point.p[: len(f)], prices)
             # Far from the end the distance can rise for long while the products fall.
             if (progress := distance if late else 1e30 * total) < 0.9 * milestone:
                 milestone, since = progress, iteration
