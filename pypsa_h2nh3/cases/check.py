@@ -17,7 +17,7 @@ from pypsa_h2nh3.logs import at_least
 
 MOST_FAULTS = 30
 
-# A line through the peaks of the whole solves of Longdong in docs/benchmarks.md.
+# A line above the peaks of the whole solves of Longdong in docs/benchmarks.md.
 _BASE_BYTES = 0.4e9
 _BYTES_PER_ENTRY = 460
 
