@@ -25,6 +25,7 @@ from pypsa_h2nh3.methods import run
 from pypsa_h2nh3.methods.types import Options, Outcome
 from pypsa_h2nh3.network import provenance, record, tables
 from pypsa_h2nh3.solvers import lasting
+from pypsa_h2nh3.solvers.fast import load_barrier
 from pypsa_h2nh3.solvers.problem import SolverSettings, Status, relative_gap
 
 _MODELLING = (
@@ -143,7 +144,7 @@ def optimize(
     with ExitStack() as solving:
         if _repays_early_start(n, snapshots, options):
             solving.enter_context(lasting.lasting_process())
-            lasting.start_early()
+            lasting.start_early(load_barrier)
         built = build.build(n, snapshots, extra, model_options)
         with logs.at_least(logging.WARNING, *_CHATTY):
             model, outcome = redispatch(built.rows, *rounds.solve(built.rows, options), options)

@@ -8,6 +8,7 @@ from __future__ import annotations
 import json
 import sys
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -49,8 +50,7 @@ def scenarios(parts: BlockProblem, probabilities: list[float]) -> Iterator[Probl
 def write_scenarios(parts: BlockProblem, probabilities: list[float], folder: Path) -> None:
     """Costs are in millions, which suits the peer's master problem."""
     for index, problem in enumerate(scenarios(parts, probabilities)):
-        highs, width = loaded(problem, {}), len(problem.cost)
-        highs.changeColsCost(width, np.arange(width, dtype=np.int32), problem.cost / 1e6)
+        highs = loaded(replace(problem, cost=problem.cost / 1e6), {})
         empty = np.flatnonzero(np.diff(problem.matrix.indptr) == 0)
         highs.deleteRows(len(empty), empty.astype(np.int32))
         highs.writeModel(str(folder / f"scen{index}.mps"))

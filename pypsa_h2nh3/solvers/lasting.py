@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 
@@ -34,23 +34,17 @@ def keep_process() -> None:
         _LASTING.set([])
 
 
-def start_early() -> None:
-    """Have the shared process load the barrier method while the caller builds its model."""
+def start_early(prepare: Callable[[], None]) -> None:
+    """Have the shared process run `prepare` while the caller builds its model."""
     if (started := _LASTING.get()) is None or started:
         return
     started.append(process := SolverProcess())
 
     def load() -> None:
         with suppress(Exception):  # the solve meets the same fault, and reports it
-            process.call(_load_barrier)
+            process.call(prepare)
 
     threading.Thread(target=load, name="solver start", daemon=True).start()
-
-
-def _load_barrier() -> None:
-    from pypsa_h2nh3.solvers.fast import load_barrier
-
-    load_barrier()
 
 
 def solver_process(stack: ExitStack) -> SolverProcess:

@@ -63,14 +63,13 @@ def share(analysis: Analysis) -> Teams:
         at[own] = stack + ends - sizes[own]
         stack += int(ends.max(initial=0)) + _APART
 
-    in_top, outer = np.repeat(team == TEAMS, np.diff(fronts.starts)), np.zeros(0, int)
-    slot = np.arange(size, dtype=np.uint32)
+    slot, outer = np.arange(size, dtype=np.uint32), np.zeros(0, int)
     for own in lists[:-1]:
         roots = own[~inside[own]]
         last = fronts.starts[roots + 1] - 1
         reached = np.zeros(size, bool)
         _mark(last, analysis.factor.starts, analysis.factor.rows, reached)
-        rows = np.flatnonzero(reached & in_top)
+        rows = np.flatnonzero(reached)  # a root's rows are its ancestors', so all are in the top
         slot[rows] = size + len(outer) + np.arange(len(rows))
         for pattern in (analysis.matrix, analysis.factor):
             _redirect(own, fronts.starts, pattern.starts, pattern.rows, slot)
