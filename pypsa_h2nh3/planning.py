@@ -23,7 +23,7 @@ from pypsa_h2nh3.formulation.diagnosis import diagnose
 from pypsa_h2nh3.formulation.siting.redispatch import redispatch
 from pypsa_h2nh3.methods import run
 from pypsa_h2nh3.methods.types import Options, Outcome
-from pypsa_h2nh3.network import provenance, record, tables
+from pypsa_h2nh3.network import private, provenance, record, tables
 from pypsa_h2nh3.solvers import lasting
 from pypsa_h2nh3.solvers.fast import load_barrier
 from pypsa_h2nh3.solvers.problem import SolverSettings, Status, relative_gap
@@ -145,10 +145,11 @@ def optimize(
         if _repays_early_start(n, snapshots, options):
             solving.enter_context(lasting.lasting_process())
             lasting.start_early(load_barrier)
-        built = build.build(n, snapshots, extra, model_options)
+        with private.quick_selection():
+            built = build.build(n, snapshots, extra, model_options)
         with logs.at_least(logging.WARNING, *_CHATTY):
             model, outcome = redispatch(built.rows, *rounds.solve(built.rows, options), options)
-    with logs.at_least(logging.WARNING, *_CHATTY):
+    with logs.at_least(logging.WARNING, *_CHATTY), private.quick_selection():
         added = {}
         if outcome.solution.primal is None:
             results.clear(n)

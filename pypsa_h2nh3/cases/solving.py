@@ -10,14 +10,18 @@ from pypsa import Network
 
 from pypsa_h2nh3.cases.case_file import study_module
 from pypsa_h2nh3.errors import InputError, ModelWarning
-from pypsa_h2nh3.planning import optimize
+from pypsa_h2nh3.planning import Result, optimize
 from pypsa_h2nh3.reports.summary import summarise
 
 
-def solve_and_summarise(n: Network, study: str | None, start: float, **options: Any) -> dict[str, Any]:
-    """`start` is on `time.monotonic`. A network that is no case has no `study`."""
+def solve(n: Network, study: str | None, **options: Any) -> Result:
+    """A network that is no case has no `study`."""
+    return getattr(study and study_module(study), "solve", optimize)(n, **options)
+
+
+def summary_of(n: Network, study: str | None, result: Result, start: float) -> dict[str, Any]:
+    """`start` is on `time.monotonic`."""
     module = study and study_module(study)
-    result = getattr(module, "solve", optimize)(n, **options)
     summary = summarise(n, result.to_dict())
     if result.has_plan and hasattr(module, "figures"):
         try:

@@ -24,10 +24,11 @@ from pypsa_h2nh3.assets.fields import naming
 from pypsa_h2nh3.cases import sweep_table
 from pypsa_h2nh3.cases.case_file import Case, build, load_case
 from pypsa_h2nh3.cases.case_values import files_in
-from pypsa_h2nh3.cases.solving import solve_and_summarise
+from pypsa_h2nh3.cases.solving import solve, summary_of
 from pypsa_h2nh3.errors import InputError, ModelWarning
 from pypsa_h2nh3.executor.jobs import open_jobs
 from pypsa_h2nh3.reports import files
+from pypsa_h2nh3.reports.memory import settled
 
 MOST_POINTS = 10_000
 _UNFINISHED = ("failed", "interrupted")
@@ -182,7 +183,9 @@ def solve_point(
     written = {}
     with warnings.catch_warnings(record=True, action="always") as caught:
         n = build(case)
-        summary = solve_and_summarise(n, case.base["study"], start, workers=1, progress=False, **options)
+        result = solve(n, case.base["study"], workers=1, progress=False, **options)
+        with settled(n):
+            summary = summary_of(n, case.base["study"], result, start)
         if keep:
             with tempfile.TemporaryDirectory() as scratch:
                 files.write(Path(scratch), n, summary)

@@ -143,10 +143,11 @@ def _split(n: Network, rows: Rows, pool: Pool, decisions: Decisions) -> list[tup
         name = vintages.add_retired(n, rows.horizon, pool.component, pool.members[i], stage)
         parts.append((name, retired[stage, i], serving))
     whole = np.sum([size * serving for _, size, serving in parts], axis=0)
-    every = Horizon.of(n).index.get_indexer(rows.horizon.periods)
+    periods = Horizon.of(n).index
+    every = periods.get_indexer(rows.horizon.periods)
     found = []
     for name, size, serving in parts:
-        share, alive = np.zeros((2, max(len(n.periods), 1)))
+        share, alive = np.zeros((2, len(periods)))
         share[every], alive[every] = (
             np.divide(size * serving, whole, out=np.zeros(len(whole)), where=whole > 0),
             serving,

@@ -1,4 +1,4 @@
-"""Every use of PyPSA's private attributes. tests/network/test_private.py notices when they change."""
+"""Every reach past PyPSA's public interface. tests/network/test_private.py notices when that changes."""
 
 from __future__ import annotations
 
@@ -8,8 +8,13 @@ from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import pandas as pd
 from linopy import Model
 from pypsa import Network
+from xarray import IndexSelResult
+from xarray.indexes import PandasMultiIndex
+
+_SELECT = PandasMultiIndex.sel
 
 
 def model(n: Network) -> Model | None:
@@ -57,6 +62,31 @@ def fixed_activity(n: Network) -> Iterator[None]:
     finally:
         for component in components:
             vars(component).pop("get_active_assets", None)
+
+
+@contextmanager
+def quick_selection() -> Iterator[None]:
+    """Select by a MultiIndex without turning it into tuples and back, as xarray would for each `sel`.
+
+    The answers are xarray's own, so other threads may go on using it.
+    """
+    replace = PandasMultiIndex.sel is _SELECT
+    try:
+        if replace:
+            PandasMultiIndex.sel = _select  # type: ignore[method-assign,assignment]
+        yield
+    finally:
+        if replace:
+            PandasMultiIndex.sel = _SELECT  # type: ignore[method-assign]
+
+
+def _select(own: PandasMultiIndex, labels: Any, method: Any = None, tolerance: Any = None) -> IndexSelResult:
+    wanted = labels.get(own.dim) if len(labels) == 1 and method is None and tolerance is None else None
+    if isinstance(wanted, pd.MultiIndex) and wanted.nlevels == own.index.nlevels:
+        positions = own.index.get_indexer(wanted)
+        if (positions >= 0).all():
+            return IndexSelResult({own.dim: positions})
+    return _SELECT(own, labels, method, tolerance)
 
 
 def built_with_periods(n: Network) -> bool:

@@ -79,13 +79,14 @@ def series(n: Network, component: str, attr: str, names: Iterable[str]) -> NDArr
     """An attribute as `[scenario, snapshot, name]`: its series, else its column, else zero."""
     names = list(names)
     index, c = keys(n, names), n.c[component]
-    dense = np.zeros((len(n.snapshots), len(index)))
-    if attr in c.static:
-        dense[:] = values(n, component, attr, names).ravel()
+    dense = np.zeros((len(index), len(n.snapshots)))  # one series after another, as pandas holds them
+    found = np.full(len(index), -1)
     if attr in c.dynamic and len(c.dynamic[attr].columns):
         found = c.dynamic[attr].columns.get_indexer(index)
-        dense[:, found >= 0] = c.dynamic[attr].iloc[:, found[found >= 0]].to_numpy(float)
-    return dense.reshape(len(dense), len(scenarios(n)), len(names)).transpose(1, 0, 2)
+        dense[found >= 0] = c.dynamic[attr].iloc[:, found[found >= 0]].to_numpy(float).T
+    if attr in c.static:
+        dense[found < 0] = values(n, component, attr, names).reshape(-1, 1)[found < 0]
+    return dense.reshape(len(scenarios(n)), len(names), len(n.snapshots)).transpose(0, 2, 1)
 
 
 def frame(n: Network, array: NDArray[np.float64], names: Iterable[str]) -> pd.DataFrame:

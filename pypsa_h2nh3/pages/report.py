@@ -21,6 +21,7 @@ from pypsa_h2nh3.pages.iamc import iamc
 from pypsa_h2nh3.pages.plots import PLOTS
 from pypsa_h2nh3.reports import files, wording
 from pypsa_h2nh3.reports.facts import Facts
+from pypsa_h2nh3.reports.memory import settled
 
 NAMES = (files.PAGE, files.WORKBOOK, files.IAMC)
 MOST_VALUES = 3_000_000  # in the series of one plot, which keeps the page to a few MB
@@ -133,7 +134,8 @@ def write_report(n: Network, path: str | os.PathLike[str]) -> list[Path]:
         and (path.exists() or path.suffix.lower() in (".htm", ".pdf", ".xls"))
     ):
         raise InputError(f"{path}: must be a folder, or end in .html, .xlsx or .csv.")
-    report, paths = Report(n), [path] if single else [path / name for name in NAMES]
-    for target in paths:
-        report.write(target)
+    with settled(n):
+        report, paths = Report(n), [path] if single else [path / name for name in NAMES]
+        for target in paths:
+            report.write(target)
     return paths

@@ -13,6 +13,7 @@ from pypsa import Network
 from pypsa_h2nh3.network import emissions, record, tables
 from pypsa_h2nh3.network.horizon import Horizon
 from pypsa_h2nh3.reports import plan
+from pypsa_h2nh3.reports.memory import remembered
 
 Counted = Callable[[Network, str], NDArray[np.float64]]
 
@@ -74,6 +75,7 @@ def _units_per_size(rows: pd.DataFrame, entry: Mapping[str, Any]) -> NDArray[np.
     return (rows[column].to_numpy() if column else np.ones(len(rows))) / entry.get("unit_size", 1.0)
 
 
+@remembered
 def curtailment(n: Network) -> float | None:
     """The share of wind and solar energy that goes unused, discounted over the periods.
 

@@ -13,6 +13,7 @@ from pypsa_h2nh3.network import carbon_rules, record, tables, tree, vintages
 from pypsa_h2nh3.network.fixed_costs import costs_by_stage, fixed_costs
 from pypsa_h2nh3.network.horizon import Horizon
 from pypsa_h2nh3.reports import carbon, plan, upkeep
+from pypsa_h2nh3.reports.memory import remembered
 
 PARTS = (
     "investment",
@@ -40,6 +41,7 @@ _PAID_ON = {
 Item = tuple[str, str, str, float]  # component, row, part, present value
 
 
+@remembered
 def costs(n: Network) -> pd.DataFrame:
     """The net present cost: a row for each asset, a column for each kind of cost. Income is negative.
 

@@ -17,6 +17,7 @@ from pypsa_h2nh3.assets.units import convert
 from pypsa_h2nh3.network import tables
 from pypsa_h2nh3.reports import ledger, plan
 from pypsa_h2nh3.reports.ledger import PART_OF_ROLE
+from pypsa_h2nh3.reports.memory import remembered
 
 STORES = ("battery", "hydrogen", "ammonia")
 # A converter of the user's own has the role of ours between the same buses.
@@ -49,6 +50,7 @@ class Account:
         return float(sum(kinds.sum() for kinds in self.paid.values()))
 
 
+@remembered
 def accounts(n: Network) -> dict[str, Account]:
     """The accounts of `generation`, of the three stores, and of `demand`."""
     horizon, book = plan.horizon_of(n), {part: Account() for part in ("generation", *STORES, "demand")}

@@ -1,6 +1,11 @@
 """These fail if PyPSA changes a private attribute that we use."""
 
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
 from toy import case_a
+from xarray.indexes import PandasMultiIndex
 
 from pypsa_h2nh3.network import private
 
@@ -42,3 +47,21 @@ def test_each_periods_active_assets_are_found_once_for_a_model(monkeypatch):
     assert n.objective == 13_000
     n.c.generators.static["active"] = False
     assert not n.c.generators.get_active_assets(n.periods[0]).any()
+
+
+@pytest.mark.parametrize("positions", [[0, 1, 2, 3, 4, 5], [4, 1, 1], []])
+def test_the_quick_selection_is_xarrays_own_without_its_tuples(positions, monkeypatch):
+    index = pd.MultiIndex.from_product([[2030, 2040], pd.date_range("2020", periods=3)], names=["p", "t"])
+    array = xr.DataArray(np.arange(6.0), xr.Coordinates.from_pandas_multiindex(index, "snapshot"))
+    usual, before = array.sel(snapshot=index[positions]), PandasMultiIndex.sel
+    with private.quick_selection():
+        with private.quick_selection():
+            assert array.sel(p=2040).values.tolist() == [3, 4, 5]
+            with pytest.raises(KeyError):
+                array.isel(snapshot=[0, 1]).sel(snapshot=index)
+        monkeypatch.setattr(pd.MultiIndex, "from_tuples", None)
+        quick = array.sel(snapshot=index[positions])
+    assert quick.identical(usual)
+    assert quick.values.tolist() == positions
+    assert not np.shares_memory(quick.values, array.values)
+    assert PandasMultiIndex.sel is before
