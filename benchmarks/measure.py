@@ -5,11 +5,12 @@ from __future__ import annotations
 import contextlib
 import json
 import platform
+import re
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
@@ -19,6 +20,7 @@ import psutil
 
 SHARED = Path(__file__).parents[2] / "shared"
 H2NH3 = (sys.executable, "-m", "pypsa_h2nh3")
+Limit = float | Callable[[], float]  # seconds, or a function for a limit that may fall during the run
 
 
 @dataclass(frozen=True)
@@ -31,15 +33,15 @@ class Run:
     summary: dict[str, Any] = field(default_factory=dict)
 
 
-def measure(name: str, command: Sequence[str], limit: float = 3600.0) -> Run:
+def measure(name: str, command: Sequence[str], limit: Limit = 3600.0) -> Run:
     """Run `command -o DIR`, which writes `DIR/summary.json`, and stop it after `limit` seconds."""
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as log:
         start, peak = time.perf_counter(), 0
         processor: dict[int, float] = {}
         process = psutil.Popen([*command, "-o", folder], stdout=log, stderr=log)
-        family = [process]
+        family, allowed = [process], limit if callable(limit) else lambda: limit
         try:
-            while process.poll() is None and time.perf_counter() - start < limit:
+            while process.poll() is None and time.perf_counter() - start < allowed():
                 resident = 0
                 with contextlib.suppress(psutil.Error):
                     family = [process, *process.children(recursive=True)]
@@ -79,4 +81,7 @@ def machine() -> str:
     names = "pypsa", "linopy", "highspy", "piqp", "numba"
     libraries = ", ".join(f"{name} {version(name)}" for name in names)
     memory = psutil.virtual_memory().total / 2**30
-    return f"{psutil.cpu_count()} cores ({platform.machine()}), {memory:.0f} GiB; {libraries}"
+    about = Path("/proc/cpuinfo")
+    named = about.exists() and re.search(r"model name\s*: (.*)", about.read_text())
+    processor = named[1] if named else platform.machine()
+    return f"{psutil.cpu_count()} cores ({processor}), {memory:.0f} GiB; {libraries}"

@@ -16,21 +16,22 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import timeline
-from measure import SHARED, Run, machine, measure, table
+from measure import SHARED, Limit, Run, machine, measure, table
 
 import networks
 
 HERE = Path(__file__).parent
 PEERS = {
-    "clarabel": "Clarabel",
-    "piqp": "PIQP",
     "hipo": "HiGHS HiPO",
+    "piqp": "PIQP",
+    "clarabel": "Clarabel",
     "ipx": "HiGHS interior point",
     "simplex": "HiGHS simplex",
     "pdlp": "HiGHS PDLP",
@@ -44,7 +45,7 @@ class Bench:
     def __init__(self, args: argparse.Namespace) -> None:
         self.args, self.python = args, str(args.peers / "bin" / "python")
 
-    def run(self, name: str, command: list[str], limit: float = 3600.0) -> Run:
+    def run(self, name: str, command: list[str], limit: Limit = 3600.0) -> Run:
         run = measure(name, command, limit)
         if self.args.keep:
             self.args.keep.mkdir(parents=True, exist_ok=True)
@@ -67,7 +68,7 @@ class Bench:
             subprocess.run([*command, folder, *profiles], check=True, capture_output=True)
             yield folder
 
-    def whole(self, name: str, solver: str, folder: str, limit: float = 3600.0) -> Run:
+    def whole(self, name: str, solver: str, folder: str, limit: Limit = 3600.0) -> Run:
         python = sys.executable if solver == "ours" else self.python
         return self.run(name, [python, str(HERE / "peers" / "whole.py"), solver, folder, "1e-4"], limit)
 
@@ -115,16 +116,35 @@ def block(bench: Bench) -> None:
 def longdong(bench: Bench) -> None:
     runs = [bench.ours("Default", "longdong", {})]
     runs += [bench.ours("With PIQP for our barrier", "longdong", {}, "--solver", "piqp")]
-    limit = STOP_AT["longdong"] * runs[0].seconds
-    with bench.exported("whole", "longdong", {}) as folder:
-        for solver in bench.args.solvers:
-            runs.append(bench.whole(f"{PEERS[solver]}, 5 stages", solver, folder, limit))
-            if solved(runs[-1], runs[0]):  # a slower one cannot be the best
-                limit = runs[-1].seconds
+    limits = [STOP_AT["longdong"] * runs[0].seconds]
+
+    def peer(solver: str) -> Run:
+        run = bench.whole(f"{PEERS[solver]}, 5 stages", solver, folder, lambda: min(limits))
+        if solved(run, runs[0]):  # a slower one cannot be the best
+            limits.append(run.seconds)
+        return run
+
+    at_once = 2 if bench.args.together else 1
+    with bench.exported("whole", "longdong", {}) as folder, ThreadPoolExecutor(at_once) as pool:
+        runs += list(pool.map(peer, bench.args.solvers))
     report("Longdong, 5 stages of 8,760 h", runs)
 
 
+def agree(runs: list[Run]) -> None:
+    if not all(run.summary.get("status") == "optimal" and solved(run, runs[0]) for run in runs):
+        raise SystemExit(f"These do not end at one optimum: {'; '.join(run.name for run in runs)}.")
+
+
+def agreement(bench: Bench) -> None:
+    ways = {"Default": (), "Column generation": CUT, "HiGHS": ("--method", "direct", "--solver", "highs")}
+    runs = [bench.ours(f"{name}, 720 h", "longdong", {"hours": 720}, *way) for name, way in ways.items()]
+    report("Longdong, 5 stages of 720 h", runs)
+    agree(runs)
+
+
 def stages(bench: Bench) -> None:
+    """It also gives what `auto` weighs: the work of column generation against that of the direct method."""
+    pairs = []
     for method in bench.args.methods:
         runs = [
             bench.ours(
@@ -138,6 +158,9 @@ def stages(bench: Bench) -> None:
         report(f"One-year stages of 8,760 h, {method}", runs)
         if runs[-1].summary["rounds"]:
             many_workers(runs[-1])
+        pairs.append(runs)
+    for same in zip(*pairs, strict=True):
+        agree(list(same))
 
 
 def weather(bench: Bench) -> None:
@@ -176,15 +199,6 @@ def workers(bench: Bench) -> None:
         many_workers(two)
 
 
-def choice(bench: Bench) -> None:
-    """What `auto` weighs: the work of column generation against that of the direct method."""
-    runs = [
-        bench.ours(f"{method}, workers: {count}", "longdong", {}, "--method", method, "--workers", str(count))
-        for method, count in (("direct", 2), ("direct", 1), ("dantzig-wolfe", 2))
-    ]
-    report("Longdong, 5 stages of 8,760 h, by method", runs)
-
-
 def many_workers(run: Run) -> None:
     times = [f"{timeline.simulated(run, count, timeline.GIGABIT):.0f}" for count in (16, 64, 256)]
     tasks = [task for tasks in run.summary["rounds"] for task in tasks]
@@ -198,7 +212,7 @@ def other_networks(bench: Bench) -> None:
         raise SystemExit("A result differs from the known one.")
 
 
-PARTS = {part.__name__: part for part in (block, longdong, stages, weather, siting, workers, choice)}
+PARTS = {part.__name__: part for part in (agreement, block, longdong, stages, weather, siting, workers)}
 PARTS["networks"] = other_networks
 
 
@@ -207,6 +221,7 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; by default all")
     parser.add_argument("--peers", type=Path, default=Path("peers"), help="their virtual environment")
     parser.add_argument("--solvers", nargs="*", choices=PEERS, default=list(PEERS))
+    parser.add_argument("--together", action="store_true", help="for `longdong`, two peers at once")
     parser.add_argument("--hubs", nargs="*", choices=SPPY, default=SPPY, help="mpi-sppy's methods")
     parser.add_argument("--methods", nargs="+", default=["direct", "dantzig-wolfe"], help="for `stages`")
     parser.add_argument("--profiles", type=Path, default=SHARED / "data" / "longdong-2020.csv")
@@ -218,7 +233,7 @@ def main() -> None:
     args.peers = args.peers.absolute()
     needs = {
         args.peers: ("block", "longdong", "siting"),
-        args.profiles: ("block", "longdong", "stages", "workers", "choice"),
+        args.profiles: ("agreement", "block", "longdong", "stages", "workers"),
         args.networks: ("networks",),
     }
     print(f"{machine()}\n", flush=True)

@@ -42,13 +42,15 @@ def watch() -> None:
 
     from pypsa_h2nh3.executor import Executor, worker
     from pypsa_h2nh3.methods import auto, run
-    from pypsa_h2nh3.solvers.fast import FastPath
+    from pypsa_h2nh3.solvers.fast import FastPath, load_barrier
     from pypsa_h2nh3.solvers.process import SolverProcess
 
     ask = SolverProcess.call
 
     def call(process: SolverProcess, function: Callable[..., Any], *args: Any, **options: Any) -> Any:
-        start, reply = now(), ask(process, function, *args, **options)
+        if function is load_barrier:  # beside the build, and no solving
+            return ask(process, function)
+        start, reply = now(), timed("solver", ask)(process, function, *args, **options)
         if function is worker._serve and reply is not None:
             rounds[-1].append((start, now(), len(args[0]), len(reply[0])))
         return reply
@@ -60,7 +62,6 @@ def watch() -> None:
         ("cut", run, "link"),
         ("cut", auto, "cut"),
         ("round", Executor, "_map"),
-        ("solver", SolverProcess, "call"),
         ("solver", highspy.Highs, "run"),
         ("solver", FastPath, "solve"),
         ("solver", FastPath, "estimate"),

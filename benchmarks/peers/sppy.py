@@ -49,5 +49,6 @@ if __name__ == "__main__":
         "total_cost": 1e6 * cost if cost < float("inf") else None,
         "iterations": int(iterations),
         "gap": found,
+        "log": text[-4000:],
     }
     (Path(out) / "summary.json").write_text(json.dumps(summary))

@@ -29,9 +29,19 @@ def loaded(model: Any) -> highspy.Highs:
     return highs
 
 
+def scaled(model: Any) -> Any:
+    """Quantities in thousands, and costs near 1. In the model's own units HiPO stalls."""
+    size = np.abs(model.cost).mean()
+    sides = {name: getattr(model, name) / 1e3 for name in ("lower", "upper", "row_lower", "row_upper")}
+    unit = 1e3 * size
+    return SimpleNamespace(
+        matrix=model.matrix, cost=model.cost / size, offset=float(model.offset) / unit, unit=unit, **sides
+    )
+
+
 def by_highs(solver: str, model: Any, gap: float) -> Answer:
-    """Without crossover, since a vertex is not asked for."""
-    highs = loaded(model)
+    """Without crossover, since a vertex is not asked for. HiPO keeps to one core here even if given two."""
+    highs = loaded(lp := scaled(model))
     options = {"solver": solver, "run_crossover": "off"}
     options |= {"ipm_optimality_tolerance": gap, "pdlp_optimality_tolerance": gap}
     for name, value in options.items():
@@ -40,44 +50,42 @@ def by_highs(solver: str, model: Any, gap: float) -> Answer:
     highs.run()
     info = highs.getInfo()
     counts = info.simplex_iteration_count, info.ipm_iteration_count, info.pdlp_iteration_count
-    return highs.modelStatusToString(highs.getModelStatus()), info.objective_function_value, max(counts)
+    status = highs.modelStatusToString(highs.getModelStatus())
+    return status, lp.unit * info.objective_function_value, max(counts)
 
 
 def presolved(model: Any) -> Any:
-    """By HiGHS, for the solvers that have no presolve. Quantities are in thousands, and costs near 1."""
+    """By HiGHS, for the solvers that have no presolve."""
     highs = loaded(model)
     highs.presolve()
     lp = highs.getPresolvedLp()
-    entries, cost = lp.a_matrix_, np.array(lp.col_cost_)
-    sides = {"lower": lp.col_lower_, "upper": lp.col_upper_}
-    sides |= {"row_lower": lp.row_lower_, "row_upper": lp.row_upper_}
+    entries, shape = lp.a_matrix_, (lp.num_row_, lp.num_col_)
+    vectors = {"cost": lp.col_cost_, "lower": lp.col_lower_, "upper": lp.col_upper_}
+    vectors |= {"row_lower": lp.row_lower_, "row_upper": lp.row_upper_}
     return SimpleNamespace(
-        matrix=sparse.csc_matrix(
-            (entries.value_, entries.index_, entries.start_), (lp.num_row_, lp.num_col_)
-        ),
-        cost=cost / np.abs(cost).mean(),
-        value=lambda x: 1e3 * float(cost @ x) + lp.offset_,
-        **{name: np.array(side) / 1e3 for name, side in sides.items()},
+        matrix=sparse.csc_matrix((entries.value_, entries.index_, entries.start_), shape),
+        offset=lp.offset_,
+        **{name: np.array(vector) for name, vector in vectors.items()},
     )
 
 
 def by_piqp(model: Any, gap: float) -> Answer:
     import piqp
 
-    lp, solver = presolved(model), piqp.SparseSolver()
+    lp, solver = scaled(presolved(model)), piqp.SparseSolver()
     solver.settings.eps_duality_gap_rel, solver.settings.eps_abs, solver.settings.eps_rel = gap, 1e-6, 1e-6
     equal, rows, width = lp.row_lower == lp.row_upper, lp.matrix.tocsr(), len(lp.cost)
     inequalities = rows[~equal].tocsc(), lp.row_lower[~equal], lp.row_upper[~equal]
     equalities = rows[equal].tocsc(), lp.row_lower[equal]
     solver.setup(sparse.csc_matrix((width, width)), lp.cost, *equalities, *inequalities, lp.lower, lp.upper)
     status = solver.solve().name.removeprefix("PIQP_")
-    return status, lp.value(solver.result.x), solver.result.info.iter
+    return status, lp.unit * (lp.cost @ solver.result.x + lp.offset), solver.result.info.iter
 
 
 def by_clarabel(model: Any, gap: float) -> Answer:
     import clarabel
 
-    lp, settings = presolved(model), clarabel.DefaultSettings()
+    lp, settings = scaled(presolved(model)), clarabel.DefaultSettings()
     settings.tol_gap_rel, settings.tol_feas = gap, 1e-6
     rows = sparse.vstack([lp.matrix, sparse.eye(width := len(lp.cost))], format="csr")
     lower, upper = np.r_[lp.row_lower, lp.lower], np.r_[lp.row_upper, lp.upper]
@@ -91,7 +99,7 @@ def by_clarabel(model: Any, gap: float) -> Answer:
         [clarabel.ZeroConeT(int(equal.sum())), clarabel.NonnegativeConeT(int(ceiling.sum() + floor.sum()))],
         settings,
     ).solve()
-    return str(found.status), lp.value(np.array(found.x)), found.iterations
+    return str(found.status), lp.unit * (lp.cost @ found.x + lp.offset), found.iterations
 
 
 def by_ours(model: Any, gap: float) -> Answer:
