@@ -5,7 +5,10 @@ import pytest
 from toy import near, network, solve, supply
 
 import pypsa_h2nh3 as h2
+from pypsa_h2nh3.formulation import rounds
 from pypsa_h2nh3.formulation.siting.distances import distances
+from pypsa_h2nh3.methods.types import Outcome
+from pypsa_h2nh3.solvers.problem import Solution
 
 PRICES = {"low": 10, "middle": 50, "high": 200}
 
@@ -101,3 +104,14 @@ def test_no_owner_pays_the_risk_premium():
     # All three clean plants are built, and gas gives the last 10 MW at its mean price.
     mean = 0.5 * PRICES["low"] + 0.3 * PRICES["middle"] + 0.2 * PRICES["high"]
     assert h2.accounts(n).costs["total"].sum() == near(30 * (55 + 100 + 150) + 10 * mean)
+
+
+@pytest.mark.parametrize(("second", "status"), [("time_limit", "time_limit"), ("failed", "feasible")])
+def test_a_plan_whose_second_solve_is_cut_short_is_not_optimal(second, status, monkeypatch):
+    n, solves = uncertain_gas(), [lambda *_: (None, Outcome(Solution(second), "direct")), rounds.solve]
+    h2.set_risk(n, "worst")
+    monkeypatch.setattr(rounds, "solve", lambda *args: solves.pop()(*args))
+    with pytest.warns(h2.ModelWarning, match="before every scenario"):
+        result = h2.optimize(n)
+    assert (result.status, result.total_cost) == (status, near(9150 + 10 * 200))
+    assert "before every scenario" in n.meta["h2nh3"]["result"]["message"]

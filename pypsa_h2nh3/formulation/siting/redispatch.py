@@ -22,9 +22,10 @@ from pypsa_h2nh3.methods.types import Options, Outcome
 from pypsa_h2nh3.network import record, tables
 from pypsa_h2nh3.solvers.check import SMALLEST_GAP
 from pypsa_h2nh3.solvers.highs import Highs
-from pypsa_h2nh3.solvers.problem import Floats, Integers, Problem, relative_gap
+from pypsa_h2nh3.solvers.problem import Floats, Integers, Problem, Solution, Status, relative_gap
 
 SLIGHT = 0.01  # of its probability: a scenario with less weight has only rounding errors for duals
+_STOPS = {"time_limit": "the time limit", "interrupted": "Ctrl-C"}
 
 
 def redispatch(rows: Rows, model: Arrays, outcome: Outcome, options: Options) -> tuple[Arrays, Outcome]:
@@ -42,12 +43,9 @@ def redispatch(rows: Rows, model: Arrays, outcome: Outcome, options: Options) ->
         with _held(rows, model, found.primal):
             held, run = rounds.solve(rows, again)
         second = run.solution
+    if second is None or second.status != "optimal":
+        found = _unfinished(found, second or found)
     if second is None or second.primal is None:
-        message = (
-            "set_risk: the scenarios were not run again at their least cost. Those that the attitude "
-            "ignores have a feasible dispatch and no prices, and count too much in the expected cost."
-        )
-        warnings.warn(message, ModelWarning, stacklevel=3)
         return model, replace(outcome, solution=replace(found, dual=dual))
 
     if dual is not None:
@@ -63,6 +61,18 @@ def redispatch(rows: Rows, model: Arrays, outcome: Outcome, options: Options) ->
         message = "Running each scenario at its least cost took the plan outside the gap."
         found = replace(found, status="feasible", message=message)
     return replace(held, problem=problem), replace(outcome, solution=found)
+
+
+def _unfinished(found: Solution, last: Solution) -> Solution:
+    """The cost may be proved, but the figures of some scenarios are not, so the plan is not `optimal`."""
+    cause = _STOPS.get(last.status, "a solver's failure")
+    message = (
+        f"set_risk: {cause} came before every scenario was run at its least cost. Those that the attitude "
+        "ignores have a feasible dispatch, may have no prices, and may count too much in the expected cost."
+    )
+    warnings.warn(message, ModelWarning, stacklevel=4)
+    status: Status = last.status if last.status in _STOPS else "feasible"
+    return replace(found, status=status, message=f"{found.message} {message}".strip())
 
 
 def _reweighted(rows: Rows, model: Arrays, dual: Floats, omega: float) -> Floats:
