@@ -261,3 +261,18 @@ def test_a_clusters_floor_and_a_filling_tank_limit_a_call():
     assert held(n, "floor") == near([10, 0])
     # In the first hour the tank gains 25 MWh, of which the cell makes half. Later it is full.
     assert held(n, "cell", "H2 fuel cell", "Link") == near([12.5, 50])
+
+
+def test_an_hour_that_asks_for_no_reserve_has_no_price():
+    # Nothing runs without a load, so the dual of that hour is anything from 0 to 100.
+    n = network(steps=2)
+    zone(n, "idle", [0.0, 50], load_share="20 %", renewable_share="5 %", direction="down")
+    supply(n, "idle", 10, 100, bus="idle")
+    n.add("Generator", "wind", bus="idle", p_nom=20, p_max_pu=[1.0, 0.5], marginal_cost=20)
+    for bus, other in (("a", "idle"), ("b", "a")):  # a ring, so that no presolve sees that all is idle
+        zone(n, bus)
+        supply(n, bus, 30, 10, bus=bus)
+        n.add("Link", bus, bus0=bus, bus1=other, p_nom=10, p_min_pu=-1)
+    n.add("Link", "ring", bus0="idle", bus1="b", p_nom=10, p_min_pu=-1)
+    h2.optimize(n, solver="piqp")
+    assert h2.reserve_prices(n)["idle"].tolist() == near([0, 0])

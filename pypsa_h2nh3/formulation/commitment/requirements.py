@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.formulation.commitment.counts import pay, report
@@ -13,6 +14,7 @@ from pypsa_h2nh3.network import reserves, tables
 from pypsa_h2nh3.network.reserves import Reserve
 
 _TOTAL = ("scenario", "snapshot")
+_NOISE = 1e-3  # MW
 
 
 def define_requirement(rows: Rows, reserve: Reserve, held: Sequence[Labels]) -> None:
@@ -25,8 +27,9 @@ def define_requirement(rows: Rows, reserve: Reserve, held: Sequence[Labels]) -> 
     load = rows.series("Load", "p_set", list(loads.index)) @ -loads["sign"].to_numpy(float)
     needed = horizon.unpack(reserve.amount, 0.0)[horizon.stage] + reserve.load_share * np.maximum(load, 0.0)
     terms: list[Term] = [(1, labels) for labels in held]
+    output = np.full((*load.shape, 0), ABSENT)
     if reserve.renewable_share and (names := list(reserves.renewables(n, reserve))):
-        terms.append((-reserve.renewable_share, rows.labels("Generator-p", names)))
+        terms.append((-reserve.renewable_share, output := rows.labels("Generator-p", names)))
     short = np.full((*load.shape, 1), ABSENT)
     if reserve.shortfall_price is not None:
         short = rows.add_variables(f"{reserve.row} shortfall", _TOTAL, lower=0.0)[..., None]
@@ -38,6 +41,8 @@ def define_requirement(rows: Rows, reserve: Reserve, held: Sequence[Labels]) -> 
         row, dual = rows.m.constraints[PREFIX + reserve.row], np.full(load.shape, np.nan)
         if "dual" in row.data:
             dual = np.nan_to_num(row.dual.transpose(..., "snapshot").to_numpy()).reshape(load.shape)
+            # The dual of a row that asks for nothing may be anything up to the price of a shortfall.
+            dual = np.where((needed <= 0) & _idle(rows, output), 0.0, dual)
         price = dual[..., None] / np.where(rows.weight > 0, rows.weight, np.nan) + 0.0
         # A zone has one price and one shortfall, which its first bus carries.
         report(rows, "Bus", reserve.series("price"), price, buses[:1])
@@ -45,3 +50,9 @@ def define_requirement(rows: Rows, reserve: Reserve, held: Sequence[Labels]) -> 
             report(rows, "Bus", reserve.series("shortfall"), rows.solved(short), buses[:1])
 
     rows.readers.append(read)
+
+
+def _idle(rows: Rows, output: Labels) -> NDArray[np.bool_]:
+    """`[scenario, snapshot]`: where these plants are absent, or give nothing to a network with no load."""
+    unloaded = ~rows.series("Load", "p_set", list(tables.static(rows.n, "Load").index)).any(axis=-1)
+    return (output == ABSENT).all(axis=-1) | (unloaded & (rows.solved(output).sum(axis=-1) < _NOISE))
