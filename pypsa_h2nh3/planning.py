@@ -6,6 +6,7 @@ import logging
 import math
 import os
 import time
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, fields, replace
@@ -17,7 +18,9 @@ import pandas as pd
 import pypsa
 
 from pypsa_h2nh3 import logs
-from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.assets import units
+from pypsa_h2nh3.assets.fields import checked, naming
+from pypsa_h2nh3.errors import InputError, ModelWarning
 from pypsa_h2nh3.formulation import arrays, build, checks, other_solvers, results, rounds, write_back
 from pypsa_h2nh3.formulation.diagnosis import diagnose
 from pypsa_h2nh3.formulation.siting.redispatch import redispatch
@@ -41,6 +44,7 @@ _MODELLING = (
     "piecewise_options",
     "cycle_basis_method",
 )
+_WIDE_GAP = 0.1  # from which a bare number is likely to be meant as a percentage
 _QUICK_TO_EXPLAIN = 200_000  # matrix entries
 _MANY_VALUES = 12_000  # snapshots times assets, from which a model is likely to go to the barrier method
 # They log each variable and row of ours that has no place in their tables.
@@ -83,7 +87,7 @@ def optimize(
     method: str = "auto",
     by: str | Sequence[str] | None = None,
     block_length: int | None = None,
-    gap: float = 1e-4,
+    gap: float | str = 1e-4,
     time_limit: float | None = None,
     workers: int | None = None,
     client: Any = None,
@@ -109,7 +113,7 @@ def optimize(
         What a decomposition cuts the model by: `"period"`, `"scenario"`, `"time"` or several of them; and
         the snapshots in a block of time.
     gap
-        The relative gap to prove.
+        The relative gap to prove, such as `0.005` or `"0.5 %"`.
     time_limit
         In seconds, from this call.
     workers, client
@@ -130,7 +134,8 @@ def optimize(
     deadline = None if time_limit is None else start + _number("time_limit", time_limit)
     if solver_options is not None and not isinstance(solver_options, Mapping):
         raise InputError(f"solver_options: must be a dictionary, not {solver_options!r}.")
-    settings = SolverSettings(solver, _number("gap", gap), dict(solver_options or {}))
+    gap = _gap(gap)
+    settings = SolverSettings(solver, gap, dict(solver_options or {}))
     cuts = (by,) if isinstance(by, str) else None if by is None else tuple(by)
     folder = None if checkpoint is None else Path(checkpoint)
     options = Options(
@@ -189,6 +194,18 @@ def _number(name: str, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < math.inf:
         raise InputError(f"{name}: must be a number of zero or more, not {value!r}.")
     return float(value)
+
+
+def _gap(value: Any) -> float:
+    if isinstance(value, str) and value.strip().endswith("%"):
+        with naming("gap"):
+            return checked(value, units.share)
+    if (gap := _number("gap", value)) >= _WIDE_GAP:
+        meant = f'If you meant {gap:g} %, write "{gap:g} %" or {gap / 100:g}.'
+        warnings.warn(
+            f"gap: {gap:g} is {gap:.0%}, so `optimal` says little. {meant}", ModelWarning, stacklevel=3
+        )
+    return gap
 
 
 def _modelling(n: pypsa.Network, given: dict[str, Any]) -> tuple[pd.Index | None, bool, dict[str, Any]]:

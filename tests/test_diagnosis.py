@@ -2,6 +2,7 @@
 
 import pandas as pd
 import pypsa
+import pytest
 from toy import case_a, network, supply
 
 import pypsa_h2nh3 as h2
@@ -67,3 +68,14 @@ def test_an_offtake_falls_short():
     h2.add_hydrogen(n, "H2", "grid", electrolyser={"efficiency": 0.5, "min_load": 0}, fuel_cell=False)
     h2.add_offtake(n, "buyer", "H2", "20 MWh")
     assert "The offtake 'buyer' falls 75% short, by 15 MWh a year." in h2.optimize(n).message
+
+
+@pytest.mark.parametrize("buses", [["town", "depot"], ["depot", "town"]])
+def test_a_shortage_that_two_buses_could_make_up_is_blamed_on_the_one_with_the_load(buses):
+    n = pypsa.Network()
+    n.add("Bus", buses)
+    n.add("Load", "homes", bus="town", p_set=130.0)
+    supply(n, "gas", 10, 100, bus="depot")
+    n.add("Link", "cable", bus0="depot", bus1="town", p_nom=500)
+    assert "Bus 'town' lacks 30 MW" in (message := h2.optimize(n).message)
+    assert "Bus 'depot'" not in message

@@ -179,3 +179,13 @@ def test_importing_the_package_does_not_import_pypsa():
 
 def test_every_public_name_loads_and_is_documented():
     assert all(getattr(h2, name).__doc__ for name in h2.__all__)
+
+
+def test_a_gap_may_be_a_percentage_and_a_bare_one_that_looks_like_it_gets_a_warning():
+    n = case_a()
+    h2.optimize(n, gap="50 %")
+    assert n.meta["h2nh3"]["result"]["options"]["gap"] == 0.5
+    with pytest.warns(h2.ModelWarning, match='gap: 0.5 is 50%.*write "0.5 %" or 0.005'):
+        h2.optimize(n, gap=0.5)
+    with pytest.raises(h2.InputError, match="gap: must not be negative"):
+        h2.optimize(n, gap="-1 %")

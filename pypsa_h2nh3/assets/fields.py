@@ -105,7 +105,9 @@ def checked(
     if math.isinf(number) and high != math.inf:
         raise InputError("must be finite.")
     if high is not None and number > high:
-        raise InputError(f"must be at most {high:g}, but is {value!r}.")
+        meant = parse is units.share and high == 1 and number <= 100 and "%" not in str(value)
+        hint = f" For a percentage, write '{number:g} %'." if meant else ""
+        raise InputError(f"must be at most {high:g}, but is {value!r}.{hint}")
     return number
 
 

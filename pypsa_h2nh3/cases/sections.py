@@ -92,4 +92,4 @@ def call(
         cause = (
             str(error).split("): ", 1)[-1] if str(error).startswith(f"{function.__name__}(") else str(error)
         )
-        raise InputError(f"{section}.{cause}") from None
+        raise InputError(f"{section}.{cause.removeprefix(f'{function.__name__}: ')}") from None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+import warnings
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any, Literal
@@ -19,7 +20,7 @@ from pypsa_h2nh3.assets.exclusive import add_exclusive_charging
 from pypsa_h2nh3.assets.investment import add_pathway
 from pypsa_h2nh3.cases import sections, site
 from pypsa_h2nh3.cases.sections import Section, Weather, call
-from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.errors import InputError, ModelWarning
 from pypsa_h2nh3.network import private, record, tables
 from pypsa_h2nh3.planning import Result, optimize
 from pypsa_h2nh3.policies.curtailment import add_curtailment_limit
@@ -73,6 +74,9 @@ def build(content: Mapping[str, Any], edited: Collection[str]) -> Network:
     case = sections.validate(Case, content)
     if case.search is not None and case.search.least >= case.search.most:
         raise InputError("search.least: must be below search.most.")
+    if case.search is not None and "wind_share" in edited:
+        message = "wind_share: the search replaces it. To keep that share, set search to null."
+        warnings.warn(message, ModelWarning, stacklevel=2)
     year = _year(case)
     n = site.network("A base behind a tie-line", {"": year}, case.hours)
     call(set_economics, "economics", case.economics, n)

@@ -55,7 +55,7 @@ def add_solve_options(command: argparse.ArgumentParser, *, checkpoints: bool = T
         "--by", type=lambda text: text.split(","), help="period, scenario, time, or several with commas"
     )
     group.add_argument("--block-length", type=int, metavar="SNAPSHOTS", help="of a block of time")
-    group.add_argument("--gap", type=float, help="the relative gap to prove (default: 1e-4, or the study's)")
+    group.add_argument("--gap", type=_gap, help="to prove, as 0.005 or 0.5%% (default: 1e-4, or the study's)")
     group.add_argument("--time-limit", type=float, metavar="SECONDS", help="end with the best plan so far")
     group.add_argument("--workers", type=int, help="the cores to use (default: all)")
     group.add_argument(
@@ -64,6 +64,15 @@ def add_solve_options(command: argparse.ArgumentParser, *, checkpoints: bool = T
     if checkpoints:
         group.add_argument("--checkpoint", type=Path, metavar="DIR", help="record each iteration there")
         group.add_argument("--resume", action="store_true", help="go on from the checkpoint")
+
+
+def _gap(text: str) -> float | str:
+    """A percentage stays text, so that `optimize` knows that it is one."""
+    try:
+        number = float(text.strip().removesuffix("%"))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a fraction or a percentage") from None
+    return f"{number} %" if "%" in text else number
 
 
 def _split(flag: str, text: str) -> tuple[str, str]:

@@ -139,4 +139,6 @@ def _relay(run: str, request: bytes) -> bytes | Exception:
 
 def _call(_: Any, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
     keep_process()
-    return function(*arguments)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # the caller's filters do not reach this process
+        return function(*arguments)

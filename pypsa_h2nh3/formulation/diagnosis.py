@@ -41,8 +41,9 @@ def _infeasible(places: Places, problem: Problem, options: Options) -> str | Non
     """
     balance, policy = places.matching(BALANCE), places.matching(POLICY)
     largest = abs(problem.matrix).max(axis=1).toarray().ravel().clip(min=1e-9)
+    lack = np.where(problem.row_lower != 0, 1.0, 1.01)  # in a tie, blame the bus that has the load
     attempts = [
-        np.where(policy, 0.0, np.where(balance, 1.0, np.inf)),
+        np.where(policy, 0.0, np.where(balance, lack, np.inf)),
         np.where(policy, 1.0, np.inf),
         1 / largest,
     ]

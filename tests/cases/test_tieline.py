@@ -50,3 +50,10 @@ def test_the_case_searches_for_the_split_that_delivers_most(tmp_path):
 def test_a_fault_names_its_key(settings, message):
     with pytest.raises(h2.InputError, match=message):
         h2.build_case("tieline", {"hours": 24, **settings})
+
+
+def test_a_share_that_the_search_would_replace_gets_a_warning():
+    with pytest.warns(h2.ModelWarning, match="wind_share: the search replaces it"):
+        h2.build_case("tieline", {"hours": 24, "wind_share": 0.6})
+    with pytest.raises(h2.InputError, match="For a percentage, write '60 %'"):
+        h2.build_case("tieline", {"hours": 24, "wind_share": 60, "search": None})
