@@ -17,7 +17,7 @@ from typing import Any
 from measure import SHARED, machine, measure, table
 
 CALL = (sys.executable, str(Path(__file__).with_name("call.py")))
-STOP_AT = 30.0  # plain PyPSA is stopped at this multiple of our time, where it has no known optimum
+STOP_AT = 150.0  # plain PyPSA is stopped at this multiple of our time, where it has no known optimum
 SLOW = 10.0  # seconds of plain PyPSA, from which a network counts for the mean
 WAYS = ("dantzig-wolfe", "benders", "progressive-hedging", "admm")
 

@@ -126,7 +126,8 @@ def longdong(bench: Bench) -> None:
 
     at_once = 2 if bench.args.together else 1
     with bench.exported("whole", "longdong", {}) as folder, ThreadPoolExecutor(at_once) as pool:
-        runs += list(pool.map(peer, bench.args.solvers))
+        runs += [peer(solver) for solver in bench.args.solvers[:1]]  # the likely best has the machine alone
+        runs += list(pool.map(peer, bench.args.solvers[1:]))
     report("Longdong, 5 stages of 8,760 h", runs)
 
 
@@ -221,7 +222,7 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; by default all")
     parser.add_argument("--peers", type=Path, default=Path("peers"), help="their virtual environment")
     parser.add_argument("--solvers", nargs="*", choices=PEERS, default=list(PEERS))
-    parser.add_argument("--together", action="store_true", help="for `longdong`, two peers at once")
+    parser.add_argument("--together", action="store_true", help="for `longdong`, later peers two at once")
     parser.add_argument("--hubs", nargs="*", choices=SPPY, default=SPPY, help="mpi-sppy's methods")
     parser.add_argument("--methods", nargs="+", default=["direct", "dantzig-wolfe"], help="for `stages`")
     parser.add_argument("--profiles", type=Path, default=SHARED / "data" / "longdong-2020.csv")
