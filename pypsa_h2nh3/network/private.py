@@ -73,11 +73,11 @@ def quick_selection() -> Iterator[None]:
     replace = PandasMultiIndex.sel is _SELECT
     try:
         if replace:
-            PandasMultiIndex.sel = _select  # type: ignore[method-assign,assignment]
+            PandasMultiIndex.sel = _select
         yield
     finally:
         if replace:
-            PandasMultiIndex.sel = _SELECT  # type: ignore[method-assign]
+            PandasMultiIndex.sel = _SELECT
 
 
 def _select(own: PandasMultiIndex, labels: Any, method: Any = None, tolerance: Any = None) -> IndexSelResult:
