@@ -20,8 +20,9 @@ from pypsa_h2nh3.solvers.problem import Problem
 LEAST_ENTRIES = 1_000_000
 # The iterations of column generation grow with the number of prices that each block answers.
 MOST_PRICES = 40
-# Column generation solves every block many times, so it takes this multiple of the direct method's work.
-EXTRA_WORK = 4.0
+# Column generation solves every block in each of its iterations, which follow one another. It needs about
+# this many blocks solved at once to draw level with the direct method.
+LEAST_WORKERS = 32
 LEAST_INTEGER_BLOCKS, LEAST_INTEGER_ENTRIES, LEAST_INTEGER_GAP = 3, 20_000, 0.002
 LEAST_SITING_ENTRIES = 200_000
 BYTES_PER_ENTRY = 400  # of the direct method's solver process
@@ -52,7 +53,7 @@ def choose(problem: Problem, tags: Tags, options: Options) -> Choice:
     needed, free = BYTES_PER_ENTRY * problem.matrix.nnz, psutil.virtual_memory().available
     if needed > free:
         reason = f"the whole model needs about {needed / 1e9:.1f} GB, and {free / 1e9:.1f} GB are free"
-    elif workers > EXTRA_WORK:
+    elif workers >= LEAST_WORKERS:
         reason = f"{workers} workers can share its {blocks} blocks"
     else:
         return Choice(f"the model fits in memory, and with {workers} at a time its blocks would take longer")

@@ -160,6 +160,8 @@ def test_auto_cuts_only_what_suits_and_says_why(monkeypatch):
     monkeypatch.setattr(auto, "BYTES_PER_ENTRY", 0)
     assert "fits in memory" in whole(*pathway(stages=6), workers=1)
     monkeypatch.setattr(auto, "usable_workers", lambda *_: 64)
+    assert "with 6 at a time" in whole(*pathway(stages=6))
+    monkeypatch.setattr(auto, "LEAST_WORKERS", 6)
     assert not whole(*pathway(stages=6))
     monkeypatch.setattr(auto, "MOST_PRICES", 2)
     assert "too many" in whole(*pathway(stages=6))
