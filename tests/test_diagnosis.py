@@ -2,7 +2,6 @@
 
 import pandas as pd
 import pypsa
-import pytest
 from toy import case_a, network, supply
 
 import pypsa_h2nh3 as h2
@@ -70,12 +69,8 @@ def test_an_offtake_falls_short():
     assert "The offtake 'buyer' falls 75% short, by 15 MWh a year." in h2.optimize(n).message
 
 
-@pytest.mark.parametrize("buses", [["town", "depot"], ["depot", "town"]])
-def test_a_shortage_that_two_buses_could_make_up_is_blamed_on_the_one_with_the_load(buses):
-    n = pypsa.Network()
-    n.add("Bus", buses)
-    n.add("Load", "homes", bus="town", p_set=130.0)
-    supply(n, "gas", 10, 100, bus="depot")
-    n.add("Link", "cable", bus0="depot", bus1="town", p_nom=500)
-    assert "Bus 'town' lacks 30 MW" in (message := h2.optimize(n).message)
-    assert "Bus 'depot'" not in message
+def test_a_shortage_that_a_battery_could_pass_on_is_blamed_on_the_bus_with_the_load():
+    n = h2.build_case("industrial", {"hours": 24, "load.peak": "4900 MW", "hydrogen_load.peak": "22 t/h"})
+    message = h2.optimize(n).message
+    assert "Bus 'site' lacks" in message
+    assert "Bus 'battery cells'" not in message
