@@ -88,6 +88,7 @@ def random_network(seed):
     return n
 
 
+@pytest.mark.thorough
 @settings(max_examples=2, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
 @given(st.integers(0, 10_000))
 @example(0)

@@ -68,6 +68,7 @@ def summary(folder):
     return json.loads((folder / "out" / "summary.json").read_text())
 
 
+@pytest.mark.thorough
 def test_a_killed_run_leaves_no_process_and_resumes(study, start, tmp_path):
     path, optimum = study
     run = start(*solving(path))
@@ -134,7 +135,8 @@ def test_a_worker_that_dies_and_one_that_joins_change_nothing(study, start, tmp_
     wait_for(gone([*orphans, *late.children(recursive=True)]))
 
 
-def test_a_scheduler_that_is_not_an_address_is_named(study, tmp_path):
-    command = [sys.executable, "-m", *map(str, solving(study[0], "--scheduler", "nonsense://"))]
+def test_a_scheduler_that_is_not_an_address_is_named(tmp_path):
+    h2.build_case("longdong", {"stages": 2, "hours": 24}).export_to_netcdf(tmp_path / "network.nc")
+    command = [sys.executable, "-m", *solving("network.nc", "--scheduler", "nonsense://")]
     run = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
     assert (run.returncode, "scheduler: cannot connect" in run.stderr) == (2, True)

@@ -28,6 +28,7 @@ EXAMPLES = {
         re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.S | re.M), 1
     )
 }
+SLOW_EXAMPLES = {"commands.md-1", "report.md-1", "tieline.md-1", "typical.md-1"}
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 SMALLEST = {
     "longdong": {
@@ -82,7 +83,9 @@ def readers_network():
     return n
 
 
-@pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.thorough] * (name in SLOW_EXAMPLES)) for name in EXAMPLES]
+)
 def test_an_example_runs_and_proves_its_plans(name, tmp_path, monkeypatch):
     example = EXAMPLES[name]
     code = compile(example, name, "exec")

@@ -10,7 +10,7 @@ from toy import YEARLY, case_a, flow, near, network, sizes, solve, supply
 
 import pypsa_h2nh3 as h2
 
-WHOLE = ["direct", "piqp", "pypsa"]
+WHOLE = ["direct", pytest.param("piqp", marks=pytest.mark.thorough), "pypsa"]
 every_way = pytest.mark.parametrize("method", [*WHOLE, "dantzig-wolfe"])
 one_period = pytest.mark.parametrize("method", WHOLE)
 

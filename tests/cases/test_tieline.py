@@ -27,6 +27,7 @@ def test_admm_sizes_the_least_storage_that_keeps_the_yearly_limit(tmp_path):
     assert not np.minimum(n.storage_units_t.p_store, n.storage_units_t.p_dispatch).to_numpy().round(4).any()
 
 
+@pytest.mark.thorough
 def test_the_case_searches_for_the_split_that_delivers_most(tmp_path):
     # Wind gives 80 % in one hour and solar in the next, so only an even split passes a line of 40 % whole.
     times = pd.date_range("2021-01-01", periods=24, freq="h", name="time")

@@ -124,6 +124,7 @@ def rich(days):
     return n
 
 
+@pytest.mark.thorough
 def test_the_model_equals_the_real_year_with_each_day_run_like_its_representative(tmp_path):
     days = [1, 0, 0, 0, 2, 1, 1, 0, 2, 2]
     twin = np.array([days.index(day) * 3 + hour for day in days for hour in range(3)])
