@@ -37,7 +37,7 @@ PEERS = {
     "pdlp": "HiGHS PDLP",
 }
 SPPY = ("L-shaped", "column generation", "hedging")
-STOP_AT = {"block": 10.0, "longdong": 30.0, "siting": 5.0}  # the multiple of our time that a peer gets
+STOP_AT = {"block": 10.0, "longdong": 30.0, "siting": 10.0}  # the multiple of our time that a peer gets
 CUT = ("--method", "dantzig-wolfe")
 
 
