@@ -23,13 +23,14 @@ METHODS = {
         "--coeff-rho --default-rho 1 --solver-name appsi_highs",
     ),
 }
+RANK = Path(__file__).absolute().with_name("sppy_rank.py")
 LINE = re.compile(r"\]\s+(\d+)\s+[A-Z*\s]*?(-?[\d.]+|-inf)\s+(-?[\d.]+|inf)\s+(?:-?[\d.]+|inf|nan)%")
 
 if __name__ == "__main__":
     name, folder, gap, limit, _, out = sys.argv[1:]
     ranks, flags = METHODS[name]
     command = [str(Path(sys.executable).with_name("mpiexec")), "-np", str(ranks), sys.executable, "-u"]
-    command += ["-m", "mpi4py", "-m", "mpisppy.generic_cylinders", "--mps-files-directory", folder]
+    command += ["-m", "mpi4py", str(RANK), str(float(gap) / 2), "--mps-files-directory", folder]
     command += [*flags.split(), "--rel-gap", gap, "--max-iterations", "10000"]
     with (log := Path(out) / "log").open("w") as file:
         process = psutil.Popen(command, stdout=file, stderr=file, cwd=out)
