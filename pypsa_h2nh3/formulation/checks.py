@@ -55,7 +55,13 @@ def _gaps(n: Network, horizon: Horizon) -> Iterator[str]:
                 ):
                     at = n.snapshots[horizon.rows[gap.argmax()]]
                     at = ", ".join(map(str, at)) if n.has_periods else at
-                    yield f"{component} {name!r}: {attr} is NaN in {gap.sum()} snapshots, first at {at}."
+                    fault = f"{component} {name!r}: {attr} is NaN in {gap.sum()} snapshots, first at {at}."
+                    if n.has_scenarios and gaps[:, i].all():
+                        fault += (
+                            f" Set it for the scenario {c.dynamic[attr].columns[i][0]!r}: PyPSA's files lose"
+                            " a scenario's series where it is the default throughout."
+                        )
+                    yield fault
 
 
 def _lost_rules(n: Network) -> Iterator[str]:

@@ -86,7 +86,12 @@ def series(n: Network, component: str, attr: str, names: Iterable[str]) -> NDArr
         dense[found >= 0] = c.dynamic[attr].iloc[:, found[found >= 0]].to_numpy(float).T
     if attr in c.static:
         dense[found < 0] = values(n, component, attr, names).reshape(-1, 1)[found < 0]
-    return dense.reshape(len(scenarios(n)), len(names), len(n.snapshots)).transpose(0, 2, 1)
+    array = dense.reshape(len(scenarios(n)), len(names), len(n.snapshots))
+    if n.has_scenarios and str(c.defaults["status"].get(attr)).startswith("Output"):
+        # PyPSA's files hold NaN for a scenario in which a series is its default throughout.
+        empty = np.isnan(array).all(axis=2)
+        array[empty & ~empty.all(axis=0)] = c.defaults.at[attr, "default"]
+    return array.transpose(0, 2, 1)
 
 
 def frame(n: Network, array: NDArray[np.float64], names: Iterable[str]) -> pd.DataFrame:

@@ -11,10 +11,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import netCDF4
 import numpy as np
 from pypsa import Network
 
 from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.network import tables
 
 PLAN, SUMMARY, PREVIOUS = "plan.nc", "summary.json", "plan.previous.nc"
 PAGE, WORKBOOK, IAMC = "report.html", "results.xlsx", "iamc.csv"
@@ -56,6 +58,8 @@ def write(folder: Path, n: Network, summary: dict[str, Any]) -> None:
             n.export_to_netcdf(
                 scratch, export_standard_types=untyped, compression={"zlib": True, "complevel": 1}
             )
+            if n.has_scenarios:
+                _fill_scenarios(scratch, n)
             _remove_reports(folder)
     else:
         _remove_reports(folder)
@@ -63,6 +67,20 @@ def write(folder: Path, n: Network, summary: dict[str, Any]) -> None:
             (folder / PLAN).replace(folder / PREVIOUS)
     with replacing(folder / SUMMARY) as scratch:
         scratch.write_text(json.dumps(plain(summary), indent=2, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def _fill_scenarios(path: Path, n: Network) -> None:
+    """PyPSA writes NaN for a scenario in which a series is absent, or its default throughout."""
+    with netCDF4.Dataset(path, "r+") as file:
+        file.set_auto_mask(False)
+        for component in n.all_components:
+            for attr in n.c[component].dynamic:
+                stored = file.variables.get(f"{n.c[component].list_name}_t_{attr}")
+                if stored is None or stored.ndim != 3 or not np.isnan(stored[0]).any():
+                    continue
+                scenarios, names = (list(file[dimension][:]) for dimension in stored.dimensions[1:])
+                order = [list(map(str, n.scenarios)).index(str(scenario)) for scenario in scenarios]
+                stored[:] = tables.series(n, component, attr, names)[order].transpose(1, 0, 2)
 
 
 def _remove_reports(folder: Path) -> None:
