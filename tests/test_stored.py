@@ -1,20 +1,93 @@
 """What a release stored must open in every later one. Add a folder for each new format; never rewrite one."""
 
+import shutil
 from pathlib import Path
 
 import pypsa
 import pytest
+from methods.block_problems import pathway
 from toy import near, solve
 
 import pypsa_h2nh3 as h2
+from pypsa_h2nh3.executor import Executor
+from pypsa_h2nh3.methods import run
+from pypsa_h2nh3.methods.types import Options
+from pypsa_h2nh3.reports import files
 
-FOLDERS = sorted((Path(__file__).parent / "stored").iterdir())
+STORED = Path(__file__).parent / "stored"
+FOLDERS = sorted(STORED.iterdir())
 
 
-@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
+def name(path):
+    return path.relative_to(STORED).as_posix()
+
+
+@pytest.mark.parametrize("folder", FOLDERS, ids=name)
 def test_a_stored_plan_and_its_case_file_still_give_its_cost(folder):
     n = pypsa.Network(folder / "plan.nc")
     stored = n.objective
     assert h2.costs(n).drop(columns="other").sum().sum() == near(stored)
     assert solve(n) == near(stored)
     assert solve(h2.build_case(folder / "case.yaml")) == near(stored)
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("path", sorted(STORED.glob("*/studies/*.nc")), ids=name)
+def test_a_stored_plan_of_each_study_still_holds(path):
+    """Between them they have sites, scenarios, a tree, commitment, reserves, curves and owners."""
+    verdict = h2.verify(pypsa.Network(path))
+    assert verdict.faults == ()
+    assert verdict.total_cost == near(verdict.stated_cost)
+
+
+@pytest.mark.parametrize("stored", sorted(STORED.glob("*/checkpoint")), ids=name)
+def test_a_stored_checkpoint_keeps_its_plan_and_resumes(stored, tmp_path, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    model, folder = pathway(budget=0.5), shutil.copytree(stored, tmp_path / "checkpoint")
+    options = Options("dantzig-wolfe", by=("period",), progress=False, folder=folder, resume=True)
+    with monkeypatch.context() as patch:
+        patch.setattr(Executor, "_map", interrupt)
+        kept = run.solve(*model, options).solution
+    resumed = run.solve(*model, options).solution
+    whole = run.solve(*model, Options("direct", progress=False)).solution
+    assert kept.bound <= whole.objective <= kept.objective < float("inf")
+    assert (resumed.status, resumed.objective) == ("optimal", pytest.approx(whole.objective, rel=1e-4))
+
+
+def idle_in_one_scenario(available):
+    """Gas at 5 tops up wind at 1 for 10 MW, only when it is calm: (20 + 7 + 13 * 5) / 2 = 46."""
+    n = pypsa.Network()
+    n.set_snapshots(range(2))
+    n.add("Bus", "grid")
+    n.add("Load", "town", bus="grid", p_set=10)
+    n.add("Generator", "wind", bus="grid", p_nom=20, p_max_pu=[available] * 2, marginal_cost=1)
+    n.add("Generator", "gas", bus="grid", p_nom=10, marginal_cost=5)
+    n.set_scenarios({"windy": 0.5, "calm": 0.5})
+    n.c.generators.dynamic["p_max_pu"]["calm", "wind"] = [0.25, 0.1]
+    assert solve(n) == near(46)
+    return n
+
+
+def test_a_written_plan_keeps_series_that_are_the_default_in_one_scenario(tmp_path):
+    n = idle_in_one_scenario(available=1.0)
+    files.write(tmp_path, n, {"has_plan": True})
+    plan = pypsa.Network(tmp_path / files.PLAN)
+    for attr in ("p", "p_max_pu"):
+        before, after = (network.c.generators.dynamic[attr] for network in (n, plan))
+        assert after[before.columns].to_numpy().tolist() == before.to_numpy().tolist()
+    assert h2.verify(plan).total_cost == near(46)
+
+
+def test_a_result_that_pypsas_export_loses_is_read_as_its_default(tmp_path):
+    idle_in_one_scenario(available=0.9).export_to_netcdf(tmp_path / "plan.nc")
+    plan = pypsa.Network(tmp_path / "plan.nc")
+    assert h2.verify(plan).total_cost == near(46)
+    assert h2.costs(plan).sum().sum() == near(46)
+
+
+def test_an_input_that_pypsas_export_loses_is_refused_with_the_cause(tmp_path):
+    idle_in_one_scenario(available=1.0).export_to_netcdf(tmp_path / "plan.nc")
+    with pytest.raises(h2.InputError, match="Set it for the scenario 'windy': PyPSA's files lose"):
+        h2.optimize(pypsa.Network(tmp_path / "plan.nc"))
