@@ -172,8 +172,8 @@ def _periods_stand_alone(table: pd.DataFrame) -> NDArray[np.bool_]:
 def _alike(n: Network, horizon: Horizon, component: str, table: pd.DataFrame) -> Iterator[_Group]:
     if table.empty:
         return
-    c, nominal = n.c[component], tables.NOMINAL[component]
-    outputs = c.defaults.index[c.defaults["status"].str.startswith("Output")]
+    nominal = tables.NOMINAL[component]
+    outputs = tables.outputs(n, component)
     columns = [key for key in table if not (key in _MAY_DIFFER or key in outputs or key.startswith(nominal))]
     cofired = {entry["cofires"]["unit"] for _, _, entry in record.assets(n, "cofires")}
     texts = [

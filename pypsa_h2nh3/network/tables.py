@@ -87,7 +87,7 @@ def series(n: Network, component: str, attr: str, names: Iterable[str]) -> NDArr
     if attr in c.static:
         dense[found < 0] = values(n, component, attr, names).reshape(-1, 1)[found < 0]
     array = dense.reshape(len(scenarios(n)), len(names), len(n.snapshots))
-    if n.has_scenarios and str(c.defaults["status"].get(attr)).startswith("Output"):
+    if n.has_scenarios and attr in outputs(n, component):
         # PyPSA's files hold NaN for a scenario in which a series is its default throughout.
         empty = np.isnan(array).all(axis=2)
         array[empty & ~empty.all(axis=0)] = c.defaults.at[attr, "default"]
@@ -105,11 +105,16 @@ def varying(n: Network, component: str, attr: str) -> pd.Index:
     return n.c[component].dynamic[attr].columns.unique(level=-1)
 
 
+def outputs(n: Network, component: str) -> pd.Index:
+    """The attributes that PyPSA defines as results."""
+    defaults = n.c[component].defaults
+    return defaults.index[defaults["status"].str.startswith("Output")]
+
+
 def input_series(n: Network, component: str) -> list[str]:
     """The names of a component's time-varying inputs, the user's own included."""
-    c = n.c[component]
-    outputs = c.defaults.index[c.defaults["status"].str.startswith("Output")]
-    return [attr for attr in c.dynamic if attr not in outputs and not attr.startswith("mu_")]
+    results = outputs(n, component)
+    return [attr for attr in n.c[component].dynamic if attr not in results and not attr.startswith("mu_")]
 
 
 def text(table: pd.DataFrame, column: str) -> pd.Series:

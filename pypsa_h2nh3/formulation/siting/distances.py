@@ -42,7 +42,7 @@ def _inputs(n: Network) -> Iterator[tuple[NDArray[Any], NDArray[Any]]]:
     hours = n.snapshot_weightings["objective"].to_numpy(float)
     for component in (*tables.NOMINAL, "Load", "GlobalConstraint", "Carrier"):
         c, names = n.c[component], tables.static(n, component).index
-        results = c.defaults.index[c.defaults["status"].str.startswith("Output")]
+        results = tables.outputs(n, component)
         series = {attr: tables.varying(n, component, attr) for attr in tables.input_series(n, component)}
         for attr, varying in series.items():
             if len(varying):
