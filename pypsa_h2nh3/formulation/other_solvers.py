@@ -10,33 +10,19 @@ import linopy
 import numpy as np
 
 from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.formulation import solver_reports
 from pypsa_h2nh3.formulation.arrays import Arrays, is_plain, to_arrays
-from pypsa_h2nh3.formulation.rows import Rows
+from pypsa_h2nh3.formulation.rows import PREFIX, Labels, Rows
+from pypsa_h2nh3.formulation.solver_reports import INTERRUPT, OPTION_NAMES, TIME, UNDECIDED, Report
 from pypsa_h2nh3.methods.ordered.binaries import ceilings
 from pypsa_h2nh3.methods.ordered.sets import OrderedSets
 from pypsa_h2nh3.methods.types import Options
 from pypsa_h2nh3.network.tables import suggest
 from pypsa_h2nh3.solvers import check
-from pypsa_h2nh3.solvers.problem import Floats, Problem, Solution, Status, relative_gap
+from pypsa_h2nh3.solvers.problem import Floats, Solution, Status, relative_gap
 
 OWN_SOLVERS = ("auto", "highs", "piqp")
-# Each solver's names for its time limit and its relative integer gap.
-_NAMES = {
-    "highs": ("time_limit", "mip_rel_gap"),
-    "gurobi": ("TimeLimit", "MIPGap"),
-    "cplex": ("timelimit", "mip.tolerances.mipgap"),
-    "scip": ("limits/time", "limits/gap"),
-    "xpress": ("TIMELIMIT", "MIPRELSTOP"),
-    "copt": ("TimeLimit", "RelGap"),
-    "mosek": ("MSK_DPAR_OPTIMIZER_MAX_TIME", "MSK_DPAR_MIO_TOL_REL_GAP"),
-    "cbc": ("seconds", "ratioGap"),
-    "glpk": ("tmlim", "mipgap"),
-}
-_STATUS: dict[str, Status] = {
-    "infeasible": "infeasible",
-    "unbounded": "unbounded",
-    "time_limit": "time_limit",
-}
+_STOPPED: dict[str, Status] = {TIME: "time_limit", INTERRUPT: "interrupted"}
 
 
 def validate(options: Options) -> None:
@@ -50,7 +36,7 @@ def validate(options: Options) -> None:
         raise InputError(f"solver: {solver!r} takes the whole model, so it needs method='direct'.")
     if options.folder is not None:
         raise InputError(f"checkpoint: {solver!r} takes the whole model, which has no iterations to record.")
-    if options.deadline is not None and solver not in _NAMES:
+    if options.deadline is not None and solver not in OPTION_NAMES:
         raise InputError(f"time_limit: give {solver!r} its own time limit in `solver_options`.")
 
 
@@ -70,10 +56,11 @@ def solve_in_rounds(
         if not any(own.any() for own in broken):
             return arrays, found
         new = [own & ~chosen for own, chosen in zip(broken, enforced, strict=True)]
-        late = options.deadline is not None and time.monotonic() >= options.deadline
+        late = found.status == "time_limit" or time.monotonic() >= (options.deadline or np.inf)
         if late or not any(own.any() for own in new):
             message = "The solver's last plan breaks a rule, so there is no plan."
-            return arrays, Solution("time_limit" if late else "failed", bound=found.bound, message=message)
+            status: Status = "time_limit" if late else "failed"
+            return arrays, Solution(status, bound=found.bound, solver=found.solver, message=message)
         most = rows.lookup(arrays.columns, ceilings(arrays.problem), 0.0)
         for rule, own, chosen in zip(rules, new, enforced, strict=True):
             if own.any():
@@ -100,44 +87,71 @@ def _add_binaries(rows: Rows, rule: OrderedSets, most: Floats) -> None:
 
 
 def solve(m: linopy.Model, arrays: Arrays, options: Options) -> Solution:
-    problem, settings = arrays.problem, options.settings
-    solver = "highs" if settings.solver in OWN_SOLVERS else settings.solver
-    given, quiet = dict(settings.options), {"log_to_console": False} if solver == "highs" else {}
-    asked = solver in _NAMES and _NAMES[solver][1] not in given
-    if solver in _NAMES:
-        time_limit, gap = _NAMES[solver]
-        given.setdefault(gap, settings.gap)
+    """The solver's plan if it passes our check, with a bound that its duals prove or that it states."""
+    problem, gap = arrays.problem, options.settings.gap
+    solver = "highs" if options.settings.solver in OWN_SOLVERS else options.settings.solver
+    report = _run(m, solver, options)
+    if report.condition in ("unbounded", UNDECIDED):
+        return _infeasible_or_unbounded(m, arrays, solver, options)
+    if report.condition == "infeasible":
+        return Solution("infeasible", solver=solver, message=f"{solver} ended with infeasible.")
+    ended, stopped = f"{solver} ended with {report.condition}.", _STOPPED.get(report.condition)
+    bound = report.bound / m.objective.scaling + arrays.constant
+    if report.primal is None:
+        return Solution(stopped or "failed", bound=bound, solver=solver, message=f"{ended} There is no plan.")
+    x = _at(arrays.columns, report.primal)
+    if not (breach := check.violation(problem, x)) <= check.FEASIBILITY:
+        message = (
+            f"{ended} Its plan fails our own feasibility check: it breaks a constraint by a relative "
+            f"{breach:.1e}, where {check.FEASIBILITY:.0e} is allowed."
+        )
+        advice = "" if stopped else " Tighten its tolerances in `solver_options`, or let it run crossover."
+        return Solution(stopped or "failed", bound=bound, solver=solver, message=message + advice)
+    dual = None
+    if report.dual is not None and m.type in ("LP", "QP") and is_plain(m):
+        dual = _at(arrays.rows, report.dual) / m.objective.scaling
+        proved = check.dual_bound(problem, dual, x)
+        bound = max(bound, proved)
+        if relative_gap(problem.value(x), proved) > max(gap, check.SMALLEST_GAP):
+            dual = None  # duals that prove nothing are no prices
+    found = check.certify(problem, x, dual, gap, bound=bound, solver=solver)
+    if found.status == "optimal":
+        return found
+    return replace(found, status=stopped or found.status, message=f"{ended} {found.message}")
+
+
+def _run(m: linopy.Model, solver: str, options: Options) -> Report:
+    """The user's own options come last, so that they hold under any spelling that the solver takes."""
+    own: dict[str, object] = {"log_to_console": False} if solver == "highs" else {}
+    if solver in OPTION_NAMES:
+        time_limit, gap = OPTION_NAMES[solver]
+        own[gap] = options.settings.gap
         if options.deadline is not None:
-            given.setdefault(time_limit, max(1, round(options.deadline - time.monotonic())))
-    status, condition = m.solve(solver_name=solver, reformulate_sos="auto", progress=False, **quiet | given)
-    message = f"{solver} ended with {condition}."
-    x = np.nan_to_num(m.matrices.sol) if status == "ok" else None
-    if x is None or not check.is_feasible(problem, x):
-        return Solution(_STATUS.get(condition, "failed"), solver=solver, message=message)
-    objective, linear = problem.value(x), m.type in ("LP", "QP") and is_plain(m)
-    dual, bound = _proof(m, problem, x, settings.gap) if linear else (None, -np.inf)
-    reported = getattr(getattr(m.solver, "report", None), "dual_bound", None)
-    if dual is None and reported is not None and not linear:
-        bound = reported / m.objective.scaling + arrays.constant
-    elif dual is None and condition == "optimal" and (linear or asked):
-        # The solver proved the gap that it was given, and keeps its bound to itself.
-        own = 0.0 if linear else settings.gap * abs(objective - arrays.constant)
-        bound = objective - own
-    m.reset_solution()  # so that duals which prove nothing never become prices
-    solution = Solution("optimal", x, dual, objective, min(bound, objective), solver)
-    if relative_gap(objective, bound) <= max(settings.gap, check.SMALLEST_GAP) * (1 + 1e-9):
-        return solution
-    return replace(
-        solution, status="time_limit" if condition == "time_limit" else "feasible", message=message
-    )
+            own[time_limit] = max(1, round(options.deadline - time.monotonic()))
+    return solver_reports.run(m, solver, own | dict(options.settings.options))
 
 
-def _proof(m: linopy.Model, problem: Problem, x: Floats, gap: float) -> tuple[Floats | None, float]:
-    """The solver's duals and their bound, if it gave any that prove the plan."""
+def _infeasible_or_unbounded(m: linopy.Model, arrays: Arrays, solver: str, options: Options) -> Solution:
+    """A ray of falling cost does not show that there is a plan, so the solver looks for one at no cost."""
+    objective, name = m.objective, f"{PREFIX}no_cost"
+    m.objective = 1 * m.add_variables(0, 0, name=name)  # GLPK reads no empty objective
     try:
-        dual = np.nan_to_num(m.matrices.dual)
-    except AttributeError:
-        return None, -np.inf
-    bound = check.dual_bound(problem, dual, x)
-    proved = relative_gap(problem.value(x), bound) <= max(gap, check.SMALLEST_GAP)
-    return (dual, bound) if proved else (None, -np.inf)
+        report = _run(m, solver, options)
+    finally:
+        m.objective = objective
+        m.remove_variables(name)
+    if report.condition in ("infeasible", UNDECIDED):
+        return Solution("infeasible", solver=solver, message=f"{solver} ended with infeasible.")
+    if report.primal is not None and check.is_feasible(arrays.problem, _at(arrays.columns, report.primal)):
+        return Solution("unbounded", solver=solver, message=f"{solver} ended with unbounded.")
+    message = (
+        f"{solver} found the model infeasible or unbounded. Its search for any plan ended with "
+        f"{report.condition}, and with none that passes our own feasibility check."
+    )
+    return Solution(_STOPPED.get(report.condition, "failed"), solver=solver, message=message)
+
+
+def _at(labels: Labels, values: Floats) -> Floats:
+    """The values at `labels`, and zero for a column or row that the solver never saw."""
+    padded = np.pad(values, (0, max(int(labels.max(initial=0)) + 1 - len(values), 0)))
+    return np.nan_to_num(padded[labels])
