@@ -66,7 +66,7 @@ def add_battery(
         link `"<name> converter"`. `min_c_rate` is its least power for each MWh of the battery. The
         battery's own cost then leaves it out, and `max_hours`, 1 by default, only limits the cells' power.
     """
-    given = {key: value for key, value in locals().items() if key in _OWN} | investment_options
+    given = fields.among(locals(), _OWN) | investment_options
     draft = Draft(n, name)
     with fields.naming(f"add_battery({name!r})"):
         draft.use_bus("bus", bus, "electricity")

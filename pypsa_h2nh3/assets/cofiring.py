@@ -47,7 +47,7 @@ def add_cofiring(
     component
         `"Generator"` or `"Link"`, where both have this name.
     """
-    given = {key: value for key, value in locals().items() if key in _OWN}
+    given = fields.among(locals(), _OWN)
     draft = Draft(n, name)
     with fields.naming(f"add_cofiring({name!r})"):
         component = tables.locate(n, name, ("Generator", "Link"), component)

@@ -86,7 +86,7 @@ def add_commitment(
     component
         The component type, where several types have this name.
     """
-    given = {key: value for key, value in locals().items() if key in _OPTIONS}
+    given = fields.among(locals(), _OPTIONS)
     draft = Draft(n, name)
     with fields.naming(f"add_commitment({name!r})"):
         component = tables.locate(n, name, tables.CONVERTERS, component)

@@ -50,6 +50,14 @@ def naming(field: str, separator: str = ": ") -> Iterator[None]:
         raise InputError(f"{field}{separator}{error}") from None
 
 
+def among(arguments: Mapping[str, Any], names: Collection[str]) -> dict[str, Any]:
+    """Those of a function's `locals()` that are in `names`.
+
+    In that function, the comprehension would change `locals()` as it ran, under a debugger in Python 3.12.
+    """
+    return {key: value for key, value in arguments.items() if key in names}
+
+
 def suggest_option(key: Any, known: Collection[str]) -> str:
     """A hint that knows PyPSA's names, whose nearest spelling is often the wrong option."""
     ours = _FROM_PYPSA.get(str(key).replace("e_nom", "p_nom"))

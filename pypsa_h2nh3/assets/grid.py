@@ -61,7 +61,7 @@ def add_grid_connection(
     emissions
         Of imports, in tonnes per MWh or as in `"400 g/kWh"`. It may change as a price does.
     """
-    given = {key: value for key, value in locals().items() if key in _OPTIONS}
+    given = fields.among(locals(), _OPTIONS)
     draft = Draft(n, name)
     with fields.naming(f"add_grid_connection({name!r})"):
         draft.use_bus("bus", bus, "electricity")

@@ -92,7 +92,7 @@ def add_pathway(
     component
         The component type, where several types have this name.
     """
-    given = {key: value for key, value in locals().items() if key in OPTIONS}
+    given = fields.among(locals(), OPTIONS)
     draft = Draft(n, name)
     component = tables.locate(n, name, (*tables.PLANTS, "Line"), component)
     with fields.naming(f"add_pathway({name!r})"):

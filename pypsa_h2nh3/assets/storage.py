@@ -75,7 +75,7 @@ def add_storage(
         For each MWh discharged: a cost, the MWh of fuel burnt, whose price is per MWh, and the tonnes of
         carbon dioxide. Both prices may change by year.
     """
-    given = {key: value for key, value in locals().items() if key in _OWN} | investment_options
+    given = fields.among(locals(), _OWN) | investment_options
     draft = Draft(n, name)
     with fields.naming(f"add_storage({name!r})"):
         draft.use_bus("bus", bus, "electricity")

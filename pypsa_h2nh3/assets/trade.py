@@ -44,7 +44,7 @@ def add_trade(
     max_purchase, max_sale
         The greatest rate, such as `"5 t/h"`.
     """
-    given = {key: value for key, value in locals().items() if key in _TRADE}
+    given = fields.among(locals(), _TRADE)
     draft = Draft(n, name)
     with fields.naming(f"add_trade({name!r})"):
         read, rating = Fields(n, given, _TRADE), _rating(n, bus)
@@ -83,7 +83,7 @@ def add_offtake(
     max_rate
         The greatest rate, such as `"50 t/h"`.
     """
-    given = {key: value for key, value in locals().items() if key in _OFFTAKE}
+    given = fields.among(locals(), _OFFTAKE)
     draft = Draft(n, name)
     with fields.naming(f"add_offtake({name!r})"):
         read, rating = Fields(n, given, _OFFTAKE), _rating(n, bus)

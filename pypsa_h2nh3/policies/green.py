@@ -51,7 +51,7 @@ def add_green_rule(
     emitters
         The plants and grid connections whose emissions count. By default, all in the network.
     """
-    given = {key: value for key, value in locals().items() if key in _LIMITS}
+    given = fields.among(locals(), _LIMITS)
     draft, rules = Draft(n, name), record.read(n, project.GREEN)
     with fields.naming(f"add_green_rule({name!r})"):
         read = Fields(n, given, _LIMITS)

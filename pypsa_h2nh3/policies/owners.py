@@ -44,7 +44,7 @@ def set_owners(
     electricity_price, hydrogen_price, ammonia_price
         What an owner is paid for its net supply to the others. Each may change by year.
     """
-    given = {key: value for key, value in locals().items() if key in _PRICES}
+    given = fields.among(locals(), _PRICES)
     with fields.naming("set_owners"):
         if not isinstance(owners, Mapping) or not owners:
             raise InputError("owners: must list each owner's assets, as in {'producer': ['wind']}.")

@@ -57,7 +57,7 @@ def add_reserve(
         `p_max_pu` series and emit nothing. Providers are the other generators, all storage units,
         electrolysers, fuel cells, committed links, and links that feed the zone from a fuel bus.
     """
-    given = {key: value for key, value in locals().items() if key in _OPTIONS}
+    given = fields.among(locals(), _OPTIONS)
     known = record.read(n, "reserves")
     with fields.naming(f"add_reserve({name!r})"):
         if not isinstance(name, str) or not re.fullmatch(r"\w[\w .-]*", name):

@@ -62,7 +62,7 @@ def cash_flows(
         Of service, for a network without investment periods. By default, the lifetime of the largest
         investment. What wears out earlier is replaced, and what is left at the end has a residual value.
     """
-    given = {key: value for key, value in locals().items() if key in _PRICES}
+    given = fields.among(locals(), _PRICES)
     horizon = plan.horizon_of(n)
     with fields.naming("cash_flows"):
         if record.read(n, "tree"):
