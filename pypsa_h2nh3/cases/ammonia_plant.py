@@ -61,6 +61,9 @@ class Case(Section):
 
 def build(content: Mapping[str, Any], edited: Collection[str]) -> Network:
     """`edited` names the keys that differ from the shipped file's."""
+    for name in site.RENEWABLES:
+        if content[name] is None:
+            raise InputError(f"{name}: cannot be null. To build none, set {name}.max_capacity to 0.")
     case = sections.validate(Case, content)
     if case.islanded and (key := next((key for key in ("grid", "green") if key in edited), None)):
         raise InputError(f"{key}: has no effect on an islanded plant. Set islanded to false.")
@@ -74,7 +77,9 @@ def build(content: Mapping[str, Any], edited: Collection[str]) -> Network:
     call(add_ammonia, "ammonia", case.ammonia, n, "NH3", site.BUS, "H2")
     call(add_offtake, "offtake", case.offtake, n, "offtake", "NH3")
     if not case.islanded:
-        call(add_grid_connection, "grid", case.grid, n, "grid", site.BUS)
+        exports = case.grid.get("export_price") is not None
+        grid = case.grid if exports else case.grid | {"max_export": None}
+        call(add_grid_connection, "grid", grid, n, "grid", site.BUS)
         if case.green and any(value is not None for value in case.green.values()):
             call(add_green_rule, "green", case.green, n, "green")
     if case.ammonia_price is not None:

@@ -45,6 +45,8 @@ def validate(schema: type[S], content: Mapping[str, Any]) -> S:
                 cause = f"is not a key. {suggest(key, _keys(schema, parents))}"
             elif fault["type"] == "missing":
                 cause = "is needed."
+            elif fault["input"] is None:
+                cause = "is needed, so it cannot be null. Leave the key out to keep the shipped value."
             elif fault["type"] in ("model_type", "dict_type"):
                 cause = f"must hold keys and values, not {fault['input']!r}."
             else:
