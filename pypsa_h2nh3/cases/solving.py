@@ -9,7 +9,7 @@ from typing import Any
 from pypsa import Network
 
 from pypsa_h2nh3.cases.case_file import study_module
-from pypsa_h2nh3.errors import InputError, ModelWarning
+from pypsa_h2nh3.errors import ModelWarning
 from pypsa_h2nh3.planning import Result, optimize
 from pypsa_h2nh3.reports.summary import summarise
 
@@ -26,6 +26,6 @@ def summary_of(n: Network, study: str | None, result: Result, start: float) -> d
     if result.has_plan and hasattr(module, "figures"):
         try:
             summary["study"] = module.figures(n)  # type: ignore[union-attr]
-        except InputError as error:  # the plan is still worth writing
+        except Exception as error:  # whatever went wrong, the plan is still worth writing
             warnings.warn(f"The study's own figures are left out: {error}", ModelWarning, stacklevel=2)
     return summary | {"seconds": time.monotonic() - start}

@@ -68,6 +68,7 @@ def sweep(
     folder = None if output is None else Path(output)
     if folder is not None:
         files.check_folder(folder)
+        files.check_folder(Path(tempfile.gettempdir()) / "h2nh3")  # where each point writes its plan first
     with naming(str(case)):
         cases = [load_case(case, {**(settings or {}), **point}, profiles) for point in points]
         names = _fingerprints(cases, options)
@@ -84,7 +85,10 @@ def sweep(
                 values = ", ".join(f"{key}={value}" for key, value in points[names.index(name)].items())
                 print(f"sweep: {len(summaries)}/{len(points)} {values}: {summary['status']}", file=sys.stderr)
     finally:
-        folders = [f"points/{name}" if folder and name in summaries else "" for name in names]
+        folders = [
+            f"points/{name}" if folder and (folder / "points" / name / files.SUMMARY).exists() else ""
+            for name in names
+        ]
         table = sweep_table.tabulate(points, [summaries.get(name) for name in names], folders)
         if folder is not None and summaries:
             sweep_table.write(table, list(grid), folder)
@@ -187,18 +191,20 @@ def solve_point(
         with settled(n):
             summary = summary_of(n, case.base["study"], result, start)
         if keep:
-            with tempfile.TemporaryDirectory() as scratch:
-                files.write(Path(scratch), n, summary)
-                written = {path.name: path.read_bytes() for path in Path(scratch).iterdir()}
+            with files.optional(Path(files.PLAN)), tempfile.TemporaryDirectory() as scratch:
+                written = {path.name: path.read_bytes() for path in files.write(Path(scratch), n, summary)}
     return summary, written, [str(own.message) for own in caught if own.category is ModelWarning]
 
 
 def _keep(folder: Path, written: dict[str, bytes]) -> None:
-    """The summary goes last, since it marks the point as done."""
-    folder.mkdir(parents=True, exist_ok=True)
-    for name in sorted(written, key=lambda name: name == files.SUMMARY):
-        with (folder / f".{name}").open("wb") as file:
-            file.write(written[name])
-            file.flush()
-            os.fsync(file.fileno())
-        (folder / f".{name}").replace(folder / name)
+    """The summary goes last, since it marks the point as done. A failure does not end the sweep."""
+
+    def write(place: Path) -> None:
+        for name in sorted(written, key=lambda name: name == files.SUMMARY):
+            with files.replacing(place / name) as scratch:
+                scratch.write_bytes(written[name])
+
+    try:
+        write(folder)
+    except OSError as error:
+        warnings.warn(f"{error} {files.rescue(folder, write)}", ModelWarning, stacklevel=4)

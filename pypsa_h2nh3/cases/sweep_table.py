@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from pypsa_h2nh3.assets.units import convert
+from pypsa_h2nh3.reports.files import optional
 
 TABLE, PLOT = "sweep.csv", "sweep.html"
 HEADLINE = ("total_cost", "lcoe", "lcoh_per_kg", "lcoa_per_t", "emissions")
@@ -68,16 +69,19 @@ def _figures(summary: dict[str, Any]) -> dict[str, tuple[float | None, str]]:
 
 
 def write(table: pd.DataFrame, keys: list[str], folder: Path) -> None:
-    from pypsa_h2nh3.pages.sheets import write_table
-    from pypsa_h2nh3.pages.sweep import write_sweep_plot
-
+    """A file that cannot be written is a warning, since the points are solved."""
     units = table.attrs["units"]
-    folder.mkdir(parents=True, exist_ok=True)
-    headed = {name: f"{name} ({unit})" for name, unit in units.items() if unit}
-    write_table(table.rename(columns=headed), folder / TABLE)
+    with optional(folder / TABLE):
+        from pypsa_h2nh3.pages.sheets import write_table
+
+        headed = {name: f"{name} ({unit})" for name, unit in units.items() if unit}
+        write_table(table.rename(columns=headed), folder / TABLE)
     sizes = [name for name in units if name.startswith("capacity: ")]
     shown = [name for name in (*HEADLINE, *sizes) if name in units and table[name].abs().max() > 0]
-    if figures := {name: units[name] for name in shown[:_MOST_PLOTTED]}:
-        write_sweep_plot(table, folder / PLOT, keys=keys, figures=figures)
-    else:  # an earlier sweep's plot must not stand beside this table
-        (folder / PLOT).unlink(missing_ok=True)
+    with optional(folder / PLOT):
+        from pypsa_h2nh3.pages.sweep import write_sweep_plot
+
+        if figures := {name: units[name] for name in shown[:_MOST_PLOTTED]}:
+            write_sweep_plot(table, folder / PLOT, keys=keys, figures=figures)
+        else:  # an earlier sweep's plot must not stand beside this table
+            (folder / PLOT).unlink(missing_ok=True)

@@ -33,15 +33,22 @@ def execute(args: argparse.Namespace) -> int:
 def solve_and_write(args: argparse.Namespace, n: Any, study: str | None, start: float) -> int:
     """The exit status is 0 only when a plan was written."""
     from pypsa_h2nh3.cases import solving
-    from pypsa_h2nh3.pages.outputs import write_run
+    from pypsa_h2nh3.pages.outputs import write_plan, write_run
     from pypsa_h2nh3.reports.memory import settled
+    from pypsa_h2nh3.reports.summary import without_figures
     from pypsa_h2nh3.reports.text import describe
 
     with arguments.solve_options(args) as options:
         result = solving.solve(n, study, explain=True, **options)
     with settled(n):
-        summary = solving.summary_of(n, study, result, start)
-        written = write_run(args.output, n, summary)
-    say(describe(summary) + "\n")
+        try:
+            summary = solving.summary_of(n, study, result, start)
+        except KeyboardInterrupt:  # Ctrl-C gives up the figures, and not the plan
+            say_written(write_plan(args.output, n, without_figures(n, result.to_dict())))
+            raise
+        try:
+            written = write_run(args.output, n, summary)
+        finally:
+            say(describe(summary) + "\n")
     say_written(written)
     return 0 if summary["has_plan"] else INTERRUPTED if summary["status"] == "interrupted" else NO_PLAN

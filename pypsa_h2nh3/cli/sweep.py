@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from pathlib import Path
 
 import pypsa_h2nh3 as h2
 from pypsa_h2nh3.cli import arguments
@@ -31,6 +32,11 @@ def execute(args: argparse.Namespace) -> int:
     arguments.start_pypsa()
     from pypsa_h2nh3.cases.sweep_table import HEADLINE, PLOT, TABLE
 
+    def versions() -> dict[Path, int]:
+        paths = (args.output / name for name in (TABLE, PLOT))
+        return {path: path.stat().st_mtime_ns for path in paths if path.is_file()}
+
+    earlier = versions()
     with arguments.solve_options(args) as options:
         table = h2.sweep(args.case, grid, settings=settings, profiles=profiles, output=args.output, **options)
     units = {name: f"{name} ({unit})" for name, unit in table.attrs["units"].items() if name in HEADLINE}
@@ -40,5 +46,6 @@ def execute(args: argparse.Namespace) -> int:
     planned = table["total_cost"].notna() if "total_cost" in table else table["status"] == ""
     for _, row in table[~planned].iterrows():
         say(f"{', '.join(f'{key}={row[key]}' for key in grid)}: {row['message'] or row['status']}")
-    say_written([args.output / name for name in (TABLE, PLOT) if (args.output / name).exists()])
+    if written := [path for path, version in versions().items() if version != earlier.get(path)]:
+        say_written(written)
     return 0 if planned.any() else BAD_INPUT if (table["status"] == "invalid").all() else NO_PLAN

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from pypsa import Network
 
-from pypsa_h2nh3.errors import ModelWarning
 from pypsa_h2nh3.network import record
 from pypsa_h2nh3.reports import files
 
@@ -17,17 +16,24 @@ def write_run(folder: Path, n: Network, summary: dict[str, Any]) -> list[Path]:
     """The plan is safe on disk before any report is begun, and a report that fails is only a warning."""
     if summary["has_plan"] and "study" in summary:  # so that a later report of plan.nc shows them too
         record.write(n, "result", record.read(n, "result") | {"study": files.plain(summary["study"])})
-    files.write(folder, n, summary)
-    if not summary["has_plan"]:
-        return [folder / files.SUMMARY]
-    written, report = [folder / files.PLAN, folder / files.SUMMARY], None
-    for path in (folder / name for name in (files.PAGE, files.WORKBOOK, files.IAMC)):
-        try:
+    written, report = write_plan(folder, n, summary), None
+    for path in (folder / name for name in (files.PAGE, files.WORKBOOK, files.IAMC) if summary["has_plan"]):
+        with files.optional(path):
             from pypsa_h2nh3.pages.report import Report  # a broken plotting library must not lose the plan
 
             report = report or Report(n)
             report.write(path)
             written.append(path)
-        except Exception as error:
-            warnings.warn(f"{path} was not written: {error}", ModelWarning, stacklevel=2)
     return written
+
+
+def write_plan(folder: Path, n: Network, summary: dict[str, Any]) -> list[Path]:
+    """A plan that `folder` does not take is kept elsewhere, as CSV files if need be. The error says where."""
+    try:
+        return files.write(folder, n, summary)
+    except OSError as error:
+        if not summary["has_plan"]:
+            raise
+        tables = partial(n.export_to_csv_folder, export_standard_types=n.c.line_types.static.empty)
+        kept = files.rescue(folder, partial(files.write, n=n, summary=summary), tables)
+        raise type(error)(f"{error} {kept}") from error

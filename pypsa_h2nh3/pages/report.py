@@ -136,6 +136,12 @@ def write_report(n: Network, path: str | os.PathLike[str]) -> list[Path]:
         raise InputError(f"{path}: must be a folder, or end in .html, .xlsx or .csv.")
     with settled(n):
         report, paths = Report(n), [path] if single else [path / name for name in NAMES]
-        for target in paths:
-            report.write(target)
+        failures = []
+        for target in paths:  # a workbook that is open elsewhere does not hold up the others
+            try:
+                report.write(target)
+            except OSError as error:
+                failures.append(error)
+    if failures:
+        raise failures[0] if len(failures) == 1 else OSError(" ".join(map(str, failures)))
     return paths

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import errno
+import itertools
 import json
 import math
 import os
+import shutil
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +19,12 @@ import netCDF4
 import numpy as np
 from pypsa import Network
 
-from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.errors import InputError, ModelWarning
 from pypsa_h2nh3.network import tables
 
 PLAN, SUMMARY, PREVIOUS = "plan.nc", "summary.json", "plan.previous.nc"
 PAGE, WORKBOOK, IAMC = "report.html", "results.xlsx", "iamc.csv"
+_ROOM = 2**18  # bytes: a disk with less counts as full
 
 
 def read_network(path: Path) -> Network:
@@ -29,7 +34,8 @@ def read_network(path: Path) -> Network:
     try:
         n = Network(path.resolve())
     except Exception as error:  # the readers of netCDF, HDF5, Excel and CSV each have errors of their own
-        raise InputError(f"{path}: is not a network that PyPSA can read: {error}") from None
+        hint = _ascii_hint(path.resolve().parent) if isinstance(error, FileNotFoundError) else ""
+        raise InputError(f"{path}: is not a network that PyPSA can read: {error}{hint}") from None
     if n.c.buses.static.empty:
         raise InputError(f"{path}: holds no buses, so it is not a PyPSA network.")
     return n
@@ -37,36 +43,77 @@ def read_network(path: Path) -> Network:
 
 def check_folder(folder: Path) -> None:
     """Fail before the solve, not after it, where the results cannot be written. Nothing is left behind."""
-    nearest = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
-    try:
-        tempfile.TemporaryFile(dir=nearest).close()
-    except OSError as error:
-        raise InputError(f"{folder}: results cannot be written there: {error.strerror}.") from None
+    whole = folder.resolve()
+    nearest = next(path for path in (whole, *whole.parents) if path.exists())
+    refusal = f"{folder}: results cannot be written there"
+    with ExitStack() as trial:
+        try:
+            scratch = trial.enter_context(_scratch(nearest)) / whole.relative_to(nearest)
+            scratch.mkdir(parents=True, exist_ok=True)
+            (scratch / PAGE).write_bytes(os.urandom(_ROOM))
+        except OSError as error:
+            raise InputError(f"{refusal}: {_cause(error)}") from None
+        try:
+            netCDF4.Dataset(scratch / PLAN, "w").close()
+        except (OSError, RuntimeError, UnicodeError) as error:
+            raise InputError(f"{refusal} by netCDF: {_cause(error)}{_ascii_hint(whole)}") from None
     for name in (PLAN, SUMMARY):
         if (folder / name).is_dir():
             raise InputError(f"{folder / name}: is a folder, so the result cannot be written.")
 
 
-def write(folder: Path, n: Network, summary: dict[str, Any]) -> None:
+def _ascii_hint(path: Path) -> str:
+    hint = " On Windows, netCDF needs a path whose folders have only ASCII characters."
+    return "" if str(path).isascii() else hint
+
+
+def write(folder: Path, n: Network, summary: dict[str, Any]) -> list[Path]:
     """Write the plan and its summary. An earlier run's reports go first, so that none outlives its plan.
 
-    Without a plan, an earlier run's plan is set aside as `plan.previous.nc`.
+    Without a plan, an earlier run's plan is set aside as `plan.previous.nc`. A plan that cannot be written
+    raises `OSError` and leaves the folder as it was. Any other file that fails is only a warning.
     """
+    written = []
     if summary["has_plan"]:
-        with replacing(folder / PLAN) as scratch:
-            untyped = n.c.line_types.static.empty  # PyPSA fails to leave out types that are not there
-            n.export_to_netcdf(
-                scratch, export_standard_types=untyped, compression={"zlib": True, "complevel": 1}
-            )
-            if n.has_scenarios:
-                _fill_scenarios(scratch, n)
-            _remove_reports(folder)
-    else:
-        _remove_reports(folder)
-        if (folder / PLAN).exists():
-            (folder / PLAN).replace(folder / PREVIOUS)
-    with replacing(folder / SUMMARY) as scratch:
-        scratch.write_text(json.dumps(plain(summary), indent=2, allow_nan=False) + "\n", encoding="utf-8")
+        with ExitStack() as earlier, replacing(folder / PLAN) as scratch:
+            _export(n, scratch)
+            earlier.enter_context(_without_reports(folder))
+        written.append(folder / PLAN)
+    elif folder.is_dir():
+        with _without_reports(folder), _of_an_earlier_run(folder / PLAN):
+            if (folder / PLAN).exists():
+                (folder / PLAN).replace(folder / PREVIOUS)
+    with optional(folder / SUMMARY) if written else nullcontext():
+        with replacing(folder / SUMMARY) as scratch:
+            scratch.write_text(json.dumps(plain(summary), indent=2, allow_nan=False) + "\n", encoding="utf-8")
+        written.append(folder / SUMMARY)
+    return written
+
+
+def _export(n: Network, path: Path) -> None:
+    untyped = n.c.line_types.static.empty  # PyPSA fails to leave out types that are not there
+    try:
+        n.export_to_netcdf(path, export_standard_types=untyped, compression={"zlib": True, "complevel": 1})
+        if n.has_scenarios:
+            _fill_scenarios(path, n)
+    except (RuntimeError, ValueError, TypeError) as error:  # netCDF's own, and a column that it cannot hold
+        full = shutil.disk_usage(path.parent).free < _ROOM
+        raise OSError(os.strerror(errno.ENOSPC) if full else _cause(error)) from error
+
+
+def rescue(folder: Path, *writers: Callable[[Path], object]) -> str:
+    """Keep a plan that `folder` did not take in a new folder, in it or else among the temporary files.
+
+    The writers are tried in turn. Returns a sentence that says where the plan is.
+    """
+    for write_to, parent in itertools.product(writers, (folder, None)):
+        with suppress(Exception), ExitStack() as undo:
+            place = tempfile.mkdtemp(prefix="h2nh3-plan-", dir=parent)
+            undo.callback(shutil.rmtree, place, ignore_errors=True)
+            write_to(Path(place))
+            undo.pop_all()
+            return f"The new plan is kept in {place}."
+    return "The new plan could not be kept among the temporary files either."
 
 
 def _fill_scenarios(path: Path, n: Network) -> None:
@@ -83,10 +130,29 @@ def _fill_scenarios(path: Path, n: Network) -> None:
                 stored[:] = tables.series(n, component, attr, names)[order].transpose(1, 0, 2)
 
 
-def _remove_reports(folder: Path) -> None:
-    for name in (SUMMARY, PAGE, WORKBOOK, IAMC):
-        if not (folder / name).is_dir():
-            (folder / name).unlink(missing_ok=True)
+@contextmanager
+def _without_reports(folder: Path) -> Iterator[None]:
+    """Remove an earlier run's reports, and put them back if the block fails."""
+    with _scratch(folder) as aside:
+        for path in (folder / name for name in (SUMMARY, PAGE, WORKBOOK, IAMC)):
+            if path.is_file():
+                with _of_an_earlier_run(path):
+                    path.replace(aside / path.name)
+        try:
+            yield
+        except OSError:
+            for path in list(aside.iterdir()):
+                path.replace(folder / path.name)
+            raise
+
+
+@contextmanager
+def _of_an_earlier_run(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        message = f"{path} is of an earlier run, and could not be removed: {_cause(error)}"
+        warnings.warn(message, ModelWarning, stacklevel=3)
 
 
 def plain(value: Any) -> Any:
@@ -105,10 +171,38 @@ def plain(value: Any) -> Any:
 @contextmanager
 def replacing(target: Path) -> Iterator[Path]:
     """A path to write to, which takes the place of `target` only once the block has ended well."""
-    target.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=target.parent, prefix=".writing-") as name:
-        scratch = Path(name) / target.name
-        yield scratch
-        with scratch.open("rb+") as file:
-            os.fsync(file.fileno())
-        scratch.replace(target)
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with _scratch(target.parent) as folder:
+            scratch = folder / target.name
+            yield scratch
+            with scratch.open("rb+") as file:
+                os.fsync(file.fileno())
+            scratch.replace(target)
+    except OSError as error:
+        held = isinstance(error, PermissionError) and os.path.isfile(target)  # noqa: PTH113
+        hint = " Close it if it is open in another program." if held else ""
+        named = type(error)(f"{target} was not written: {_cause(error)}{hint}")
+        named.errno = error.errno
+        raise named from error
+
+
+@contextmanager
+def optional(path: Path) -> Iterator[None]:
+    """For a block that writes a file which a solve's result can do without. A failure is a warning."""
+    try:
+        yield
+    except Exception as error:
+        failure = f"{path} was not written: "
+        warnings.warn(failure + str(error).removeprefix(failure), ModelWarning, stacklevel=3)
+
+
+@contextmanager
+def _scratch(parent: Path) -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(dir=parent, prefix=".writing-", ignore_cleanup_errors=True) as name:
+        yield Path(name)
+
+
+def _cause(error: Exception) -> str:
+    """One line, without the name of a scratch file."""
+    return (getattr(error, "strerror", None) or str(error)).partition("\n")[0].rstrip(".") + "."

@@ -31,13 +31,17 @@ _WHERE_THEY_APPLY = {
 
 def summarise(n: Network, result: dict[str, Any]) -> dict[str, Any]:
     """The result's fields, and the plan's figures where there is a plan."""
-    summary = {"format": FORMAT, **result, "case": record.read(n, "case") or None}
+    summary = without_figures(n, result)
     if not result["has_plan"]:
         return summary
     try:
         return summary | plain(_figures(Facts(n)))
     except Exception as error:  # whatever went wrong, the plan is still worth writing
         return summary | {"message": f"{result['message']} The plan has no figures: {error}".strip()}
+
+
+def without_figures(n: Network, result: dict[str, Any]) -> dict[str, Any]:
+    return {"format": FORMAT, **result, "case": record.read(n, "case") or None}
 
 
 def _figures(facts: Facts) -> dict[str, Any]:
