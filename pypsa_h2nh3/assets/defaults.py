@@ -17,9 +17,10 @@ from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.network import record
 from pypsa_h2nh3.network.horizon import ONLY
 from pypsa_h2nh3.series.notes import note
-from pypsa_h2nh3.series.table import key, read_records
+from pypsa_h2nh3.series.table import key, listing, read_records
 
 COLUMNS = ("technology", "parameter", "value", "unit", "source")
+_CASES = ("scenario", "financial_case")  # by which the rows of technology-data's US table repeat
 Row = dict[str, Any]
 
 
@@ -30,15 +31,17 @@ def read_rows(path: Any, known: Mapping[str, str] | None = None) -> list[Row]:
         return (known or {}).get(key(name).rstrip("."), name)
 
     technologies = None if known is None else {row["technology"] for row in _shipped()}
+    options = dict(path) if isinstance(path, Mapping) else {"file": path}
+    chosen = {name: str(value) for name in _CASES if (value := options.pop(name, None)) is not None}
     records = read_records(
-        path,
+        options,
         COLUMNS[:4],
-        optional=["source"],
+        optional=["source", *_CASES],
         numbers=["value"],
         keep=lambda row: technologies is None or spelt(row["technology"]) in technologies,
     )
     rows: dict[tuple[str, str], Row] = {}
-    for place, row in records:
+    for place, row in _of_one_case(records, chosen, options["file"]):
         name = row["technology"], row["parameter"] = spelt(row["technology"]), spelt(row["parameter"])
         where = f"{place}, {' '.join(name)}"
         if not name[1]:
@@ -47,11 +50,41 @@ def read_rows(path: Any, known: Mapping[str, str] | None = None) -> list[Row]:
             raise InputError(f"{where}: the value is not a number of zero or more.")
         if name in rows:
             raise InputError(f"{where}: is given twice. Use one file for each year.")
-        file = path["file"] if isinstance(path, Mapping) else path
         rows[name] = {column: row[column] for column in COLUMNS} | {
-            "source": row["source"] or Path(file).name
+            "source": row["source"] or Path(options["file"]).name
         }
     return list(rows.values())
+
+
+def _of_one_case(
+    records: list[tuple[str, Row]], chosen: Mapping[str, str], file: Any
+) -> list[tuple[str, Row]]:
+    """The rows of the `chosen` scenario and financial case. A row that names none holds in all."""
+    groups: dict[tuple[str, str], list[tuple[str, Row]]] = {}
+    for place, row in records:
+        groups.setdefault((key(row["technology"]), key(row["parameter"])), []).append((place, row))
+    offered = {name: sorted({row[name] for _, row in records} - {""}) for name in _CASES}
+    for name, value in chosen.items():
+        if key(value) not in map(key, offered[name]):
+            raise InputError(f"{file}: has no {name} {value!r}; it has {listing(offered[name]) or 'none'}.")
+    kept = []
+    for group in groups.values():
+        where = f"{group[0][0]}, {group[0][1]['technology']} {group[0][1]['parameter']}"
+        for name, value in chosen.items():
+            group = [own for own in group if key(own[1][name]) == key(value)] or [
+                own for own in group if not own[1][name]
+            ]
+        if not group:
+            raise InputError(f"{where}: has no row for {' and '.join(map(repr, chosen.values()))}.")
+        differ = [name for name in _CASES if len({key(row[name]) for _, row in group}) > 1]
+        if differ and len({(str(row["value"]), row["unit"]) for _, row in group}) > 1:
+            choices = " and ".join(f"{name} ({listing(offered[name])})" for name in differ)
+            example = "".join(f", {name!r}: {offered[name][-1]!r}" for name in differ)
+            raise InputError(
+                f"{where}: has a row for each {choices}; choose as in cost_file={{'file': ...{example}}}."
+            )
+        kept += group[:1] if differ else group
+    return kept
 
 
 @functools.cache

@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 
 from pypsa_h2nh3.errors import InputError, ModelWarning
-from pypsa_h2nh3.series.sheets import decode
+from pypsa_h2nh3.series.text import decode
 
 MOST_BYTES = 1_000_000
 MOST_DEPTH = 20
@@ -18,7 +18,7 @@ MOST_DEPTH = 20
 _TAG = "tag:yaml.org,2002:"
 
 
-class _Loader(yaml.SafeLoader):
+class Loader(yaml.SafeLoader):
     """Refuses a key given twice, which YAML would silently overwrite, and aliases, which can explode."""
 
     depth = 0
@@ -60,7 +60,7 @@ class _Loader(yaml.SafeLoader):
 
 def parse(text: str) -> Any:
     try:
-        return yaml.load(text, _Loader)
+        return yaml.load(text, Loader)
     except InputError:
         raise
     except (yaml.YAMLError, ValueError) as error:
@@ -68,11 +68,15 @@ def parse(text: str) -> Any:
         raise InputError(f"is not valid YAML: {cause}") from None
 
 
-def read_yaml(path: Path) -> Any:
+def read_text(path: Path) -> str:
     """In any encoding that the table reader knows, and also as copied from a web page."""
     with path.open("rb") as file:
         data = file.read(MOST_BYTES + 1)
     if len(data) > MOST_BYTES:
         raise InputError("is larger than 1 MB, so it is no case file.")
-    text, _ = decode("the file", data)
-    return parse(re.sub(r"(?m)^```.*$", "", text).replace("\xa0", " ").replace("\u3000", " "))
+    text, _ = decode(data)
+    return re.sub(r"(?m)^```.*$", "", text).replace("\xa0", " ").replace("\u3000", " ")
+
+
+def read_yaml(path: Path) -> Any:
+    return parse(read_text(path))

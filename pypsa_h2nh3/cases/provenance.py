@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,8 @@ from typing import Any
 import yaml
 from pypsa import Network
 
+from pypsa_h2nh3.cases.case_text import Loader, parse, read_text
+from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.network import record
 from pypsa_h2nh3.network.provenance import record_file
 
@@ -79,12 +82,12 @@ def _text(value: Any) -> str:
 def _lines(path: Path) -> dict[str, tuple[str, str]]:
     """Each dotted key's value as text, and the comment that ends its line. The file is known to be valid."""
     try:
-        loader = yaml.SafeLoader(raw := path.read_bytes())
-        root = loader.get_single_node()
-        content = loader.construct_document(root)
-    except (OSError, ValueError, yaml.YAMLError):  # no such file, or one that only the case reader can read
+        text = read_text(path)
+        with warnings.catch_warnings(action="ignore"):  # reading the case gave them already
+            content = parse(text)
+    except (OSError, InputError):  # it is gone, or was changed since
         return {}
-    lines, comments = raw.decode(loader.encoding or "utf-8", "replace").splitlines(), {}
+    lines, comments = text.splitlines(), {}
 
     def walk(node: Any, prefix: str) -> None:
         for key, value in node.value if isinstance(node, yaml.MappingNode) else ():
@@ -93,5 +96,5 @@ def _lines(path: Path) -> dict[str, tuple[str, str]]:
             comments[f"{prefix}{key.value}"] = lines[line][end:].partition("#")[2].strip()
             walk(value, f"{prefix}{key.value}.")
 
-    walk(root, "")
-    return {key: (_text(value), comments.get(key, "")) for key, value in _leaves(content)}
+    walk(yaml.compose(text, Loader), "")
+    return {key: (_text(value), comments.get(key, "")) for key, value in _leaves(content or {})}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import math
 import os
 from collections.abc import Mapping, Sequence
@@ -17,6 +18,7 @@ from pypsa_h2nh3.assets import fields
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.network import tables
 from pypsa_h2nh3.network.tree import MOST_NODES
+from pypsa_h2nh3.series.text import decode
 
 _SHAPE = ("node", "parent", "probability", "period")
 
@@ -88,8 +90,8 @@ def _records(source: Any) -> list[dict[str, Any]]:
 
 def _read_csv(path: str | os.PathLike[str]) -> pd.DataFrame:
     try:
-        with Path(path).open(encoding="utf-8-sig") as file:  # pandas itself would fetch a URL
-            cells = pd.read_csv(file, header=None, dtype=str, keep_default_na=False).fillna("").map(str.strip)
+        file = io.StringIO(decode(Path(path).read_bytes())[0], newline=None)
+        cells = pd.read_csv(file, header=None, dtype=str, keep_default_na=False).fillna("").map(str.strip)
     except (OSError, ValueError) as error:
         raise InputError(
             f"cannot be read as CSV: {getattr(error, 'strerror', None) or error}".strip()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import calendar
+import re
 
 import numpy as np
 import pandas as pd
@@ -14,9 +15,15 @@ from pypsa_h2nh3.series.options import Reading
 from pypsa_h2nh3.series.stamps import DAY
 from pypsa_h2nh3.series.times import Times
 
+# AEMO's SETTLEMENTDATE closes its interval.
+_CLOSING = re.compile(r"(?<![a-z])(end(ing|e|time)?|hourending|bis|settlementdate)(?![a-z])|结束")
 
-def on_the_clock(times: Times, place: str, reading: Reading) -> pd.DatetimeIndex:
-    """The start of each step, still in the file's order and on the file's clock."""
+
+def on_the_clock(times: Times, name: str, place: str, reading: Reading) -> pd.DatetimeIndex:
+    """The start of each step, still in the file's order and on the file's clock.
+
+    `name` is the heading of the column that gives the time of day.
+    """
     days, seconds = _typical_year(times.days, place), times.seconds.copy()
     near = np.round(seconds / 60) * 60  # spreadsheets drift to 00:59:59
     seconds = near if np.abs(near - seconds).max() < 2 else np.round(seconds)
@@ -25,10 +32,23 @@ def on_the_clock(times: Times, place: str, reading: Reading) -> pd.DatetimeIndex
     seconds[1:][(seconds[1:] == 0) & (days[1:] == days[:-1]) & (seconds[:-1] >= DAY - 3600) & rising] = DAY
     index = pd.DatetimeIndex(days.astype("datetime64[us]") + (seconds * 1e6).astype("timedelta64[us]"))
     step = np.median(np.abs(np.diff(index.to_numpy())))
-    ending = seconds.max() == DAY and seconds.min() > 0 and index.min() - index.min().normalize() == step
-    if reading.stamps == "end" or (reading.stamps is None and ending and not times.intervals):
+    if reading.stamps == "start" or (reading.stamps is None and times.intervals):
+        return index
+    first, last, within_day = index.min(), index.max(), step < pd.Timedelta(days=1)
+    late = first - first.normalize() == step
+    stated = (late and seconds.max() == DAY and seconds.min() > 0) or (within_day and _CLOSING.search(name))
+    if reading.stamps == "end" or stated:
         note(place, "times mark the end of each step, and are moved to its start")
         return index - step
+    if late and last == last.normalize():
+        span = f"times run from {first:%H:%M} to midnight, so they"
+        if step < pd.Timedelta(hours=1):
+            fix = "if they mark its start, set the option stamps='start'"
+            note(place, f"{span} mark the end of each step, and are moved to its start; {fix}", warn=True)
+            return index - step
+        # A year in UTC looks the same on a clock that is an hour ahead.
+        fix = "say which with the option stamps='end' or stamps='start'"
+        note(place, f"{span} may mark the end of each step, but are read as its start; {fix}", warn=True)
     return index
 
 

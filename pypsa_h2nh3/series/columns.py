@@ -12,9 +12,19 @@ _ROLES = {
     "load": r"(?<![a-z])(load|demand|consumption|last|verbrauch)(?![a-z])|负荷|负载|用电",
     "price": r"(?<![a-z])(prices?|preis)(?![a-z])|电价|价格",
 }
-_WEATHER = re.compile(r"speed|direction|m/s|irradia|radiation|w/m|zenith|angle|风速|风向|辐[照射]")
+_WEATHER = re.compile(
+    r"speed|velocity|gust(?<!august)|direction|bearing|chill|irradia|radiation|insolation|zenith|azimuth|angle"
+    r"|elevation|temperature|geschwindigkeit|richtung|strahlung|风速|风向|阵风|辐[照射]"
+    r"|(?<![a-z])([uv].component|m/s|m s-1|km/h|mp/?h|kn|knots|kts?|bft|beaufort)(?![a-z])"
+    r"|(wh?|j)/c?m|[(\[](°[cf]?|deg(rees?)?)[)\]]"
+)
 _SUNLIGHT = re.compile(r"irradia|^g[bd]?\([hin]\)|(?<![a-z])(ghi|dni)(?![a-z])|allsky_sfc_sw|辐[照射]")
 _PER_UNIT = re.compile(r"(?<![a-z])(cf|p\.?u|capacity.factor)(?![a-z])|标幺")
+_ENERGY = re.compile(r"(?<![a-z/])(?<!/ )(?<!per.)[kmgt]?wh(?![a-z]| ?/|.per)")
+_NO_FLOW = re.compile(
+    r"(?<![a-z])(costs?|tariff|lmp|eur|usd|gbp|cny|rmb|soc|state.of.charge|level|stored|capacity)(?![a-z])"
+    r"|[€$£¥元]|容量"
+)
 
 
 def _bare(name: str) -> str:
@@ -55,6 +65,14 @@ def _is_weather(name: str, wanted: str) -> bool:
 
 def is_solar(name: str) -> bool:
     return bool(re.search(_ROLES["solar"], key(name)) or _SUNLIGHT.search(key(name)))
+
+
+def energy_unit(heading: str) -> str | None:
+    """The unit of a column of energy in each step. A price per MWh is none, nor is a store's level."""
+    unit = _ENERGY.search(key(heading))
+    if unit is None or _NO_FLOW.search(key(heading)) or re.search(_ROLES["price"], key(heading)):
+        return None
+    return unit[0][:-2].upper().replace("K", "k") + "Wh"
 
 
 def other_role(name: str, wanted: str) -> bool:

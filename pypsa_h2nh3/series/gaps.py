@@ -23,10 +23,14 @@ def even_times(
     """Every step from the first of the sorted times to the last. 29 February may be left out."""
     if (repeated := index.duplicated()).any():
         row = int(repeated.argmax())
-        raise InputError(
-            f"{place(row)}: duplicate time {index[row]}; if the clock follows summer time, "
-            "name its zone with the option timezone=, as in 'Europe/Berlin'"
+        advice = (
+            "most times repeat, so keep the rows of one site or series, or name a column that tells them "
+            "apart in time with the option time_column="
+            if repeated.mean() > 0.4
+            else "if the clock follows summer time, name its zone with the option timezone=, "
+            "as in 'Europe/Berlin'"
         )
+        raise InputError(f"{place(row)}: duplicate time {index[row]}; {advice}")
     gaps = np.diff(index.to_numpy())
     lengths, counts = np.unique(gaps, return_counts=True)
     step = pd.Timedelta(lengths[0 if finest else counts.argmax()])

@@ -27,7 +27,11 @@ class Layout:
     table: Table
     stamped: list[int]  # the columns that hold dates or times of day
     units: list[str]  # from a row below the header
-    preamble: str
+    above: list[list[str]]  # the rows before the data
+
+    @property
+    def preamble(self) -> str:
+        return "\n".join(map(" ".join, self.above))
 
 
 def _kind(cell: str) -> str:
@@ -64,8 +68,9 @@ def find_layout(sheet: Sheet) -> Layout:
     if len(body) < 2:
         raise NoTable(f"{sheet.place}: needs at least two rows below the header, and has {len(body)}")
     table = Table.of(sheet, header, line, body)
-    preamble = "\n".join(" ".join(row) for _, row in records[:first])
-    return Layout(table, [i for i in stamped if i < len(table.header)], units, preamble)
+    return Layout(
+        table, [i for i in stamped if i < len(table.header)], units, [row for _, row in records[:first]]
+    )
 
 
 def _usual_columns(sheet: Sheet) -> tuple[list[int], list[int]]:

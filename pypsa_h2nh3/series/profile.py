@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from datetime import UTC
 from functools import cached_property
 
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.series import gaps, zones
 from pypsa_h2nh3.series.clock import check_order, on_the_clock
-from pypsa_h2nh3.series.columns import is_solar, published
+from pypsa_h2nh3.series.columns import energy_unit, is_solar, published
 from pypsa_h2nh3.series.gaps import HOUR
 from pypsa_h2nh3.series.layout import Layout
 from pypsa_h2nh3.series.notes import note
@@ -70,6 +71,7 @@ class Profiles:
         at = pd.Series(order, index[order]).reindex(even, fill_value=-1).to_numpy()
         profile = pd.Series(np.where(at < 0, np.nan, values[at]), even, name=name)
         profile = self._filled(profile, at, step, column, place)
+        profile = self._as_power(profile, f"{self._heading(column)} [{parsed[0][1]}]", step, place)
         profile = self._scaled(profile, column, parsed[0][1], share, place)
         if reading.to_timezone is not None:
             profile, offset = self._moved(profile, offset, step)
@@ -97,7 +99,8 @@ class Profiles:
     def _clock(self) -> tuple[pd.DatetimeIndex, pd.Timedelta | None]:
         """Each value's time on one offset from UTC, and that offset if it is known."""
         times, reading = self.times, self.reading
-        index = on_the_clock(times, self.place, reading)
+        headings = [self.table.header[column] for column in times.columns]
+        index = on_the_clock(times, key("".join(headings[-1:])), self.place, reading)
         is_pvgis = "Radiation database" in self.layout.preamble
         if is_pvgis and index.minute.nunique() == 1 and index[0].minute:
             note(self.place, f"times at {index[0].minute} minutes past the hour stand for that hour")
@@ -110,10 +113,10 @@ class Profiles:
                 seconds=least
             )
         turn = -1 if np.median(np.diff(index.to_numpy())) < np.timedelta64(0) else 1
-        name = " ".join(self.table.header[column] for column in times.columns)
+        name = " ".join(headings)
         first = self._cell(0, None)[1]
         zone = reading.timezone or (zones.stated_zone(name, first, self.layout.preamble) if name else None)
-        zone = zone or (UTC if is_pvgis else None)
+        zone = zone or zones.listed_zone(self.layout.above) or (UTC if is_pvgis else None)
         index, offset = zones.without_summer_time(
             index[::turn], self._blank[::turn], zone, reading.timezone is not None, self.place
         )
@@ -170,9 +173,29 @@ class Profiles:
                 return gaps.filled(profile, step, 0 * HOUR, place, lambda _: what(slip))
         return gaps.filled(profile, step, self.reading.max_gap, place, what)
 
+    def _heading(self, column: int) -> str:
+        return f"{self.table.header[column]} [{''.join(self.layout.units[column : column + 1])}]"
+
+    def _as_power(self, profile: pd.Series, heading: str, step: pd.Timedelta, place: str) -> pd.Series:
+        """Energy in each step is not kept by a mean over steps, nor is it the power that a network needs."""
+        unit, hours, divisor = energy_unit(heading), step / HOUR, self.reading.divide_by
+        if unit is None or hours == 1 or divisor == "peak" or np.isclose(divisor or 0, hours):
+            return profile
+        held = f"the values are {unit} in steps of {hours:g} h"
+        is_stated = re.search(rf"[(\[]{unit}[)\]]", key(heading), re.I)  # spot_mwh may yet be a price
+        if divisor is None and is_stated and self.reading.resample is not None:
+            fix = "to keep them as they are, set the option divide_by=1"
+            note(place, f"{held}, and are divided by {hours:g} to give {unit[:-1]}; {fix}", warn=True)
+            return profile / hours
+        if divisor is None:
+            note(place, f"{held}, not {unit[:-1]}; for power, set the option divide_by={hours:g}", warn=True)
+        elif divisor != 1:
+            note(place, f"{held}, so divide_by= must be a power times {hours:g} h", warn=True)
+        return profile
+
     def _scaled(self, profile: pd.Series, column: int, unit: str, share: bool, place: str) -> pd.Series:
         divisor, cause = self.reading.divide_by, "as asked"
-        heading = " ".join([self.table.header[column], *self.layout.units[column : column + 1]])
+        heading = self._heading(column)
         known = published(self.names, self.layout.preamble)
         if divisor == "peak":
             divisor, cause = max(profile.max(), 0) or 1.0, "their peak"

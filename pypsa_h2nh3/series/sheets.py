@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import codecs
+import contextlib
 import csv
 import gzip
 import io
@@ -10,15 +10,16 @@ import re
 import warnings
 import zipfile
 import zlib
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.series.options import Reading
+from pypsa_h2nh3.series.text import decode
 
 MOST_BYTES = 200_000_000  # also once unpacked
 MOST_ROWS = 2_000_000
@@ -26,13 +27,8 @@ MOST_CELLS = 30_000_000
 
 Record = tuple[int, list[str]]
 
+# Of two that fit, the earlier is taken: commas may be decimal, and spaces may be within a cell.
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
-_MARKS = (
-    (codecs.BOM_UTF8, "utf-8"),
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 # One slash is enough, because pathlib turns "https://" into "https:/". One letter is a Windows drive.
 _URL = re.compile(r"[a-z][a-z0-9+.-]+:/", re.IGNORECASE)
 _SPACES = re.compile(r" +(?! *(\d\d?:\d\d|[AP]M\b))")  # a time of day stays with its date
@@ -63,9 +59,9 @@ def read_sheets(file: str, reading: Reading) -> list[Sheet]:
     """The content decides what kind of file it is, and not its name."""
     data = _bytes(file)
     try:
-        if data.startswith(b"\x1f\x8b"):
+        with contextlib.suppress(gzip.BadGzipFile):
             data = _within_limit(file, gzip.GzipFile(fileobj=io.BytesIO(data)).read(MOST_BYTES + 1))
-        elif data.startswith(b"PK\x03\x04"):
+        if zipfile.is_zipfile(io.BytesIO(data)):
             archive = zipfile.ZipFile(io.BytesIO(data))
             if sum(member.file_size for member in archive.infolist()) > MOST_BYTES:
                 raise InputError(f"{file}: unpacks to more than the limit of {MOST_BYTES // 10**6} MB")
@@ -76,7 +72,13 @@ def read_sheets(file: str, reading: Reading) -> list[Sheet]:
             data = archive.read(archive.namelist()[0])
     except (OSError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
         raise InputError(f"{file}: is damaged, and cannot be unpacked: {error}") from None
-    text, encoding = decode(file, data, reading.encoding)
+    try:
+        text, encoding = decode(data, reading.encoding)
+    except InputError as error:
+        raise InputError(
+            f"{file}: {error}. If it is an old (xls) or encrypted workbook, save it as xlsx or CSV; "
+            "if it is text, set the option encoding=, as in 'gbk'"
+        ) from None
     if max(text.count("\n"), text.count("\r")) > MOST_ROWS:
         raise InputError(f"{file}: has more than the limit of {MOST_ROWS:,} rows")
     lines = list(io.StringIO(text, newline=None))
@@ -101,8 +103,6 @@ def _bytes(file: str) -> bytes:
         raise InputError(f"{file}: no such file") from None
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(f"{file}: cannot be read: {getattr(error, 'strerror', None) or error}") from None
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{file}: is an old (xls) or encrypted workbook; save it as xlsx or CSV")
     return _within_limit(file, data)
 
 
@@ -112,52 +112,22 @@ def _within_limit(file: str, data: bytes) -> bytes:
     return data
 
 
-def decode(file: str, data: bytes, encoding: str | None = None) -> tuple[str, str]:
-    """The text, and the name of its encoding."""
-    encoding = encoding or _encoding(data)
-    try:
-        text = data.decode(encoding).removeprefix("\ufeff")
-    except (UnicodeError, LookupError):
-        raise InputError(f"{file}: is not {encoding} text; set the option encoding=, as in 'gbk'") from None
-    if len(re.findall(r"[\0-\x08\x0e-\x19]", text[:2000])) > 20:
-        raise InputError(f"{file}: is not text; save it as CSV or xlsx")
-    return text, encoding
-
-
-def _encoding(data: bytes) -> str:
-    for mark, name in _MARKS:
-        if data.startswith(mark):
-            return name
-    for name, high in (("utf-16-le", data[1:2000:2]), ("utf-16-be", data[:2000:2])):
-        if high.count(0) > len(high) / 2:
-            return name
-    for name in ("utf-8", "gb18030", "cp1252"):
-        try:
-            text = data.decode(name)
-        except UnicodeDecodeError:
-            continue
-        # A Western accent and the letter after it pass for a Chinese character, but only for a rare one.
-        wide = "".join(re.findall(r"[^\0-\x7f]", text)[:1000]) if name == "gb18030" else ""
-        if len(wide.encode("gb2312", "ignore")) >= 1.6 * len(wide):
-            return name
-    return "latin-1"
-
-
 def _separator(lines: list[str]) -> str:
-    """The one that most lines have equally often. Commas may be decimal, so they must win clearly."""
+    """What `csv.Sniffer` finds in most pairs of lines. Given all at once, it gives up at a title."""
     if lines and (stated := re.fullmatch(r'"?sep=([,;|\t])"?\s*', lines[0], re.IGNORECASE)):
         return stated[1]
-    sample = [re.sub(r'"[^"]*"', "x", line).strip(" \n") for line in lines[:: len(lines) // 500 + 1]]
+    sample = [re.sub(r'"[^"]*"', "x", line).strip(" \n") for line in lines[:: len(lines) // 100 + 1]]
     sample = [line for line in sample if line.strip(",;|\t") and not line.startswith("#")]
     if sample and "," not in sample[0] and all(re.fullmatch(r"-?\d+(,\d+)?", line) for line in sample[1:]):
         return ";"  # one column, perhaps with decimal commas
-    scores = {}
-    for mark in "\t;|,":
-        counts = Counter(line.count(mark) for line in sample if mark in line)
-        scores[mark] = max(counts.values(), default=0) * (0.8 if mark == "," else 1)
-    best = max(scores, key=scores.__getitem__)
-    spaced = sum(bool(re.fullmatch(r"\d[^ ]* .*\d", line)) for line in sample)
-    return " " if spaced > max(len(sample) / 2, 4 * scores[best]) else best if scores[best] else ","
+    # Spaces separate only numbers, and an apostrophe is no quotation mark.
+    sample = [re.sub(r"""['"]| (?![-+.]?\d)""", "", line[:2000]) for line in sample]
+    sniffer, found = csv.Sniffer(), []
+    sniffer.preferred = list(_SEPARATORS)
+    for pair in pairwise([*sample, *sample[-1:]]):
+        with contextlib.suppress(csv.Error):
+            found.append(sniffer.sniff("\n".join(pair), "".join(_SEPARATORS)).delimiter)
+    return max(_SEPARATORS, key=found.count) if found else ","
 
 
 def _records(lines: list[str], separator: str) -> Iterator[Record]:

@@ -1,63 +1,55 @@
-"""Dates and times of day, in the usual spellings."""
+"""Dates and times of day. dateutil knows their spellings, but is never left to order day and month."""
 
 from __future__ import annotations
 
 import functools
 import re
 from collections.abc import Callable, Sequence
-from datetime import date
+from datetime import date, datetime
 from typing import NamedTuple
 
 import numpy as np
+from dateutil import parser
 from numpy.typing import NDArray
 
 from pypsa_h2nh3.errors import InputError
-from pypsa_h2nh3.series.numbers import quote
+from pypsa_h2nh3.series.numbers import is_number, quote
 from pypsa_h2nh3.series.sheets import plain
 
 DAY = 86_400
 NOMINAL_YEAR = 2001  # for times that have none
 
-_MONTHS = (
-    "jan",
-    "feb",
-    "mar|mär|mrz",
-    "apr",
-    "may|mai",
-    "jun",
-    "jul",
-    "aug",
-    "sep",
-    "oct|okt",
-    "nov",
-    "dec|dez",
-)
-_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
-_DATES = (
-    r"(?P<y>\d{4})[-/.年] ?(?P<m>\d\d?)[-/.月] ?(?P<d>\d\d?)[日.]?",
-    r"(?P<a>\d\d?)(?P<mark>[-/.]) ?(?P<b>\d\d?)(?P=mark) ?(?P<c>\d{4}|\d\d)",
-    rf"(?P<d>\d\d?)\.?[-/ ]?(?P<m>{_MONTH})(?:[-/ ,]*(?P<y>\d{{4}}|\d\d(?!:)))?",
-    rf"(?P<m>{_MONTH})[-/ ](?P<d>\d\d?)(?:st|nd|rd|th)?(?:[-/ ,]+(?P<y>\d{{4}}))?",
-    rf"(?P<y>\d{{4}})[-/ ](?P<m>{_MONTH})[-/ ](?P<d>\d\d?)",
-    r"(?P<m>\d\d?)月(?P<d>\d\d?)日",
-    r"(?P<a>\d\d?)(?P<mark>[-/.])(?P<b>\d\d?)\.?(?= +\d\d?:)",
-)
-_CLOCK = (
-    r"(?:(?P<half>上午|下午) ?)?(?P<hour>\d\d?)"
-    r"(?:[:时点h](?:(?P<minute>\d\d)分?(?::(?P<second>\d\d(?:[.,]\d+)?))?)?)? ?(?P<noon>[ap]\.?m\.?)?"
-)
-_ZONE = r" ?(?P<utc>z|utc|gmt)? ?(?:(?P<sign>[+-])(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?)?"
-_NAME = r"(?: ?\(?[a-z]{1,3}t\)?)?"  # such as CEST, which the rows around it show anyway
-_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[,.]? )?"
-_PATTERNS = [
-    *(re.compile(rf"{_WEEKDAY}{day}(?:(?:t|_|,? +|(?<=日)){_CLOCK}{_ZONE}{_NAME})?") for day in _DATES),
-    re.compile(
-        r"(?P<y>(?:19|2[01])\d\d)(?P<m>0[1-9]|1[0-2])(?P<d>0[1-9]|[12]\d|3[01])"
-        rf"(?:[t :_]?(?P<hour>[012]\d|\d(?=:)):?(?:(?P<minute>[0-5]\d):?(?P<second>[0-5]\d)?)?{_ZONE})?"
-    ),
-    re.compile(rf"(?=.*[:时点hm]){_CLOCK}(?:-\d\d?:\d\d)?"),
-]
 _INTERVAL = re.compile(r" [-–] | to | ?[~–] ?")
+_HOURS = re.compile(r"(\d\d?) ?[-–~] ?(\d\d?)")  # 00 - 01
+_DIGITS = re.compile(r"((?:19|2[01])\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:[t :_]?(\d\d)(\d\d)?(\d\d)?(?![\d:]))?")
+_OPEN_ORDER = re.compile(r"(?:[a-z]+[,.]? )?(\d\d?)([-/.]) ?(\d\d?)(?:\2 ?(\d{4}|\d\d)|\.)?")
+_JOINT = r"(?<![a-z])t|_|,? +|(?<=日)"
+_BEFORE_CLOCK = re.compile(rf"(?:^|{_JOINT}|(?<=\d{{4}}):)(?=(?:[上下]午 ?)?\d\d?(?:[:时点h]| ?[ap]\.?m))")
+_BEFORE_HOUR = re.compile(rf"(?:{_JOINT})(?=\d\d?(?:z|[+-][\d:]+)?$)")
+_SHORT_YEAR = re.compile(r"([a-z]+[,.]? )?\d\d?\W*[a-zä]+\W+\d\d")  # 31 Dec 20 has no hour
+# A name such as CEST is dropped, since the rows around it show it anyway. dateutil takes UTC+8 for -08:00.
+_ZONE_NAME = re.compile(r" ?(?:utc|gmt) ?(?=[+-])|(?<![a-z]) ?\(?(?!gmt)[a-z]{1,3}t\)?$")
+
+
+class _Words(parser.parserinfo):
+    """dateutil's vocabulary, with German months and Chinese times. Three letters tell a month or weekday."""
+
+    HMS = [("h", "时", "点"), ("分",), ("秒",)]  # noqa: RUF012
+    UTCZONE = ["utc", "gmt", "z"]  # noqa: RUF012
+
+    def month(self, name: str) -> int | None:
+        return {"mär": 3, "mrz": 3, "mai": 5, "okt": 10, "dez": 12}.get(name[:3]) or super().month(name[:3])
+
+    def weekday(self, name: str) -> int | None:
+        return super().weekday(name[:3])
+
+    def convertyear(self, year: int, century_specified: bool = False) -> int:
+        return _year(year)
+
+
+_PARSER = parser.parser(_Words())
+# What a text leaves out is taken from a default, and so differs between these two.
+_DEFAULTS = datetime(4, 1, 1), datetime(8, 3, 2, 1)
 
 
 class Stamp(NamedTuple):
@@ -68,7 +60,12 @@ class Stamp(NamedTuple):
 
 
 def is_interval(cell: str) -> bool:
-    return bool(_INTERVAL.search(cell))
+    return bool(_INTERVAL.search(plain(cell))) or is_hour_range(cell)
+
+
+def is_hour_range(cell: str) -> bool:
+    hours = _HOURS.fullmatch(plain(cell))
+    return hours is not None and int(hours[1]) < 24 and (int(hours[2]) - int(hours[1])) % 24 == 1
 
 
 @functools.lru_cache(maxsize=4096)
@@ -76,28 +73,76 @@ def parse_stamp(cell: str) -> Stamp | None:
     """Of an interval, its start."""
     if len(cell) > 100:
         return None
+    if is_hour_range(cell):
+        return Stamp(None, "ymd", 3600.0 * int(re.split(r"\D", plain(cell))[0]), None)
     text = _INTERVAL.split(plain(cell).casefold())[0]
-    match = next(filter(None, (pattern.fullmatch(text) for pattern in _PATTERNS)), None)
-    if match is None:
-        return None
-    part = {name: value for name, value in match.groupdict().items() if value}
-    day, order, seconds, offset = None, "ymd", None, None
-    if "a" in part:
-        day, order = (int(part["a"]), int(part["b"]), int(part.get("c", -1))), part["mark"]
-    elif "d" in part:
-        names = (i + 1 for i, name in enumerate(_MONTHS) if re.match(name, part["m"]))
-        day = _year(int(part.get("y", -1))), next(names, 0) or int(part["m"]), int(part["d"])
-    if "hour" in part:
-        hour, minute = int(part["hour"]), int(part.get("minute", 0))
-        if half := part.get("noon", part.get("half")):
-            hour = hour % 12 + 12 * (half[0] in "p下")
-        seconds = 3600 * hour + 60 * minute + float(part.get("second", "0").replace(",", "."))
-        if minute > 59 or (day and seconds > DAY):
+    if digits := _DIGITS.match(text):
+        year, month, day, hour, minute, second = digits.groups()
+        clock = f"{hour}:{minute or '00'}:{second or '00'}" if hour else ""
+        if is_number(text) and digits.end() < len(text):
             return None
-    if "utc" in part or "sign" in part:
-        offset = 3600 * int(part.get("hours", 0)) + 60 * int(part.get("minutes", 0))
-        offset *= -1 if part.get("sign") == "-" else 1
-    return Stamp(day, order, seconds, offset)
+        return _stamp(f"{year}-{month}-{day}", clock + text[digits.end() :].lstrip("t:_" if hour else "t:_ "))
+    if is_number(text):
+        return None
+    if cut := _BEFORE_CLOCK.search(text):
+        return _stamp(text[: cut.start()], text[cut.end() :])
+    if not _SHORT_YEAR.fullmatch(text) and (cut := _BEFORE_HOUR.search(text)):
+        return _stamp(text[: cut.start()], text[cut.end() :]) or _stamp(text, "")
+    return _stamp(text, "")
+
+
+def _stamp(day: str, clock: str) -> Stamp | None:
+    """The two are parsed apart, since a year of stamps has only a few hundred of each."""
+    written, time = _day(day) if day else (None, "ymd"), _clock(clock) if clock else (None, None)
+    if written is None or time is None or not (day or clock):
+        return None
+    (numbers, order), (seconds, offset) = written, time
+    if numbers is None:  # in 00:00-01:00 the second time ends the interval
+        return Stamp(None, order, seconds, None) if offset is None or "-" in clock else None
+    if (seconds or 0) > DAY or (numbers[2] < 0 and ":" not in clock):  # 1/2 is a date only before a time
+        return None
+    return Stamp(numbers, order, seconds, offset)
+
+
+@functools.lru_cache(maxsize=4096)
+def _day(text: str) -> tuple[tuple[int, int, int], str] | None:
+    numbers = _OPEN_ORDER.fullmatch(text)
+    if numbers and (not text[0].isalpha() or _PARSER.info.weekday(text) is not None):
+        return (int(numbers[1]), int(numbers[3]), int(numbers[4] or -1)), numbers[2]
+    # Only a month's name, or a year in front, settles the order.
+    settled = re.match(r"([a-z]+[,.]? )?\d{4}[-/.年]|\d\d?月", text) or any(
+        map(_PARSER.info.month, re.findall(r"[^\W\d]+", text))
+    )
+    if not settled:
+        return None
+    text = re.sub(r"[年月] ?|(?<=\d)\. ?(?=\w)", "-", text).rstrip("日.")
+    try:
+        one, other = (_PARSER.parse(text, default, ignoretz=True) for default in _DEFAULTS)
+    except (ValueError, ArithmeticError):  # 30 February keeps its row among the data, to be named there
+        return ((0, 0, 0), "ymd") if re.fullmatch(r"\d+[-/ ]\w+[-/ ]\d+", text) else None
+    if (one.month, one.day) != (other.month, other.day) or one.hour == other.hour:
+        return None
+    return (one.year if one.year == other.year else 0, one.month, one.day), "ymd"
+
+
+@functools.lru_cache(maxsize=4096)
+def _clock(text: str) -> tuple[float, int | None] | None:
+    """The seconds into the day, which may be 24 h or more, and the offset from UTC."""
+    parts = re.fullmatch(r"([上下]午)? ?(\d\d?)(.*)", _ZONE_NAME.sub("", text))
+    if parts is None:
+        return None
+    half, hour, rest = {"上午": " am", "下午": " pm"}.get(parts[1], ""), int(parts[2]), parts[3]
+    rest = rest if rest.startswith((":", "时", "点", "h")) else f":00{rest}"
+    try:
+        found = _PARSER.parse(f"{hour % 12}{rest}{half}", _DEFAULTS[0], tzinfos=lambda _, offset: offset)
+    except (ValueError, ArithmeticError):
+        return None
+    if found.date() != _DEFAULTS[0].date() or found.hour % 12 != hour % 12:
+        return None
+    hour = found.hour if half or re.search(r"[ap]\.?m", rest) else hour
+    offset = found.tzinfo and found.tzinfo.utcoffset(None)
+    seconds = 3600 * hour + 60 * found.minute + found.second + found.microsecond / 1e6
+    return seconds, None if offset is None else int(offset.total_seconds())
 
 
 def _year(written: int) -> int:

@@ -14,7 +14,15 @@ from pypsa_h2nh3.series.layout import TIME_NAME, Layout
 from pypsa_h2nh3.series.notes import note
 from pypsa_h2nh3.series.numbers import is_number, quote
 from pypsa_h2nh3.series.options import Reading
-from pypsa_h2nh3.series.stamps import DAY, NOMINAL_YEAR, Stamp, days_of, is_interval, parse_stamp
+from pypsa_h2nh3.series.stamps import (
+    DAY,
+    NOMINAL_YEAR,
+    Stamp,
+    days_of,
+    is_hour_range,
+    is_interval,
+    parse_stamp,
+)
 from pypsa_h2nh3.series.table import Table, key
 
 Floats = NDArray[np.float64]
@@ -49,8 +57,9 @@ class Times:
 def read_times(layout: Layout, reading: Reading) -> Times:
     table = layout.table
     stamped = [i for i in layout.stamped if not _is_amount(table, i)]
-    if reading.time_column is not None:
-        chosen = table.find(reading.time_column)
+    chosen = None if reading.time_column is None else table.find(reading.time_column)
+    stamped = _without_events(table, stamped, chosen)
+    if chosen is not None:
         stamped = (
             [chosen, *(i for i in stamped if _example(table, i).day is None)] if chosen in stamped else []
         )
@@ -72,8 +81,31 @@ def read_times(layout: Layout, reading: Reading) -> Times:
 
 
 def _is_amount(table: Table, column: int) -> bool:
-    """20200101 is a date only under such a name, or in the first column."""
-    return column > 0 and is_number(table.rows[0][column]) and not TIME_NAME.search(key(table.header[column]))
+    """20200101 is a date, and 3-4 an hour, only under such a name, or in the first column."""
+    cell = table.rows[0][column]
+    return column > 0 and (is_number(cell) or is_hour_range(cell)) and not _is_named(table, column)
+
+
+def _is_named(table: Table, column: int) -> bool:
+    return not table.header[column] or bool(TIME_NAME.search(key(table.header[column])))
+
+
+def _without_events(table: Table, stamped: list[int], chosen: int | None) -> list[int]:
+    """A sunrise, or the time of a forecast's issue, is a value of its row and not the row's time."""
+    rows = table.rows[:50]
+    cells = {i: {row[i] for row in rows} for i in stamped}
+    dated = [i for i in stamped if _example(table, i).day]
+    timed = [i for i in stamped if _has_clock(table, i)]
+    daily = len(rows) > 1 and any(len(cells[i] - {""}) == len(rows) for i in dated if i not in timed)
+
+    def is_event(column: int) -> bool:
+        if daily:  # the dates say it all, unless each day is stamped at one time
+            varies = len({stamp.seconds for stamp in map(parse_stamp, cells[column]) if stamp}) > 1
+            return varies and (len(rows) > 2 or not _is_named(table, column))
+        return column in dated and any(len(cells[i]) > 2 * len(cells[column]) for i in timed)
+
+    kept = [i for i in stamped if i == chosen or i not in timed or not is_event(i)]
+    return kept if set(kept) & set(dated) else stamped
 
 
 def _example(table: Table, column: int) -> Stamp:
@@ -99,6 +131,8 @@ def _stamped(table: Table, stamped: list[int], reading: Reading) -> Times:
         times = _from_stamps(table, dated[0], reading)
     elif {"month", "day"} <= (parts := _parts(table)).keys():
         times = _from_parts(table, parts)
+    elif serial := _serial_dates(table, reading):
+        times = serial
     else:
         # A day ends where the clock goes back.
         passed = np.cumsum(np.diff(seconds, prepend=seconds[0]) < -DAY / 2)
@@ -106,6 +140,16 @@ def _stamped(table: Table, stamped: list[int], reading: Reading) -> Times:
     times.seconds, times.columns = seconds, [*times.columns, clocks[0]]
     times.intervals = is_interval(table.rows[0][clocks[0]])
     return times
+
+
+def _serial_dates(table: Table, reading: Reading) -> Times | None:
+    """A column of dates that a spreadsheet saved as its numbers of days."""
+    for column, name in enumerate(table.header):
+        if re.fullmatch("date|day|datum|fecha|日期", key(name)) and re.fullmatch(
+            r"\d{5}", table.rows[0][column]
+        ):
+            return _numbered(table, column, reading)
+    return None
 
 
 def _stamps(table: Table, column: int) -> list[Stamp]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 from datetime import timezone, tzinfo
 from zoneinfo import ZoneInfo
@@ -35,6 +36,23 @@ def stated_zone(name: str, cell: str, preamble: str) -> tzinfo | None:
         found = [zone for pattern, zone in _NAMED.items() if re.search(pattern, text)] or _UTC.findall(text)
         if found:
             return parse_option("timezone", found[0])
+    return None
+
+
+def listed_zone(rows: list[list[str]]) -> tzinfo | None:
+    """The zone among the metadata above a header, where a value is beside its name or below it.
+
+    NSRDB's `Local Time Zone` is the site's, not the file's. Open-Meteo keeps one offset in any named zone.
+    """
+    rows = [re.split(": *", row[0].lstrip("# "), maxsplit=1) if not any(row[1:]) else row for row in rows]
+    for pattern, per_hour in (("utc.offset.seconds", 3600), (r"(time.?zone|utc.offset)( \(.*\))?:?", 1)):
+        for row, below in zip(rows, [*rows[1:], []], strict=True):
+            for at in (i for i, name in enumerate(row) if re.fullmatch(pattern, name, re.IGNORECASE)):
+                for value in (*row[at + 1 : at + 2], *below[at : at + 1]):
+                    is_hours = re.fullmatch(r"[-+]?\d+([.,]\d+)?", value)
+                    with contextlib.suppress(InputError):
+                        hours = float(value.replace(",", ".")) / per_hour if is_hours else value
+                        return parse_option("timezone", hours)
     return None
 
 

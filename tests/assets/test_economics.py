@@ -78,6 +78,33 @@ def test_a_faulty_cost_file_is_named(tmp_path, content, cause):
         h2.set_economics(network(), cost_file=tmp_path / "costs.csv")
 
 
+def test_rows_that_repeat_by_scenario_and_financial_case_are_chosen_from(tmp_path):
+    rows = [
+        f"battery storage,{parameter},{value},{unit},{case},{scenario}"
+        for scenario, investment in (("Moderate", 270), ("Advanced", 220))
+        for case, lifetime in (("Market", 15), ("R&D", 20))
+        for parameter, value, unit in (("investment", investment, "EUR/kWh"), ("lifetime", lifetime, "years"))
+    ]
+    rows += ["fuel cell,FOM,3,%/year,,", "fuel cell,lifetime,9,years,,Moderate"]
+    path, n = tmp_path / "us.csv", network()
+    path.write_text("\n".join(["technology,parameter,value,unit,financial_case,scenario", *rows]))
+    for choice, cause in (
+        (
+            {},
+            r"line 2, battery storage investment: .* scenario \('Advanced', 'Moderate'\) and financial_case",
+        ),
+        ({"scenario": "Moderate"}, r"lifetime: has a row for each financial_case \('Market', 'R&D'\)"),
+        ({"scenario": "Modest"}, "has no scenario 'Modest'; it has 'Advanced', 'Moderate'"),
+        ({"scenario": "Advanced", "financial_case": "R&D"}, "fuel cell lifetime: has no row for 'Advanced'"),
+    ):
+        with pytest.raises(h2.InputError, match=cause):
+            h2.set_economics(n, cost_file={"file": path, **choice})
+    h2.set_economics(n, cost_file={"file": path, "scenario": "moderate", "financial_case": "R&D"})
+    values = h2.defaults(n)["value"]
+    assert values["battery storage"][["investment", "lifetime"]].tolist() == [270, 20]
+    assert values["fuel cell"][["FOM", "lifetime"]].tolist() == [3, 9]
+
+
 def test_euro_defaults_never_mix_with_another_currency():
     n = network()
     h2.set_economics(n, currency="RMB")

@@ -48,6 +48,7 @@ LAYOUTS = {
     "hours 1 to 24": ("Date,Hour,x", lambda i, t: f"{t:%Y%m%d},{t.hour + 1},{i}"),
     "24:00": ("Hour Ending,x", lambda i, t: f"{t:%m/%d/%Y} {t.hour + 1:02}:00,{i}"),
     "closing 0:00": ("date,time,x", lambda i, t: f"{t:%Y-%m-%d},{(t.hour + 1) % 24}:00,{i}"),
+    "serial dates": ("date,time,x", lambda i, t: f"{44208 + i // 24},{t:%H:%M},{i}"),
     "from and to": (
         "Datum bis;Datum von;x",
         lambda i, t: f"{t + pd.Timedelta('1h'):%d.%m.%Y %H:%M};{t:%d.%m.%Y %H:%M};{i},0",

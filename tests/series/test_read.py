@@ -65,6 +65,7 @@ SPELLINGS = {
     "UTF-16 without a mark": TEXT.encode("utf-16-be"),
     "GBK": TEXT.replace("time,wind,solar", "时间,风电出力（标幺值）,光伏出力").encode("gbk"),
     "Windows": TEXT.replace("wind,solar", "Wind Süd,Solar Köln").encode("cp1252"),
+    "DOS end of file": TEXT + "\x1a",
     "gzip": gzip.compress(TEXT.encode()),
     "titles": 'sep=,\n"Site A, 12" pipe\nExported,2024-05-01\nHeight,80\n\n' + TEXT,
     "comments": '# {"a": "b", "c": "d}\n# ' + TEXT.replace("\n2020-01-01 02", "\n# checked\n2020-01-01 02"),

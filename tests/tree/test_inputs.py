@@ -26,12 +26,14 @@ def n():
     return plain()
 
 
-def test_a_csv_file_in_any_order(n, tmp_path):
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_a_csv_file_in_any_order(n, encoding, tmp_path):
     before, file = inputs(n), tmp_path / "nodes.csv"
     file.write_text(
         "node,parent,probability,Load.p_set factor,Carrier:coal.marginal_cost,"
         "Generator:coal.marginal_cost factor\n"
-        "NA,1,0.4,2,,\n1,,,,,\n3,1,0.6,,7,3\n"
+        "NA,1,0.4,2,,\n1,,,,,\n3,1,0.6,,7,3\n",
+        encoding,
     )
     tree = h2.build_tree(n, file)
     assert Horizon.of(tree).nodes == ["1", "NA", "3"]

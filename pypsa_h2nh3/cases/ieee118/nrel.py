@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import gzip
+import io
 import os
 import zlib
 from collections.abc import Sequence
@@ -15,6 +17,7 @@ from scipy.sparse import csgraph
 
 from pypsa_h2nh3.cases.ieee118.system import REGIONS, System, grid
 from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.series.text import decode
 
 CLUSTERS = 46
 # The start of a generator's name. As in the paper, steam turbines burn coal, and these two are left out.
@@ -64,7 +67,8 @@ def _read(folder: Path, name: str, texts: Sequence[str], numbers: Sequence[str])
     if path is None:
         raise InputError(f"{folder} has no {name}.")
     try:
-        table = pd.read_csv(path, encoding="utf-8-sig").rename(columns=str.strip)
+        data = gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()
+        table = pd.read_csv(io.StringIO(decode(data)[0], newline=None)).rename(columns=str.strip)
     except (OSError, ValueError, EOFError, zlib.error) as error:
         raise InputError(f"{path.name}: cannot be read: {error}") from None
     for column in (*texts, *numbers):
