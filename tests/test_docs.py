@@ -7,7 +7,6 @@ import runpy
 import subprocess
 import sys
 import xml.etree.ElementTree as ET
-from functools import partial
 
 import nbformat
 import pandas as pd
@@ -29,6 +28,7 @@ EXAMPLES = {
     )
 }
 SLOW_EXAMPLES = {"commands.md-1", "report.md-1", "tieline.md-1", "typical.md-1"}
+WITHOUT_A_SOLVE = ("series.md", "weather.md")  # the pages whose examples only prepare series
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 SMALLEST = {
     "longdong": {
@@ -90,21 +90,31 @@ def test_an_example_runs_and_proves_its_plans(name, tmp_path, monkeypatch):
     example = EXAMPLES[name]
     code = compile(example, name, "exec")
     if re.search(r"\b(import|from) (dask|distributed)", example):
-        return  # it names the reader's own cluster
+        pytest.skip("it names the reader's own cluster, so it is only compiled")
     monkeypatch.chdir(tmp_path)
     if '"grid.nc"' in example:
         readers_network().export_to_netcdf("grid.nc")
-    statuses, optimize = [], h2.optimize
+    statuses = []
 
-    def watched(*args, **options):
-        statuses.append((result := optimize(*args, **options)).status)
-        return result
+    def watch(name, read, **fixed):
+        function = getattr(h2, name)
 
-    monkeypatch.setitem(vars(h2), "optimize", watched)
-    for function in ("sweep", "search"):  # each of their workers would import PyPSA
-        monkeypatch.setitem(vars(h2), function, partial(getattr(h2, function), workers=1))
+        def watched(*args, **options):
+            statuses.extend(read(found := function(*args, **fixed | options)))
+            return found
+
+        monkeypatch.setitem(vars(h2), name, watched)
+
+    watch("optimize", lambda result: [result.status])
+    # Each further worker would import PyPSA.
+    watch("sweep", lambda table: table["status"], workers=1)
+    watch("search", lambda found: found.candidates["status"], workers=1)
     exec(code, {} if "import pypsa_h2nh3" in example else {"h2": h2, "n": readers_network()})
-    assert set(statuses) <= {"optimal"}
+    assert set(statuses) == (set() if name.startswith(WITHOUT_A_SOLVE) else {"optimal"})
+
+
+def test_the_examples_are_found():
+    assert {"README.md-1", *SLOW_EXAMPLES} <= EXAMPLES.keys()
 
 
 @pytest.fixture(scope="module")

@@ -9,6 +9,7 @@ from methods.block_problems import pathway
 from toy import near, solve
 
 import pypsa_h2nh3 as h2
+from pypsa_h2nh3.checkpoint import Checkpoint
 from pypsa_h2nh3.executor import Executor
 from pypsa_h2nh3.methods import run
 from pypsa_h2nh3.methods.types import Options
@@ -45,14 +46,21 @@ def test_a_stored_checkpoint_keeps_its_plan_and_resumes(stored, tmp_path, monkey
     def interrupt(*_):
         raise KeyboardInterrupt
 
+    def counted(*arguments):
+        replayed.append(reply := next_round(*arguments))  # a round that is not replayed is interrupted
+        return reply
+
     model, folder = pathway(budget=0.5), shutil.copytree(stored, tmp_path / "checkpoint")
     options = Options("dantzig-wolfe", by=("period",), progress=False, folder=folder, resume=True)
+    replayed, next_round = [], Checkpoint.round
     with monkeypatch.context() as patch:
         patch.setattr(Executor, "_map", interrupt)
+        patch.setattr(Checkpoint, "round", counted)
         kept = run.solve(*model, options).solution
+    assert len(replayed) == len(list(stored.glob("round-*.npz"))) > 0
     resumed = run.solve(*model, options).solution
     whole = run.solve(*model, Options("direct", progress=False)).solution
-    assert kept.bound <= whole.objective <= kept.objective < float("inf")
+    assert -float("inf") < kept.bound <= whole.objective <= kept.objective < float("inf")
     assert (resumed.status, resumed.objective) == ("optimal", pytest.approx(whole.objective, rel=1e-4))
 
 
