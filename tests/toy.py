@@ -88,10 +88,11 @@ def sizes(n, name):
 def inputs(n):
     """Everything that a user set, in a form that compares with ==."""
     found = {"meta": {k: v for k, v in n.meta.get("h2nh3", {}).items() if k != "result"}}
-    for c in n.components:
+    for c in (c for c in n.components if c.name != "SubNetwork"):
         outputs = c.defaults.index[c.defaults["status"].str.startswith("Output")]
         rows = c.static[c.static.get("h2nh3_retired_from", pd.Series("", c.static.index)).fillna("") == ""]
         columns = [key for key in rows if key not in outputs and not key.startswith("h2nh3_retired")]
+        columns = [key for key in columns if key != "control"]  # a solve picks the slack generator
         found[c.name] = rows[columns].to_csv()
         for attr, table in c.dynamic.items():
             if attr not in outputs and len(table.columns):

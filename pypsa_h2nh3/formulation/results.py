@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import pandas as pd
 from pypsa import Network
 
@@ -19,22 +21,47 @@ def result_columns(n: Network, component: str) -> list[str]:
     return [key for key in c.static if key in c.defaults.index and (key.endswith("_opt") or key == "mu")]
 
 
+def user_results(n: Network) -> dict[str, list[str]]:
+    """By component, the results that the last solve added for the user's own variables."""
+    return record.read(n, "result").get("user_results", {})
+
+
 def clear(n: Network, *, series: bool = True) -> None:
     """Remove the last plan: its objective, sizes and retired parts, and with `series` its dispatch."""
     for component in tables.PLANTS:
-        if len(names := vintages.retired(n, component).index):
-            n.remove(component, names)
-    own = record.read(n, "result").get("user_results", {})
+        if len(parts := vintages.retired(n, component)):
+            if not series:
+                _rejoin(n, component, parts[tables.RETIRED_FROM])
+            n.remove(component, parts.index)
     for component in n.all_components:
         c = n.c[component]
         for key in result_columns(n, component):
             c.static[key] = c.defaults.at[key, "default"]
-        if series:
-            for attr in result_series(n, component):
-                c.dynamic[attr] = pd.DataFrame(index=n.snapshots, columns=c.static.index[:0], dtype=float)
-            for key in own.get(component, ()):
-                c.dynamic.pop(key, None)
-                c.static = c.static.drop(columns=key, errors="ignore")
+    if series:
+        clear_series(n, user_results(n))
     record.write(n, "result", {})
     private.set_objective(n, None, None)
     private.set_model(n, None)
+
+
+def clear_series(n: Network, own: Mapping[str, list[str]]) -> None:
+    """Remove the dispatch and the prices, and the user's `own` results."""
+    for component in n.all_components:
+        c = n.c[component]
+        for attr in result_series(n, component):
+            c.dynamic[attr] = pd.DataFrame(index=n.snapshots, columns=c.static.index[:0], dtype=float)
+        for key in own.get(component, ()):
+            c.dynamic.pop(key, None)
+            c.static = c.static.drop(columns=key, errors="ignore")
+
+
+def _rejoin(n: Network, component: str, sources: pd.Series) -> None:
+    """Give the dispatch of each retired part back to the row that it was split from."""
+    for attr in result_series(n, component):
+        table = n.c[component].dynamic[attr]
+        for name, source in sources.items() if not attr.startswith("mu_") else ():
+            part, whole = tables.keys(n, [name]), tables.keys(n, [source])
+            if part.isin(table.columns).all():
+                table[whole] = (
+                    table.reindex(columns=whole, fill_value=0.0).to_numpy() + table[part].to_numpy()
+                )

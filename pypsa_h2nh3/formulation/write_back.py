@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from pypsa import Network
+from pypsa import Network, SubNetwork
 
 from pypsa_h2nh3.formulation import results
 from pypsa_h2nh3.formulation.build import Built
@@ -20,6 +20,13 @@ from pypsa_h2nh3.network import burners, private, tables, vintages
 from pypsa_h2nh3.network.horizon import Horizon
 
 _NOISE = 1e-6  # a retired part below this share of its pool is a solver's rounding
+# What `determine_network_topology` sets.
+_TOPOLOGY = {
+    "Bus": ["control", "generator", "sub_network"],
+    "Generator": ["control"],
+    "Line": ["sub_network"],
+    "Transformer": ["sub_network"],
+}
 
 
 @dataclass(frozen=True)
@@ -34,6 +41,10 @@ class _Share:
 def write_back(n: Network, built: Built, *, assign_all_duals: bool) -> dict[str, Any]:
     """Returns the entries for the result in `n.meta`: the names of added results, and what the rules read."""
     rows, work = built.rows, built.rows.n
+    if len(rows.horizon.rows) < len(
+        n.snapshots
+    ):  # the model needed the earlier windows' dispatch; `n` keeps it
+        results.clear_series(work, results.user_results(n))
     before = {c: {*work.c[c].static, *work.c[c].dynamic} for c in work.all_components}
     _solve_tables(built, assign_all_duals)
     read: dict[str, Any] = {"booked": list(_booked(rows))}
@@ -57,8 +68,10 @@ def _booked(rows: Rows) -> Iterator[tuple[str, str, str, float]]:
 
 def _transfer(n: Network, built: Built, before: dict[str, set[str]]) -> dict[str, list[str]]:
     rows, work = built.rows, built.rows.n
-    results.clear(n, series=len(rows.horizon.rows) == len(n.snapshots))
+    window = rows.horizon.rows
+    results.clear(n, series=len(window) == len(n.snapshots))
     burners.refresh(n)
+    _add_global_constraints(n, work)
     sizes: dict[str, dict[str, float]] = {component: {} for component in n.all_components}
     shares: dict[str, dict[str, _Share]] = {component: {} for component in n.all_components}
     for pool, decisions in zip(built.pools, built.decisions, strict=True):
@@ -85,14 +98,60 @@ def _transfer(n: Network, built: Built, before: dict[str, set[str]]) -> dict[str
                 {f"{tables.NOMINAL[component]}_opt": list(sizes[component].values())},
             )
         for attr in {*results.result_series(work, component), *(key for key in new if key in source.dynamic)}:
-            if len(source.dynamic[attr].columns):
-                target.dynamic[attr] = _spread(n, component, attr, source.dynamic[attr], shares[component])
+            solved, earlier = source.dynamic[attr], target.dynamic.get(attr, pd.DataFrame())
+            if len(solved.columns):
+                solved = target.dynamic[attr] = _spread(n, component, attr, solved, shares[component])
+            if len(earlier.columns) and len(window) < len(n.snapshots):
+                target.dynamic[attr] = _in_window(earlier, solved, window, attr)
         if new := [key for key in new if key in source.dynamic or key.endswith("_opt")]:
             added[component] = new
+    n.calculate_dependent_values()
+    _copy_topology(n, work, shares)
     private.set_objective(n, work.objective - built.constant, work.objective_constant + built.constant)
     if all(len(pool.members) == 1 for pool in built.pools) and not rows.horizon.nodes:
         private.adopt_model(n, work)
     return added
+
+
+def _add_global_constraints(n: Network, work: Network) -> None:
+    """The rows that the user's `extra_functionality` or `assign_all_duals` added to hold a dual."""
+    own, solved = n.c.global_constraints.static, work.c.global_constraints.static
+    if (new := ~solved.index.isin(own.index)).any():
+        # PyPSA leaves a dual's row blank, and the next solve would refuse it.
+        defaults = {**n.c.global_constraints.defaults["default"].dropna(), "type": ""}
+        added = solved[new].fillna({key: value for key, value in defaults.items() if key != "mu"})
+        n.c.global_constraints.static = pd.concat([own, added]) if len(own) else added
+
+
+def _copy_topology(n: Network, work: Network, shares: dict[str, dict[str, _Share]]) -> None:
+    """The sub-networks and slack buses that PyPSA found. Finding them again would take as long again."""
+    for component, keys in _TOPOLOGY.items():
+        source, target = work.c[component].static, n.c[component].static
+        if source.index.equals(target.index):
+            target[keys] = source[keys]
+            continue
+        common = target.index.intersection(source.index)
+        target.loc[common, keys] = source.loc[common, keys]
+        for name, member in shares[component].items() if component in n.passive_branch_components else ():
+            target.loc[tables.keys(n, [name]), keys] = source.loc[
+                tables.keys(n, [member.pool]), keys
+            ].to_numpy()
+    table = work.c.sub_networks.static.copy()
+    if "obj" in table:
+        same = all(work.c[c].static.index.equals(n.c[c].static.index) for c in n.passive_branch_components)
+        table["obj"] = [_sub_network(n, found, same) for found in table["obj"]]
+    n.c.sub_networks.static = table
+
+
+def _sub_network(n: Network, found: Any, same_branches: bool) -> Any:
+    """The same sub-network, in `n`. Its matrices go by branch, so those of pooled lines are left behind."""
+    if not isinstance(found, SubNetwork):  # a file holds none
+        return found
+    own = SubNetwork(n, found.name)
+    for key, value in vars(found).items():
+        if not key.startswith("_") and (same_branches or not hasattr(value, "nnz")):
+            setattr(own, key, value)
+    return own
 
 
 def _solve_tables(built: Built, assign_all_duals: bool) -> None:
@@ -181,6 +240,21 @@ def _node_plan(built: Built) -> dict[str, Any]:
                 (name, by_node) for name, by_node in own if key == "built" or any(by_node)
             )
     return found
+
+
+def _in_window(
+    earlier: pd.DataFrame, solved: pd.DataFrame, window: NDArray[np.intp], attr: str
+) -> pd.DataFrame:
+    """The earlier results, with the new ones in the window. A price that the solve lacks is unknown."""
+    columns = solved.columns.union(earlier.columns, sort=False) if len(solved.columns) else earlier.columns
+    absent = np.nan if attr == "marginal_price" or attr.startswith("mu_") else 0.0
+    values = earlier.reindex(columns=columns, fill_value=0.0).to_numpy(float, copy=True)
+    values[window] = (
+        solved.reindex(columns=columns, fill_value=absent).to_numpy(float)[window]
+        if len(solved.columns)
+        else absent
+    )
+    return pd.DataFrame(values, index=earlier.index, columns=columns)
 
 
 def _spread(
