@@ -22,7 +22,7 @@ from pypsa_h2nh3.methods.ordered.sets import OrderedSets
 from pypsa_h2nh3.methods.types import Options, Tags
 from pypsa_h2nh3.network import record, tables
 from pypsa_h2nh3.reports import plan as plans
-from pypsa_h2nh3.solvers.check import row_violations
+from pypsa_h2nh3.solvers.check import bound_violations, row_violations
 from pypsa_h2nh3.solvers.problem import Flags, Floats, Problem, SolverSettings
 
 TOLERANCE = 1e-5  # of a row's terms, and of the cost
@@ -139,7 +139,7 @@ def _broken(places: Places, problem: Problem, x: Floats) -> Iterator[str]:
         "is broken by {}",
     )
     outside = np.maximum(problem.lower - x, x - problem.upper)
-    outside[outside <= TOLERANCE * np.maximum(np.abs(x), 1.0)] = 0.0
+    outside[bound_violations(problem, x) <= TOLERANCE] = 0.0
     yield from _worst(places, places.of_columns, outside, "is broken by {}")
     fraction = np.abs(x - np.round(x)) * problem.integer
     yield from _worst(

@@ -4,33 +4,66 @@ from __future__ import annotations
 
 import numpy as np
 
-from pypsa_h2nh3.solvers.problem import Floats, Problem, Solution, relative_gap
+from pypsa_h2nh3.solvers.problem import Floats, Problem, Solution, magnitudes, relative_gap
 from pypsa_h2nh3.solvers.scaling import typical
 
 FEASIBILITY = 1e-6
 DUAL_FEASIBILITY = 1e-6
 SMALLEST_GAP = 1e-6  # a plan that is feasible to 1e-6 proves no less
+NEGLIGIBLE = 1e-4  # of the typical quantity: the least scale of a row or bound
+_SIDES, _ROUNDING = 1e3, 1e-6  # or so many times its side if that is less, down to this share
 
 
 def violation(problem: Problem, x: Floats) -> float:
-    """The worst breach of a row, a bound or integrality.
-
-    A bound's breach is relative to the value, or to 1 if that is larger. A row's is relative to the sum of
-    its terms' sizes, or, if that is larger, to 1 % of the typical right-hand side, held between 1 and 100.
-    """
+    """The worst relative breach of a row, a bound or integrality."""
     if x.shape != problem.cost.shape or not np.isfinite(x).all():
         return np.inf
-    columns = np.maximum(problem.lower - x, x - problem.upper) / np.maximum(np.abs(x), 1.0)
-    fractions = np.abs(x - np.round(x))[problem.integer]
-    return float(np.concatenate([row_violations(problem, x), columns, fractions]).max(initial=0.0))
+    unit, whole = unit_of(problem, x), x[problem.integer]
+    breaches = (
+        row_violations(problem, x, unit),
+        bound_violations(problem, x, unit),
+        np.abs(whole - whole.round()),
+    )
+    return float(max(each.max(initial=0.0) for each in breaches))
 
 
-def row_violations(problem: Problem, x: Floats) -> Floats:
-    """Each row's relative breach; negative where it has room."""
-    activity = problem.matrix @ x
-    smallest = np.clip(typical(problem.row_lower, problem.row_upper) / 100, 1.0, 100.0)
-    size = np.maximum(abs(problem.matrix) @ np.abs(x), smallest)
-    return np.maximum(problem.row_lower - activity, activity - problem.row_upper) / size
+def row_violations(problem: Problem, x: Floats, unit: float | None = None) -> Floats:
+    """Each row's breach relative to the sum of its terms' sizes; negative where it has room."""
+    sizes = magnitudes(problem.matrix)
+    terms = sizes @ np.abs(x)
+    if problem.integer.any():  # a row of whole numbers alone counts in ones, whatever the model's units
+        terms = np.maximum(terms, sizes @ ~problem.integer == 0)
+    return _breaches(
+        problem.matrix @ x, problem.row_lower, problem.row_upper, terms, unit or unit_of(problem, x)
+    )
+
+
+def bound_violations(problem: Problem, x: Floats, unit: float | None = None) -> Floats:
+    """Each column's breach relative to its own size; negative where it has room."""
+    sizes = np.maximum(np.abs(x), problem.integer)
+    return _breaches(x, problem.lower, problem.upper, sizes, unit or unit_of(problem, x))
+
+
+def _breaches(values: Floats, lower: Floats, upper: Floats, sizes: Floats, unit: float) -> Floats:
+    """Terms that are all next to zero, like those of an unbuilt plant, give no scale, so it has a floor.
+
+    A small side lowers that floor, so that a site of a few watts is not lost beside a national grid.
+    """
+    excess = np.maximum(lower - values, values - upper)
+    scales = np.maximum(sizes, NEGLIGIBLE * unit)
+    small = np.flatnonzero((excess > 0) & (sizes < scales))
+    side = np.abs(np.where(values[small] < lower[small], lower[small], upper[small]))
+    floor = np.clip(_SIDES * side, _ROUNDING * unit, NEGLIGIBLE * unit)
+    scales[small] = np.where(side > 0, np.maximum(sizes[small], floor), scales[small])
+    return excess / scales
+
+
+def unit_of(problem: Problem, x: Floats) -> float:
+    """The model's typical quantity. The plan holds it down where every limit is a remote one."""
+    sides = problem.row_lower, problem.row_upper
+    if not any((np.isfinite(side) & (side != 0)).any() for side in sides):
+        sides = problem.lower, problem.upper
+    return min(typical(*sides), max(float(np.abs(x).max(initial=0.0)), 1.0))
 
 
 def is_feasible(problem: Problem, x: Floats, tolerance: float = FEASIBILITY) -> bool:
@@ -60,7 +93,7 @@ def dual_bound(problem: Problem, dual: Floats, primal: Floats) -> float:
 
     size = np.abs(primal)
     mean_price = float(np.abs(gradient) @ size) / max(float(size.sum()), 1.0)
-    terms = np.abs(problem.cost) + np.abs(curvature) + abs(problem.matrix).T @ np.abs(dual)
+    terms = np.abs(problem.cost) + np.abs(curvature) + magnitudes(problem.matrix).T @ np.abs(dual)
     typical_price = max(mean_price, float(np.median(terms)) if terms.size else 0.0, 1.0)
     tiny = np.abs(reduced) <= DUAL_FEASIBILITY * np.maximum(terms, typical_price)
     reach = np.where(tiny, np.maximum(size, 1.0), np.inf)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,6 +48,13 @@ class Problem:
         return self.offset + float(self.cost @ x) + curvature
 
 
+class Timeline(NamedTuple):
+    """When each column of a problem acts, which tells the barrier method where to dissect it."""
+
+    segment: Integers  # a number for its period and scenario
+    step: Integers  # its snapshot's position in that period; -1 without one, as for a capacity
+
+
 @dataclass(frozen=True)
 class Solution:
     """What a solver or a method found. `primal` is set only when it passed the feasibility check."""
@@ -77,6 +84,11 @@ def compact(matrix: sparse.csr_array) -> sparse.csr_array:
         return matrix
     indices, starts = (each.astype(np.int32, copy=False) for each in (matrix.indices, matrix.indptr))
     return sparse.csr_array((matrix.data, indices, starts), matrix.shape)
+
+
+def magnitudes(matrix: sparse.csr_array) -> sparse.csr_array:
+    """Each entry's size. SciPy's own `abs` also sorts and copies the indices."""
+    return sparse.csr_array((np.abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
 
 
 def relative_gap(upper: float, lower: float) -> float:

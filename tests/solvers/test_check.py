@@ -36,8 +36,8 @@ def test_a_plan_without_duals_needs_another_bound():
 
 
 def test_a_plan_far_below_its_bound_is_not_optimal():
-    model = problem([1e9], [(1e-7, [1], INF)])
-    assert certify(model, np.zeros(1), np.array([1e9])).status == "feasible"
+    model = problem([1e9], [(1, [1], INF)], offset=-1e9)
+    assert certify(model, np.array([1 - 1e-7]), np.array([1e9])).status == "feasible"
 
 
 def test_a_breach_is_relative_to_the_size_of_the_row():
@@ -96,3 +96,21 @@ def test_any_duals_give_a_bound_below_the_optimum(seed):
     rng = np.random.default_rng(seed)
     bound = dual_bound(model, rng.normal(size=model.row_lower.size), rng.normal(size=model.cost.size))
     assert -INF < bound <= oracle(model)[1] + 1e-9
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e-3, 1, 1e3, 1e6])
+@pytest.mark.parametrize("site", [6e-3, 6e-6])
+def test_a_small_site_is_judged_on_its_own_scale_in_any_units(unit, site):
+    """Two buses of 20 GW, and a site of 6 kW or 6 W that gets nine tenths of its load."""
+    loads = unit * np.array([2e4, 2e4, site])
+    model = problem([1, 1, 1], [(load, row, load) for load, row in zip(loads, np.eye(3), strict=True)])
+    assert not is_feasible(model, loads * [1, 1, 0.9])
+    assert violation(model, loads * [1, 1, 0.9]) == pytest.approx(0.1 * site / max(min(1e3 * site, 2), 0.02))
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
+def test_the_rounding_errors_of_an_unbuilt_plant_pass_in_any_units(unit):
+    model = problem([1, 1, 1], [(100 * unit, [1, 1, 0], 100 * unit), (-INF, [0, 1, -1], 0)])
+    assert is_feasible(model, unit * np.array([100, 1e-9, -1e-9]))
+    assert not is_feasible(model, unit * np.array([100, 1e-7, 0]))
+    assert not is_feasible(model, unit * np.array([100, -1e-7, 0]))
