@@ -2,7 +2,8 @@
 
 The methods are deterministic, so a checkpoint is the blocks' replies, round by round: a resumed run takes
 each from the disk for as long as it asks the same question. The best plan and duals are kept too, and
-serve even a release whose methods ask other questions. All of it is arrays and JSON.
+serve even a release whose methods ask other questions. A whole solve keeps the barrier method's latest
+iterate in place of rounds. All of it is arrays and JSON.
 """
 
 from __future__ import annotations
@@ -25,7 +26,7 @@ from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.solvers.problem import Floats, Problem
 
 FORMAT = 1
-_HEAD, _BEST, _ROUNDS = "checkpoint.json", "best.npz", "round-*.npz"
+_HEAD, _BEST, _ROUNDS, _ITERATE = "checkpoint.json", "best.npz", "round-*.npz", "iterate-{:08x}.npz"
 Reply = TypeVar("Reply")
 
 
@@ -100,6 +101,14 @@ class Checkpoint:
 
     def keep(self, primal: Floats | None, dual: Floats | None) -> None:
         _write(self._folder / _BEST, (primal, dual))
+
+    def iterate(self, form: int) -> tuple[int, Floats, Floats] | None:
+        """The barrier method's stored iteration and point, for the scaled form with this checksum."""
+        path = self._folder / _ITERATE.format(form)
+        return _read(path) if path.exists() else None
+
+    def keep_iterate(self, form: int, iteration: int, *point: Floats) -> None:
+        _write(self._folder / _ITERATE.format(form), (iteration, *point))
 
 
 @contextmanager

@@ -74,7 +74,7 @@ class Result:
     seconds: float
     message: str
     history: pd.DataFrame = field(repr=False, compare=False)
-    """`lower_bound`, `upper_bound`, `gap` and `seconds` after each iteration."""
+    """`lower_bound`, `upper_bound`, `gap` and `seconds` after each iteration. docs/solving.md has more."""
 
     def to_dict(self) -> dict[str, Any]:
         """The scalar fields, as JSON takes them."""
@@ -121,7 +121,7 @@ def optimize(
     solver, solver_options
         `"auto"`, `"highs"`, `"piqp"`, or for the whole model any other solver that linopy supports.
     checkpoint, resume
-        A folder in which a decomposition records each iteration, and whether to go on from that record.
+        A folder in which the solve records its iterations, and whether to go on from that record.
     progress
         Whether long solves report on standard error.
     explain
@@ -246,6 +246,10 @@ def _result(outcome: Outcome, constant: float, seconds: float) -> Result:
         columns=["lower_bound", "upper_bound", "gap", "seconds"],
         dtype=float,
     )
+    if steps := [row.step for row in outcome.history if row.step is not None]:
+        for name in ("dual_objective", "primal_objective", "primal_residual", "dual_residual"):
+            history[name] = [getattr(step, name) - constant * name.endswith("objective") for step in steps]
+    history.attrs["phases"] = dict(outcome.phases)
     return Result(
         status=solution.status,
         has_plan=solution.primal is not None,

@@ -189,7 +189,6 @@ def test_auto_takes_quadratic_costs_and_a_decomposition_names_the_way_out():
         ({"method": "progressive-hedging"}, "needs scenarios.*'admm'"),
         ({"method": "dantzig-wolfe", "by": "time"}, "'benders'"),
         ({"method": "benders", "by": "scenario"}, "no scenarios to cut by"),
-        ({"method": "direct", "checkpoint": "record"}, "no iterations to record"),
         ({"resume": True}, "needs the folder"),
     ],
 )

@@ -7,17 +7,21 @@ import re
 from dataclasses import dataclass, replace
 from typing import Any
 
+import psutil
 from pypsa import Network
 
 from pypsa_h2nh3.cases.case_file import Case, build
 from pypsa_h2nh3.cases.studies import OWN_NETWORK
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.formulation import build as formulation
+from pypsa_h2nh3.formulation.arrays import to_arrays
 from pypsa_h2nh3.logs import at_least
+from pypsa_h2nh3.methods.direct import forecast
+from pypsa_h2nh3.solvers.forecast import Forecast, refusal
 
 MOST_FAULTS = 30
 
-# A line above the peaks of the whole solves of Longdong in docs/benchmarks.md.
+# A rough guide for a model that does not go to the barrier method.
 _BASE_BYTES = 0.4e9
 _BYTES_PER_ENTRY = 460
 
@@ -28,10 +32,10 @@ class Size:
     integers: int
     rows: int
     entries: int
-
-    @property
-    def likely_bytes(self) -> float:
-        return _BASE_BYTES + _BYTES_PER_ENTRY * self.entries
+    likely_bytes: float
+    factor: Forecast | None = None
+    seconds: float = 0.0  # of an iteration with that factor
+    too_large: str = ""  # why a solve would be refused
 
 
 def build_or_faults(case: Case) -> tuple[Network | None, list[str]]:
@@ -75,9 +79,21 @@ def _put_back(value: Any, shipped: Any, keys: list[str]) -> Any:
 def model_size(n: Network) -> Size:
     """It builds the model, which also checks the network as a solve would."""
     with at_least(logging.WARNING, "pypsa", "linopy"):
-        model = formulation.build(n, None, None, {"include_objective_constant": True}).rows.m
-    integers = [model.variables[name] for name in (*model.integers, *model.binaries)]
-    entries = sum(
-        int(((rows.vars != -1) & (rows.labels != -1)).sum()) for _, rows in model.constraints.items()
+        model = to_arrays(formulation.build(n, None, None, {"include_objective_constant": True}).rows)
+    problem, (rows, variables) = model.problem, model.problem.matrix.shape
+    entries = problem.matrix.nnz
+    size = Size(
+        variables, int(problem.integer.sum()), rows, entries, _BASE_BYTES + _BYTES_PER_ENTRY * entries
     )
-    return Size(model.nvars, sum(int((own.labels != -1).sum()) for own in integers), model.ncons, entries)
+    if (found := forecast(problem, model.tags)) is None:
+        return size
+    factor, seconds = found
+    needed, free = factor.bytes, psutil.virtual_memory().available
+    cause = str(refusal(needed, free, model.tags.timeline(variables))) if needed > free else ""
+    return replace(
+        size,
+        likely_bytes=needed + psutil.Process().memory_info().rss,
+        factor=factor,
+        seconds=seconds,
+        too_large=cause,
+    )

@@ -78,3 +78,7 @@ def _say_size(n: Any) -> None:
         f"{size.entries:,} entries"
     )
     say(f"Likely memory: roughly {size.likely_bytes / 1e9:.1f} GB; this machine has {memory / 1e9:.1f} GB")
+    if size.factor is not None:
+        say(f"{size.factor} Likely time: roughly {size.seconds:.2g} s for each of 30 to 150 iterations")
+    if size.too_large:
+        say(f"It cannot be solved whole here. {size.too_large}")

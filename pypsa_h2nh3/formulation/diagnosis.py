@@ -13,7 +13,7 @@ from pypsa_h2nh3.formulation.places import BALANCE, POLICY, Place, Places, sente
 from pypsa_h2nh3.formulation.rows import PREFIX, Rows
 from pypsa_h2nh3.methods.direct import direct
 from pypsa_h2nh3.methods.elastic import Elastic, directions
-from pypsa_h2nh3.methods.types import Options
+from pypsa_h2nh3.methods.types import Options, Tags
 from pypsa_h2nh3.solvers.check import FEASIBILITY, row_violations
 from pypsa_h2nh3.solvers.problem import Flags, Floats, Problem, Solution, SolverSettings, Status
 
@@ -28,13 +28,13 @@ def diagnose(rows: Rows, model: Arrays, status: Status, options: Options) -> str
     if status == "unbounded":
         return _unbounded(places, model, options)
     problem = replace(model.problem, quadratic=None)
-    cause = _infeasible(places, replace(problem, integer=np.zeros_like(problem.integer)), options)
-    if cause == "" and problem.integer.any() and (cause := _infeasible(places, problem, options)):
+    cause = _infeasible(places, replace(problem, integer=np.zeros_like(problem.integer)), model.tags, options)
+    if cause == "" and problem.integer.any() and (cause := _infeasible(places, problem, model.tags, options)):
         return f"Whole units are the obstacle. {cause}"
     return cause or ""
 
 
-def _infeasible(places: Places, problem: Problem, options: Options) -> str | None:
+def _infeasible(places: Places, problem: Problem, tags: Tags, options: Options) -> str | None:
     """Blame the balances if they fail without any policy, else the policies; failing both, any row.
 
     Empty if the problem has a plan, and None if the search did not end.
@@ -49,7 +49,7 @@ def _infeasible(places: Places, problem: Problem, options: Options) -> str | Non
     ]
     while attempts:
         elastic = Elastic(problem, weights := attempts.pop(0))
-        found = direct(elastic.problem, options)
+        found = direct(elastic.problem, options, tags)
         if found.status == "infeasible" and attempts:
             del attempts[:-1]
             continue
@@ -129,7 +129,7 @@ def _unbounded(places: Places, model: Arrays, options: Options) -> str:
     if model.problem.quadratic is not None:  # a quadratic cost ends every ray
         free = model.problem.quadratic.diagonal() == 0
         cone = replace(cone, lower=cone.lower * free, upper=cone.upper * free)
-    ray = direct(cone, options).primal
+    ray = direct(cone, options, model.tags).primal
     if ray is None or (money := problem.cost * ray).sum() >= 0:
         return ""
 

@@ -2,53 +2,87 @@
 
 from __future__ import annotations
 
+import math
 import time
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import partial
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
-import numpy as np
+import psutil
 
+from pypsa_h2nh3.checkpoint import Checkpoint
 from pypsa_h2nh3.executor import usable_workers
-from pypsa_h2nh3.methods.progress import heartbeat
-from pypsa_h2nh3.methods.types import Options
-from pypsa_h2nh3.solvers.check import certify
+from pypsa_h2nh3.methods.progress import Log
+from pypsa_h2nh3.methods.types import Options, Outcome, Tags
+from pypsa_h2nh3.solvers import child
+from pypsa_h2nh3.solvers.check import SMALLEST_GAP, certify
 from pypsa_h2nh3.solvers.fast import OWN_FROM
+from pypsa_h2nh3.solvers.forecast import Forecast, refusal
 from pypsa_h2nh3.solvers.lasting import solver_process
-from pypsa_h2nh3.solvers.problem import Floats, Problem, Solution, SolverSettings, Status
-from pypsa_h2nh3.solvers.process import SolverCrash
+from pypsa_h2nh3.solvers.monitor import SILENT, Event, Monitor, State
+from pypsa_h2nh3.solvers.problem import Problem, Solution, SolverSettings, Status, Timeline, relative_gap
+from pypsa_h2nh3.solvers.process import SolverCrash, SolverProcess
 from pypsa_h2nh3.solvers.solve import Solver
 
 # A linear problem with no more entries than this is solved sooner than a child process starts.
 TINY = 20_000
 # How long a solver may overrun its own time limit to hand back its best plan, before it is killed.
 GRACE_SECONDS = 2.0
+LEAST_BYTES_PER_ENTRY = 200  # that presolve and the analysis take, before the factor's size is known
+_SAVING_SECONDS, _SAVING_SHARE = 5.0, 0.03  # between two stored iterates at least; of the time at most
 
 
-def direct(problem: Problem, options: Options) -> Solution:
+def direct(problem: Problem, options: Options, tags: Tags | None = None) -> Solution:
+    """`tags` tell the barrier method where to dissect the problem. They may leave out its last columns."""
+    return whole(problem, replace(options, checkpoint=None), tags).solution
+
+
+def whole(problem: Problem, options: Options, tags: Tags | None) -> Outcome:
     """Solve in a child process, which the deadline and Ctrl-C can end."""
-    deadline = options.deadline
+    log, checkpoint = Log("direct", options.progress), options.checkpoint
+    if checkpoint is not None and (stored := checkpoint.best())[0] is not None:
+        log.take(found := certify(problem, *stored, options.settings.gap, solver="checkpoint"))
+        if found.status == "optimal":
+            return log.outcome(found)
+    found = _watched(problem, options, None if tags is None else tags.timeline(len(problem.cost)), log)
+    if checkpoint is not None and found.primal is not None:
+        checkpoint.keep(found.primal, found.dual)
+    return log.outcome(found)
+
+
+def _watched(problem: Problem, options: Options, timeline: Timeline | None, log: Log) -> Solution:
+    deadline, settings = options.deadline, on_all_cores(problem, options)
     if deadline is not None and time.monotonic() >= deadline:
-        return Solution("time_limit", message="The time limit came before the solver started.")
-    arguments = problem, on_all_cores(problem, options), deadline
-    with ExitStack() as stack:
-        # The child is killed without warning, so it leaves each better integer plan in a file.
-        folder = stack.enter_context(TemporaryDirectory()) if problem.integer.any() else None
-        best = None if folder is None else Path(folder) / "best.npz"
-        try:
-            if problem.matrix.nnz <= TINY and problem.quadratic is None and best is None:
-                return _solve(*arguments, None)
-            with heartbeat("direct", options.progress):
+        return _cut_short(log, options, "time_limit", "The time limit came before the solver started.")
+    if (needed := LEAST_BYTES_PER_ENTRY * problem.matrix.nnz) > (free := psutil.virtual_memory().available):
+        raise refusal(2 * needed, free, timeline)
+    try:
+        if problem.matrix.nnz <= TINY and problem.quadratic is None and not problem.integer.any():
+            found = _solve(problem, settings, deadline, timeline, SILENT)
+        else:
+            with ExitStack() as stack:
+                arguments = problem, settings, deadline, timeline, _Relay(options.checkpoint)
                 kill = None if deadline is None else deadline + GRACE_SECONDS
-                return solver_process(stack).call(_solve, *arguments, best, deadline=kill)
-        except TimeoutError:
-            return _cut_short(problem, best, "time_limit", "The time limit was reached.")
-        except KeyboardInterrupt:
-            return _cut_short(problem, best, "interrupted", "The run was stopped by Ctrl-C.")
-        except SolverCrash as crash:
-            return _cut_short(problem, best, "failed", str(crash))
+                found = solver_process(stack).call(_solve, *arguments, deadline=kill, listen=log.take)
+    except TimeoutError:
+        found = Solution("time_limit")
+    except KeyboardInterrupt:
+        return _cut_short(log, options, "interrupted", "The run was stopped by Ctrl-C.")
+    except SolverCrash as crash:
+        return _cut_short(log, options, "failed", str(crash))
+    if found.status != "time_limit":
+        return found
+    log.take(found)
+    return _cut_short(log, options, "time_limit", "The time limit was reached.")
+
+
+def forecast(problem: Problem, tags: Tags) -> tuple[Forecast, float] | None:
+    """What the barrier method needs for this problem, and the seconds of an iteration on all cores."""
+    if problem.matrix.nnz < OWN_FROM:
+        return None
+    with SolverProcess() as process:
+        return process.call(
+            _forecast, problem, on_all_cores(problem, Options()), tags.timeline(len(problem.cost))
+        )
 
 
 def on_all_cores(problem: Problem, options: Options) -> SolverSettings:
@@ -58,21 +92,58 @@ def on_all_cores(problem: Problem, options: Options) -> SolverSettings:
     return replace(options.settings, threads=usable_workers(options.workers, None))
 
 
-def _solve(problem: Problem, settings: SolverSettings, deadline: float | None, best: Path | None) -> Solution:
+class _Relay(Monitor):
+    """In the child. It is killed without warning, so it sends each event at once."""
+
+    def __init__(self, checkpoint: Checkpoint | None) -> None:
+        self._checkpoint, self._due = checkpoint, math.inf if checkpoint is None else 0.0
+
+    def tell(self, event: Event) -> None:
+        child.notify(event)
+
+    def recall(self, form: int) -> State | None:
+        state = None if self._checkpoint is None else self._checkpoint.iterate(form)
+        return None if state is None else State(form, *state)
+
+    def wants_state(self) -> bool:
+        return time.monotonic() >= self._due
+
+    def keep(self, state: State) -> None:
+        if self._checkpoint is not None:
+            start = time.monotonic()
+            self._checkpoint.keep_iterate(*state)
+            self._due = start + max(_SAVING_SECONDS, (time.monotonic() - start) / _SAVING_SHARE)
+
+
+def _solve(
+    problem: Problem,
+    settings: SolverSettings,
+    deadline: float | None,
+    timeline: Timeline | None,
+    monitor: Monitor,
+) -> Solution:
     # The monotonic clock is the machine's, so the child's start-up counts against the limit too.
-    solver = Solver(problem, settings, None if best is None else partial(_keep, best))
+    solver = Solver(problem, settings, timeline, monitor)
     return solver.solve(time_limit=None if deadline is None else max(deadline - time.monotonic(), 0.0))
 
 
-def _keep(path: Path, plan: Floats, bound: float) -> None:
-    np.savez(path.with_stem("next"), plan=plan, bound=bound)
-    path.with_stem("next").replace(path)
+def _forecast(
+    problem: Problem, settings: SolverSettings, timeline: Timeline
+) -> tuple[Forecast, float] | None:
+    solver = Solver(problem, settings, timeline)
+    if (found := solver.forecast()) is None:
+        return None
+    return replace(found, bytes=found.bytes + psutil.Process().memory_info().rss), found.seconds(
+        settings.threads
+    )
 
 
-def _cut_short(problem: Problem, best: Path | None, status: Status, message: str) -> Solution:
-    if best is not None and best.exists():
-        with np.load(best) as stored:
-            found = certify(problem, stored["plan"], None, bound=float(stored["bound"]), solver="highs")
-        if found.primal is not None:
-            return replace(found, status="feasible" if status == "failed" else status, message=message)
-    return Solution(status, message=f"{message} There is no plan.")
+def _cut_short(log: Log, options: Options, status: Status, message: str) -> Solution:
+    message, best = f"{message} {log.standing()}".strip(), log.best
+    if best.primal is None:
+        return replace(best, status=status, message=f"{message} There is no plan.")
+    if status != "interrupted" and relative_gap(best.objective, best.bound) <= max(
+        options.settings.gap, SMALLEST_GAP
+    ):
+        return replace(best, status="optimal", message="")
+    return replace(best, status="feasible" if status == "failed" else status, message=message)

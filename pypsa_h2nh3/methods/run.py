@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -18,12 +17,12 @@ from pypsa_h2nh3.methods import benders, consensus
 from pypsa_h2nh3.methods.auto import choose
 from pypsa_h2nh3.methods.blocks import CUTS, Block, BlockProblem, cut, default_cut
 from pypsa_h2nh3.methods.dantzig_wolfe import dantzig_wolfe
-from pypsa_h2nh3.methods.direct import TINY, direct
+from pypsa_h2nh3.methods.direct import TINY, direct, whole
 from pypsa_h2nh3.methods.driver import PATIENCE, drive
 from pypsa_h2nh3.methods.integer import Variant, branch_and_price
 from pypsa_h2nh3.methods.linking import link
 from pypsa_h2nh3.methods.progress import say
-from pypsa_h2nh3.methods.types import Iteration, Options, Outcome, Tags
+from pypsa_h2nh3.methods.types import Options, Outcome, Tags
 from pypsa_h2nh3.solvers.problem import Problem, Solution
 from pypsa_h2nh3.solvers.solve import share_options
 from pypsa_h2nh3.solvers.validation import validate as validate_problem
@@ -55,10 +54,6 @@ def validate(options: Options) -> None:
         faults.append("client: it must be running, and not asynchronous")
     if options.resume and options.folder is None:
         faults.append("resume: it needs the folder of a checkpoint")
-    if options.folder is not None and options.method == "direct":
-        faults.append(
-            "checkpoint: 'direct' has no iterations to record; use method='dantzig-wolfe' or 'benders'"
-        )
     if faults:
         raise InputError("; ".join(faults))
     if options.folder is not None:
@@ -72,7 +67,7 @@ def solve(problem: Problem, tags: Tags, options: Options) -> Outcome:
         if options.method == "auto":
             return _automatic(problem, tags, options)
         if options.method == "direct":
-            return _whole(problem, options)
+            return _whole(problem, tags, options)
         return _decomposed(problem, tags, options)
     except KeyboardInterrupt:  # between the methods' own watches, as while cutting
         method = "direct" if options.method == "auto" else options.method
@@ -82,9 +77,7 @@ def solve(problem: Problem, tags: Tags, options: Options) -> Outcome:
 def _automatic(problem: Problem, tags: Tags, options: Options) -> Outcome:
     choice = choose(problem, tags, options)
     if choice.method == "direct":
-        if options.folder is not None and options.progress:
-            say(f"auto: solving the whole model, which leaves no checkpoint, because {choice.reason}.")
-        return replace(_whole(problem, options), reason=choice.reason)
+        return replace(_whole(problem, tags, options), reason=choice.reason)
     if options.progress:
         say(f"auto: using {choice.method}, because {choice.reason}.")
     chosen = replace(options, method=choice.method)
@@ -98,7 +91,7 @@ def _automatic(problem: Problem, tags: Tags, options: Options) -> Outcome:
     del choice
     if options.progress:
         say(f"auto: solving the whole model instead. {decomposed.solution.message}")
-    return _better(replace(_whole(problem, options), reason=f"{chosen.method} stalled"), decomposed)
+    return _better(replace(whole(problem, options, tags), reason=f"{chosen.method} stalled"), decomposed)
 
 
 def _decomposed(problem: Problem, tags: Tags, options: Options, patience: int = PATIENCE) -> Outcome:
@@ -110,10 +103,21 @@ def _decomposed(problem: Problem, tags: Tags, options: Options, patience: int = 
     return _column_generation(cut(problem, tags, options.by or default_cut(tags)), options, patience)
 
 
-def _whole(problem: Problem, options: Options) -> Outcome:
-    started = time.monotonic()
-    found = direct(problem, options)
-    return Outcome(found, "direct", (Iteration(found.bound, found.objective, time.monotonic() - started),))
+def _whole(problem: Problem, tags: Tags, options: Options) -> Outcome:
+    return whole(problem, _with_checkpoint(problem, replace(options, method="direct"), "whole"), tags)
+
+
+def _with_checkpoint(problem: Problem, options: Options, cut: str) -> Options:
+    if options.folder is None:
+        return options
+    checkpoint = Checkpoint(options.folder, problem, {"method": options.method, "cut": cut})
+    if options.resume and options.progress:
+        say(
+            f"Resuming from {options.folder}."
+            if checkpoint.replaying
+            else "No checkpoint yet: starting anew."
+        )
+    return replace(options, checkpoint=checkpoint)
 
 
 def _column_generation(parts: BlockProblem, options: Options, patience: int) -> Outcome:
@@ -132,10 +136,10 @@ def solve_integer_blocks(
     linked = link(problem, tags, options.by or default_cut(tags))
     method = partial(branch_and_price, linked, tags, variant=variant)
     options = replace(options, method="dantzig-wolfe")
-    return _priced(problem, options, _iterate(problem, linked.parts.blocks, method, options, patience))
+    return _priced(problem, tags, options, _iterate(problem, linked.parts.blocks, method, options, patience))
 
 
-def _priced(problem: Problem, options: Options, outcome: Outcome) -> Outcome:
+def _priced(problem: Problem, tags: Tags, options: Options, outcome: Outcome) -> Outcome:
     """With the prices of the problem whose integers are held at the plan's values."""
     solution = outcome.solution
     if solution.primal is None or solution.dual is not None or solution.status not in ("optimal", "feasible"):
@@ -143,7 +147,9 @@ def _priced(problem: Problem, options: Options, outcome: Outcome) -> Outcome:
     lower, upper = (
         np.where(problem.integer, np.round(solution.primal), side) for side in (problem.lower, problem.upper)
     )
-    held = direct(replace(problem, lower=lower, upper=upper, integer=np.zeros_like(problem.integer)), options)
+    held = direct(
+        replace(problem, lower=lower, upper=upper, integer=np.zeros_like(problem.integer)), options, tags
+    )
     if held.status != "optimal":
         return replace(
             outcome, solution=replace(solution, message=f"{solution.message} There are no prices.".strip())
@@ -167,7 +173,7 @@ def _on_linked_blocks(problem: Problem, tags: Tags, options: Options) -> Outcome
     if reason := unsuitable(linked):
         raise InputError(f"method: {reason}")
     outcome = _iterate(problem, linked.parts.blocks, partial(algorithm, linked), options, patience)
-    return _priced(problem, options, outcome) if problem.integer.any() else outcome
+    return _priced(problem, tags, options, outcome) if problem.integer.any() else outcome
 
 
 def _usual_cut(method: str, tags: Tags) -> tuple[str, ...]:
@@ -188,15 +194,7 @@ def _iterate(
     share_options(options.settings)
     validate_problem(problem)
     title = f"{len(blocks)} blocks, from {blocks[0].name} to {blocks[-1].name}"
-    if options.folder is not None:
-        checkpoint = Checkpoint(options.folder, problem, {"method": options.method, "cut": title})
-        options = replace(options, checkpoint=checkpoint)
-        if options.resume and options.progress:
-            say(
-                f"Resuming from {options.folder}."
-                if checkpoint.replaying
-                else "No checkpoint yet: starting anew."
-            )
+    options = _with_checkpoint(problem, options, title)
     try:
         return drive(problem, partial(method, options), options.method, title, options, patience)
     except Lost as loss:
@@ -206,12 +204,12 @@ def _iterate(
     return drive(problem, partial(method, options), options.method, title, options, patience)
 
 
-def _better(whole: Outcome, decomposed: Outcome) -> Outcome:
+def _better(undivided: Outcome, decomposed: Outcome) -> Outcome:
     """The direct solve's outcome, unless it was cut short with a worse plan than the decomposition's."""
-    last, first = whole.solution, decomposed.solution
+    last, first = undivided.solution, decomposed.solution
     if last.status in ("optimal", "unbounded"):
-        return whole
-    best = whole if last.objective <= first.objective else decomposed
+        return undivided
+    best = undivided if last.objective <= first.objective else decomposed
     bound = min(max(last.bound, first.bound), best.solution.objective)
     status = last.status if last.status in ("time_limit", "interrupted") else best.solution.status
     return replace(best, solution=replace(best.solution, status=status, bound=bound))

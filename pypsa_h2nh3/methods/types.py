@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from pypsa_h2nh3.checkpoint import Checkpoint
-from pypsa_h2nh3.solvers.problem import Integers, Solution, SolverSettings
+from pypsa_h2nh3.solvers.monitor import Step
+from pypsa_h2nh3.solvers.problem import Integers, Solution, SolverSettings, Timeline
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,17 @@ class Tags:
     snapshot: Integers  # position among all the model's snapshots
     operational: Any  # boolean array
     kin: Integers | None = None  # equal for the same planning decision at the nodes that share a parent
+
+    def timeline(self, width: int) -> Timeline:
+        """For a problem of `width` columns that starts with these."""
+        timed, period = self.snapshot >= 0, self.period.astype(np.int32) + 1
+        first = np.full(period.max(initial=0) + 1, self.snapshot.max(initial=0))
+        np.minimum.at(first, period[timed], self.snapshot[timed])
+        segment = period * (self.scenario.max(initial=0) + 2) + self.scenario + 1
+        parts = segment, np.where(timed, self.snapshot - first[period], -1)
+        return Timeline(
+            *(np.pad(each.astype(np.int32), (0, width - len(each)), constant_values=-1) for each in parts)
+        )
 
 
 @dataclass(frozen=True)
@@ -50,6 +65,7 @@ class Iteration:
     lower_bound: float
     upper_bound: float
     seconds: float
+    step: Step | None = None  # of the barrier method
 
 
 @dataclass(frozen=True)
@@ -60,3 +76,4 @@ class Outcome:
     method: str
     history: tuple[Iteration, ...] = ()
     reason: str = ""  # why `auto` took this method
+    phases: Mapping[str, float] = field(default_factory=dict)  # the seconds of each, in a whole solve

@@ -122,6 +122,14 @@ def convergence(facts: Facts) -> Iterator[View]:
     divisor, unit = wording.scale(facts.total_cost, facts.money)
     steps, constant = range(1, len(history) + 1), facts.total_cost - facts.n.objective
     lines = {"upper_bound": ("best plan", BLUE), "lower_bound": ("lower bound", PALETTE[1])}
+    if "primal_objective" in history:  # the barrier method proves bounds only at its end
+        lines = {
+            "primal_objective": ("primal estimate", BLUE),
+            "dual_objective": ("dual estimate", PALETTE[1]),
+        }
+        apart = (history["primal_objective"] - history["dual_objective"]).abs()
+        history["gap"] = history["gap"].fillna(apart / (history["primal_objective"] + constant).abs())
+        history[list(lines)] = history[list(lines)].where(apart < abs(facts.total_cost))
     bounds = [
         points(name, steps, (history[key] + constant) / divisor, "lines+markers", line={"color": colour})
         for key, (name, colour) in lines.items()

@@ -106,4 +106,7 @@ def convergence(facts: Facts) -> pd.DataFrame:
         "gap, %": 100 * history["gap"],
         "time, s": history["seconds"],
     }
+    if "primal_objective" in history:
+        for side in ("dual", "primal"):
+            columns[f"{side} estimate, {facts.money}"] = history[f"{side}_objective"] + constant
     return pd.DataFrame(columns)

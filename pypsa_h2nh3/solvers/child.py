@@ -15,8 +15,10 @@ import traceback
 from typing import IO
 
 GREETING = b"pypsa_h2nh3 solver process\n"
+NEWS = b"!"  # precedes a message that comes before the reply
 _HEADER_BYTES = 8
 _PR_SET_PDEATHSIG = 1
+_to_parent: list[IO[bytes]] = []
 
 
 def send(pipe: IO[bytes], message: bytes) -> None:
@@ -36,11 +38,20 @@ def receive(pipe: IO[bytes]) -> bytes:
     return message
 
 
+def notify(news: object) -> None:
+    """Send something to the `listen` of the call that is being answered."""
+    message = pickle.dumps(news, protocol=5)
+    for pipe in _to_parent:
+        send(pipe, NEWS)
+        send(pipe, message)
+
+
 def serve(parent: int) -> None:
     """Answer calls until the parent closes the pipe."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     _die_with(parent)
     requests, replies = _take_pipes()
+    _to_parent.append(replies)
     with contextlib.suppress(EOFError, BrokenPipeError):
         replies.write(b"\n" + GREETING)
         replies.flush()

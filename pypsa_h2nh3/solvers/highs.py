@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -13,9 +13,10 @@ from scipy import sparse
 
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.solvers.check import certify
+from pypsa_h2nh3.solvers.monitor import SILENT, Monitor
 from pypsa_h2nh3.solvers.problem import Floats, Problem, Solution
+from pypsa_h2nh3.solvers.scaling import typical
 
-OnPlan = Callable[[Floats, float], None]  # told of each better integer plan, and the bound at that time
 _Model = highspy.HighsModelStatus
 _LIMITS = (_Model.kIterationLimit, _Model.kSolutionLimit, _Model.kObjectiveBound, _Model.kObjectiveTarget)
 # Tried from a cold start when an answer fails the check. Presolve is the usual culprit.
@@ -36,8 +37,8 @@ def check_options(options: Mapping[str, Any]) -> None:
 class Highs:
     """Solves one problem, for one cost vector after another."""
 
-    def __init__(self, problem: Problem, options: Mapping[str, Any], on_plan: OnPlan | None = None) -> None:
-        self._on_plan = on_plan
+    def __init__(self, problem: Problem, options: Mapping[str, Any], monitor: Monitor = SILENT) -> None:
+        self._monitor = monitor
         self._problem = problem
         self._options = options
         self._warm: Any = None
@@ -56,18 +57,25 @@ class Highs:
 
         start = time.monotonic()
         self._warm = loaded(problem, {"mip_rel_gap": gap, **self._options})
-        if (on_plan := self._on_plan) is not None:
-            self._warm.cbMipImprovingSolution.subscribe(
-                lambda event: on_plan(np.array(event.data_out.mip_solution), event.data_out.mip_dual_bound)
-            )
+        if self._monitor is not SILENT:
+            self._warm.cbMipImprovingSolution.subscribe(lambda event: self._tell(problem, event.data_out))
         solution = self._run(self._warm, problem, gap, deadline)
         self._cold_seconds = time.monotonic() - start
         if solution.status in ("feasible", "failed") and self._warm.getModelStatus() not in _LIMITS:
-            careful = loaded(problem, {"mip_rel_gap": gap, **_CAREFUL, **self._options})
+            careful = loaded(
+                problem, {"mip_rel_gap": gap, **_CAREFUL, **_enlarging(problem), **self._options}
+            )
             second = self._run(careful, problem, gap, deadline)
             if solution.primal is None or second.status == "optimal":
                 return second
         return solution
+
+    def _tell(self, problem: Problem, found: Any) -> None:
+        plan = certify(
+            problem, np.array(found.mip_solution), None, bound=found.mip_dual_bound, solver="highs"
+        )
+        if plan.primal is not None:
+            self._monitor.tell(plan)
 
     def _run(self, highs: Any, problem: Problem, gap: float, deadline: float) -> Solution:
         status = _run_until(highs, deadline)
@@ -110,6 +118,13 @@ class Highs:
             return x, None
         primal, dual = _vectors(highs)
         return (x, None) if primal is None else (primal, dual)
+
+
+def _enlarging(problem: Problem) -> dict[str, int]:
+    """HiGHS's tolerances are absolute, so in GW they would hide a shortage of watts."""
+    return {
+        "user_bound_scale": int(np.clip(np.log2(100 / typical(problem.row_lower, problem.row_upper)), 0, 20))
+    }
 
 
 def _configured(options: Mapping[str, Any]) -> Any:

@@ -1,20 +1,26 @@
-"""Prove infeasibility from the prices that ran away in PIQP, because HiGHS can take hours on a whole year."""
+"""Prove that there is no plan, or no least cost, from an interior point that ran away.
+
+HiGHS can take hours to do that on a whole year.
+"""
 
 from __future__ import annotations
 
 import logging
 import time
+from collections.abc import Iterator
 
 import numpy as np
 
-from pypsa_h2nh3.solvers.check import FEASIBILITY, signed_duals
+from pypsa_h2nh3.solvers.check import FEASIBILITY, NEGLIGIBLE, signed_duals
 from pypsa_h2nh3.solvers.highs import Highs
 from pypsa_h2nh3.solvers.problem import Floats, Problem
+from pypsa_h2nh3.solvers.scaling import typical
 
 logger = logging.getLogger(__name__)
 
 _WEIGHTS = (1e-4, 1e-8)  # a row is a suspect if its price is at least this share of the highest
 _SECONDS, _SECONDS_PER_ENTRY = 1.0, 2e-6  # what a false suspicion may cost
+_CUTS = (0.0, 1e-10, 1e-7, 1e-4)  # shares of a ray's largest entry
 _ROUNDING = 1e-8
 _REACH = 1e3  # times the largest limit: how far a column may grow to exploit a rounding error
 
@@ -23,20 +29,50 @@ def is_contradiction(problem: Problem, prices: Floats) -> bool:
     """Whether the rows, weighted by `prices`, sum to one that no plan can meet (Farkas's lemma)."""
     if not np.isfinite(prices).all():
         return False
-    prices = signed_duals(problem, prices)
+    largest = _largest_entries(problem)
+    return any(_contradicts(problem, each, largest) for each in _cuts(signed_duals(problem, prices), largest))
+
+
+def is_ray(problem: Problem, direction: Floats) -> bool:
+    """Whether the cost falls without limit along `direction`, from any plan."""
+    if not np.isfinite(direction).all() or problem.quadratic is not None:
+        return False
+    lower, upper = (
+        np.where(np.isinf(problem.lower), -np.inf, 0.0),
+        np.where(np.isinf(problem.upper), np.inf, 0.0),
+    )
+    sizes, largest = abs(problem.matrix), _largest_entries(problem)
+    for ray in _cuts(np.clip(direction, lower, upper), 1.0):
+        change, terms = problem.matrix @ ray, sizes @ np.abs(ray)
+        breach = np.abs(change) * np.isfinite(np.where(change > 0, problem.row_upper, problem.row_lower))
+        left = np.maximum(breach - _ROUNDING * terms, 0.0) / largest
+        gain = -problem.cost @ ray - _REACH * np.abs(problem.cost).max() * left.sum()
+        if gain > FEASIBILITY * (np.abs(problem.cost) @ np.abs(ray)):
+            return True
+    return False
+
+
+def _cuts(vector: Floats, units: Floats | float) -> Iterator[Floats]:
+    """The vector, then without ever more of its small entries, which are the part that has not run away."""
+    weights = np.abs(vector) * units
+    return (np.where(weights >= share * weights.max(initial=0.0), vector, 0.0) for share in _CUTS)
+
+
+def _contradicts(problem: Problem, prices: Floats, largest: Floats) -> bool:
     sides = np.where(prices > 0, problem.row_lower, np.where(prices < 0, problem.row_upper, 0.0))
     summed = problem.matrix.T @ prices
     best = np.where(summed > 0, problem.upper, np.where(summed < 0, problem.lower, 0.0))
     endless = ~np.isfinite(best)
 
-    sizes, largest = abs(problem.matrix), _largest_entries(problem)
+    sizes, unit = abs(problem.matrix), typical(problem.row_lower, problem.row_upper)
     highest = (np.abs(prices) * largest).max(initial=0.0)
     if (np.abs(summed) > _ROUNDING * highest * (sizes.T @ (1 / largest)))[endless].any():
         return False
     best[endless] = 0.0
-    reach = _REACH * max(np.abs(sides / largest).max(initial=1.0), np.abs(best).max(initial=1.0))
+    reach = _REACH * max(np.abs(sides / largest).max(initial=unit), np.abs(best).max(initial=unit))
     excess = prices @ sides - summed @ best - reach * np.abs(summed[endless]).sum()
-    return bool(excess > FEASIBILITY * (np.abs(prices) @ (np.abs(sides) + 1) + np.abs(summed) @ np.abs(best)))
+    scale = np.abs(prices) @ (np.abs(sides) + NEGLIGIBLE * unit) + np.abs(summed) @ np.abs(best)
+    return bool(excess > FEASIBILITY * scale)
 
 
 def suspects_conflict(problem: Problem, prices: Floats, deadline: float) -> bool:

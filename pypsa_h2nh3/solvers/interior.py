@@ -35,6 +35,7 @@ class Recipe:
     geometric: bool = True  # see `equilibrate`
     cost_size: float = 1.0  # the mean scaled cost, where the typical scaled quantity is 1
     regularisation: float = 1e-9  # with less the factorisation is inaccurate, with more the residuals stall
+    for_rows: float = 0.1  # the barrier method's regularisation of a row, as a share of a column's
     refine: bool = False  # iterative refinement of each linear solve
     residual: float = 1e-8
     # Relative to the largest cost. Rounding in a capacity's thousands of terms never meets `residual`.
@@ -43,8 +44,22 @@ class Recipe:
 
 
 @dataclass(frozen=True)
+class Target:
+    """Relative gaps: the one to aim at, and the one that is enough. `deadline` is on `time.monotonic`."""
+
+    aim: float
+    enough: float
+    deadline: float = np.inf
+    thrifty: bool = False  # whether the digits beyond `enough` get only a few iterations
+
+
+@dataclass(frozen=True)
 class Iterate:
-    """Where the method stopped, unchecked. `verdict` is its own opinion, such as `solved`."""
+    """An unchecked answer. `verdict` is the method's own opinion.
+
+    That is `solved`, `near` for an answer that it can still improve, or why it has none: `time_limit`,
+    `max_iter_reached`, `stalled`, `numerics`, `primal_infeasible` or `dual_infeasible`.
+    """
 
     verdict: str
     primal: Floats

@@ -6,9 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_h2nh3.solvers.anchoring import anchor, drop_looser_shares
-from pypsa_h2nh3.solvers.check import FEASIBILITY
-from pypsa_h2nh3.solvers.problem import Floats, Problem, compact
+from pypsa_h2nh3.solvers.check import NEGLIGIBLE
+from pypsa_h2nh3.solvers.problem import Flags, Floats, Problem, Timeline, compact
 from pypsa_h2nh3.solvers.reductions import (
+    ROUNDING,
     Draft,
     Step,
     activity_range,
@@ -16,6 +17,7 @@ from pypsa_h2nh3.solvers.reductions import (
     rows_to_bounds,
     settle_rows,
 )
+from pypsa_h2nh3.solvers.scaling import typical
 from pypsa_h2nh3.solvers.substitution import substitute
 
 _PASSES = 8
@@ -41,10 +43,10 @@ class Presolved:
         if self._record(anchor(draft)):
             self._tidy(draft)
 
-        self.contradictory = _contradictory(draft)
+        self.conflict = _conflict(draft, typical(problem.row_lower, problem.row_upper))
         self._rows, self._columns = np.flatnonzero(draft.row_lengths()), np.flatnonzero(draft.kept)
         rows, columns = self._rows, self._columns
-        self._origin = self.primal(np.zeros(columns.size))
+        self.origin = self.primal(np.zeros(columns.size), bounded=False)
         self.reduced = Problem(
             cost=self.cost(problem.cost),
             matrix=compact(draft.matrix[rows][:, columns]),
@@ -58,14 +60,20 @@ class Presolved:
 
     def cost(self, cost: Floats) -> Floats:
         """The reduced problem's cost vector, for one of the original."""
-        return self._reduce(self._gradient(cost, self._origin))
+        return self._reduce(self._gradient(cost, self.origin))
 
-    def primal(self, reduced_x: Floats) -> Floats:
-        """The original problem's plan."""
+    def timeline(self, whole: Timeline) -> Timeline:
+        """That of the reduced problem."""
+        return Timeline(whole.segment[self._columns], whole.step[self._columns])
+
+    def primal(self, reduced_x: Floats, bounded: bool = True) -> Floats:
+        """The original problem's plan. It is linear in `reduced_x` unless it is `bounded`."""
         x = np.zeros_like(self._problem.cost, dtype=float)
         x[self._columns] = reduced_x
         for step in reversed(self._steps):
             step.restore_primal(x)
+            if bounded:
+                step.keep_bounds(x)
         return x
 
     def dual(self, reduced_y: Floats, cost: Floats, x: Floats) -> Floats:
@@ -104,6 +112,7 @@ class Presolved:
 def _draft(problem: Problem) -> Draft:
     matrix = sparse.csr_array(problem.matrix, dtype=float, copy=True)
     matrix.sum_duplicates()
+    matrix.data[_negligible(matrix)] = 0.0
     matrix.eliminate_zeros()
     width = matrix.shape[1]
     curved = np.zeros(width, dtype=bool)
@@ -114,8 +123,21 @@ def _draft(problem: Problem) -> Draft:
     return Draft(matrix, row_lower, row_upper, lower, upper, np.ones(width, dtype=bool), curved, problem.cost)
 
 
-def _contradictory(draft: Draft) -> bool:
-    """Whether the bounds alone show, beyond rounding, that there is no plan."""
+def _negligible(matrix: sparse.csr_array) -> Flags:
+    """The entries that are rounding errors beside both their row and their column, like the sun at dusk."""
+    sizes = abs(matrix)
+    if not sizes.nnz or sizes.data.min() > ROUNDING * sizes.data.max():
+        return sizes.data == 0
+    in_row = np.repeat(sizes.max(axis=1).toarray(), np.diff(sizes.indptr))
+    return sizes.data <= ROUNDING * np.minimum(in_row, sizes.max(axis=0).toarray()[sizes.indices])
+
+
+def _conflict(draft: Draft, unit: float) -> float:
+    """The most by which the bounds alone show a limit to be out of reach, relative to its size."""
     least, most = activity_range(draft)
-    pairs = ((draft.lower, draft.upper), (least, draft.row_upper), (draft.row_lower, most))
-    return any((low - high > FEASIBILITY * np.maximum(np.abs(low), 1.0)).any() for low, high in pairs)
+    worst = 0.0
+    for low, high in ((draft.lower, draft.upper), (least, draft.row_upper), (draft.row_lower, most)):
+        low, high = low[crossed := low > high], high[crossed]
+        sizes = np.maximum(np.maximum(np.abs(low), np.abs(high)), NEGLIGIBLE * unit)
+        worst = max(worst, float(((low - high) / sizes).max(initial=0.0)))
+    return worst

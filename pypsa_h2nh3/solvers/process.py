@@ -16,9 +16,10 @@ from concurrent.futures import Future
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from pypsa_h2nh3.solvers.child import GREETING, receive, send
+from pypsa_h2nh3.solvers.child import GREETING, NEWS, receive, send
 
 T = TypeVar("T")
+Listen = Callable[[Any], None]
 
 _BOOTSTRAP = (
     "import sys; sys.path[:] = sys.argv[2:]; "
@@ -51,17 +52,24 @@ class SolverProcess:
         """The child's process id. It changes when the child is restarted, and its state is then lost."""
         return self._child.process.pid
 
-    def call(self, function: Callable[..., T], *args: Any, deadline: float | None = None) -> T:
+    def call(
+        self,
+        function: Callable[..., T],
+        *args: Any,
+        deadline: float | None = None,
+        listen: Listen | None = None,
+    ) -> T:
         """Return `function(*args)` from the child, or raise what it raised.
 
         Past `deadline` (on `time.monotonic`) this raises `TimeoutError`, and if the child dies,
         `SolverCrash`. After these and after Ctrl-C the child is gone, and the next call starts another.
+        `listen` gets what the function passes to `child.notify`, and None while it is silent.
         """
         request = [pickle.dumps((function, args), protocol=5)]  # popped, so that it is freed once sent
         with self._calling:
             child = self._living_child()
             try:
-                reply = child.ask(request.pop(), deadline)
+                reply = child.ask(request.pop(), deadline, listen or (lambda _: None))
             except BaseException:
                 child.kill()
                 raise
@@ -113,18 +121,23 @@ class _Child:
     def __init__(self) -> None:
         self._owner = os.getpid()
         self._requests: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
-        self._replies: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
+        self._replies: queue.SimpleQueue[tuple[bool, bytes | None]] = queue.SimpleQueue()  # true for news
         started: Future[subprocess.Popen[bytes]] = Future()
         threading.Thread(target=self._relay, args=(started,), name="solver process", daemon=True).start()
         self.process = started.result()
 
-    def ask(self, request: bytes, deadline: float | None) -> bytes | None:
+    def ask(self, request: bytes, deadline: float | None, listen: Listen) -> bytes | None:
         """The reply, or None if the process ended first."""
         self._requests.put(request)
         del request
         while deadline is None or time.monotonic() < deadline:
-            with contextlib.suppress(queue.Empty):
-                return self._replies.get(timeout=_POLL_SECONDS)
+            try:
+                news, message = self._replies.get(timeout=_POLL_SECONDS)
+            except queue.Empty:
+                news, message = True, None
+            if not news:
+                return message
+            listen(message and pickle.loads(message))
         raise TimeoutError("The solver process did not answer before the deadline.")
 
     def kill(self) -> None:
@@ -148,9 +161,12 @@ class _Child:
                 send(process.stdin, pickle.dumps(_search_path()))
                 send(process.stdin, request)
                 del request  # as large as the model
-                self._replies.put(receive(process.stdout))
+                while (message := receive(process.stdout)) == NEWS:
+                    self._replies.put((True, receive(process.stdout)))
+                self._replies.put((False, message))
+                del message
         process.wait()
-        self._replies.put(None)
+        self._replies.put((False, None))
 
 
 def _spawn() -> subprocess.Popen[bytes]:

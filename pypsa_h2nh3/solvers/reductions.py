@@ -61,6 +61,9 @@ class Step:
     def restore_primal(self, x: Floats) -> None:
         """Fill in the columns that this step removed."""
 
+    def keep_bounds(self, x: Floats) -> None:
+        """Move those columns into their bounds, which leaves any rounding error in their rows."""
+
     def restore_dual(self, y: Floats, reduced: Floats) -> None:
         """Update the duals and the reduced costs of the columns that were there before this step."""
 

@@ -14,7 +14,9 @@ from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.solvers import highs, interior
 from pypsa_h2nh3.solvers.check import certify
 from pypsa_h2nh3.solvers.fast import FastPath
-from pypsa_h2nh3.solvers.problem import Floats, Problem, Solution, SolverSettings
+from pypsa_h2nh3.solvers.forecast import Forecast
+from pypsa_h2nh3.solvers.monitor import SILENT, Monitor, Phase
+from pypsa_h2nh3.solvers.problem import Floats, Problem, Solution, SolverSettings, Timeline
 from pypsa_h2nh3.solvers.validation import validate, validate_cost
 
 logger = logging.getLogger(__name__)
@@ -22,6 +24,7 @@ logger = logging.getLogger(__name__)
 SOLVERS = ("auto", "highs", "piqp")
 LARGE = 20_000  # entries of the matrix, from which `auto` takes the fast path
 CONTINUOUS_GAP = 1e-7  # the last digits cost an interior-point method little
+_LAST_RESORT = 120.0  # seconds, or as long as the fast path took, that HiGHS then gets for a large problem
 _SETTLED = ("optimal", "infeasible", "unbounded", "time_limit")
 
 
@@ -32,7 +35,8 @@ class Solver:
         self,
         problem: Problem,
         settings: SolverSettings,
-        on_plan: highs.OnPlan | None = None,
+        timeline: Timeline | None = None,
+        monitor: Monitor = SILENT,
     ) -> None:
         if problem.quadratic is not None and not problem.quadratic.count_nonzero():
             problem = replace(problem, quadratic=None)
@@ -43,7 +47,8 @@ class Solver:
         self._threads = settings.threads
         self._time_limit = float(highs_options.get("time_limit", np.inf))
         self._order = _solver_order(problem, settings.solver, highs_options)
-        self._highs = highs.Highs(problem, highs_options, on_plan)
+        self._highs = highs.Highs(problem, highs_options, monitor)
+        self._timeline, self._monitor = timeline, monitor
         self._fast: FastPath | None = None
 
     def solve(
@@ -53,7 +58,8 @@ class Solver:
 
         The status is `optimal` within that tolerance or the settings' gap, whichever is larger.
         """
-        deadline = time.monotonic() + min(self._time_limit, np.inf if time_limit is None else time_limit)
+        start = time.monotonic()
+        deadline = start + min(self._time_limit, np.inf if time_limit is None else time_limit)
         cost = self._problem.cost if cost is None else np.asarray(cost, dtype=float)
         validate_cost(self._problem, cost)
         if tolerance is None:
@@ -65,18 +71,37 @@ class Solver:
         if first.status in _SETTLED or len(self._order) == 1:
             return first
         logger.info("%s proved no answer, so %s takes over. %s", *self._order, first.message)
-        second = self._solve_by(self._order[1], cost, tolerance, deadline)
+        now, stop, detail = time.monotonic(), deadline, first.message
+        if self._fast is not None and self._fast.large:
+            stop = min(deadline, now + max(now - start, _LAST_RESORT))
+            detail += f" HiGHS can take hours on a model of this size, so it gets {stop - now:.0f} s."
+        second = self._solve_by(self._order[1], cost, tolerance, stop, detail.strip())
+        if second.status == "time_limit" and stop < deadline:
+            advice = f"Nor did HiGHS finish in {stop - now:.0f} s. With solver='highs' it has no limit."
+            return replace(first, message=f"{first.message} {advice}")
         if first.primal is None or second.primal is not None or second.status == "unbounded":
             return second
         return replace(first, status="time_limit") if second.status == "time_limit" else first
 
-    def _solve_by(self, solver: str, cost: Floats, tolerance: float, deadline: float) -> Solution:
+    def forecast(self) -> Forecast | None:
+        """What the barrier method will need, if the problem goes to that."""
+        return None if self._order[0] == "highs" or _evident(self._problem) else self._fast_path().forecast()
+
+    def _solve_by(
+        self, solver: str, cost: Floats, tolerance: float, deadline: float, why: str = ""
+    ) -> Solution:
         gap = max(tolerance, self._gap)
-        if solver == "highs":
-            return self._highs.solve(cost, tolerance if self._problem.integer.any() else gap, deadline)
+        if solver != "highs":
+            return self._fast_path().solve(cost, max(tolerance, 1e-10), gap, deadline)
+        integers = int(self._problem.integer.sum())
+        self._monitor.tell(Phase("HiGHS", f"Branch and bound on {integers:,} integers." if integers else why))
+        return self._highs.solve(cost, tolerance if integers else gap, deadline)
+
+    def _fast_path(self) -> FastPath:
         if self._fast is None:
-            self._fast = FastPath(self._problem, self._piqp_options, self._only_piqp, self._threads)
-        return self._fast.solve(cost, max(tolerance, 1e-10), gap, deadline)
+            choices = self._piqp_options, self._only_piqp, self._threads
+            self._fast = FastPath(self._problem, *choices, self._timeline, self._monitor)
+        return self._fast
 
 
 def share_options(settings: SolverSettings) -> tuple[Mapping[str, Any], Mapping[str, Any]]:

@@ -27,6 +27,7 @@ class Substitution(Step):
     constants: Floats
     terms: sparse.csr_array
     entries: sparse.csr_array  # of the columns, in the other rows
+    bounds: tuple[Floats, Floats]
     cost: Floats | None = None
 
     def reduce_cost(self, cost: Floats) -> None:
@@ -35,6 +36,9 @@ class Substitution(Step):
 
     def restore_primal(self, x: Floats) -> None:
         x[self.columns] = self.constants + self.terms @ x
+
+    def keep_bounds(self, x: Floats) -> None:
+        x[self.columns] = np.clip(x[self.columns], *self.bounds)
 
     def restore_dual(self, y: Floats, reduced: Floats) -> None:
         reduced[self.columns] = y[self.rows]
@@ -64,7 +68,8 @@ def substitute(draft: Draft) -> Step | None:
     draft.matrix = without_rounding(draft.matrix, everywhere @ terms)
     draft.shift_rows(everywhere @ constants)
     draft.kept[columns] = False
-    return Substitution(rows, columns, pivots, constants, terms, entries)
+    bounds = draft.lower[columns], draft.upper[columns]
+    return Substitution(rows, columns, pivots, constants, terms, entries, bounds)
 
 
 def _choose_pivots(draft: Draft) -> tuple[Integers, Integers, Floats]:

@@ -16,7 +16,7 @@ from pypsa_h2nh3.methods.claim import Claim
 from pypsa_h2nh3.methods.driver import drive
 from pypsa_h2nh3.methods.record import Finding
 from pypsa_h2nh3.methods.run import solve, validate
-from pypsa_h2nh3.methods.types import Options
+from pypsa_h2nh3.methods.types import Options, Outcome
 from pypsa_h2nh3.solvers.problem import Solution
 
 
@@ -81,21 +81,19 @@ def test_ctrl_c_ends_a_direct_solve_and_its_process():
     assert set(psutil.Process().children()) <= before
 
 
-def test_ctrl_c_keeps_the_best_integer_plan(tmp_path, monkeypatch):
-    def interrupt_once_there_is_a_plan():
-        for _ in range(6000):
-            if list(tmp_path.glob("*/best.npz")):
-                break
-            time.sleep(0.01)
-        _thread.interrupt_main()
+def test_ctrl_c_keeps_the_best_integer_plan(monkeypatch):
+    take = progress.Log.take
 
-    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
-    threading.Thread(target=interrupt_once_there_is_a_plan).start()
+    def interrupt_once_there_is_a_plan(log, event):
+        take(log, event)
+        if isinstance(event, Solution):
+            _thread.interrupt_main()
+
+    monkeypatch.setattr(progress.Log, "take", interrupt_once_there_is_a_plan)
     problem, tags = market_split()
     solution = solve(problem, tags, Options(progress=False)).solution
     assert solution.status == "interrupted"
     assert solution.bound <= solution.objective == pytest.approx(problem.value(solution.primal))
-    assert not list(tmp_path.iterdir())
 
 
 def found(bound, plan):
@@ -175,7 +173,7 @@ def test_auto_turns_to_direct_after_a_stall_and_keeps_the_better_plan(monkeypatc
     outcome = solve(problem, tags, Options(progress=False))
     assert (outcome.method, outcome.solution.objective) == ("direct", pytest.approx(oracle(problem)[1]))
 
-    monkeypatch.setattr(run, "direct", lambda *_: Solution("time_limit"))
+    monkeypatch.setattr(run, "whole", lambda *_: Outcome(Solution("time_limit"), "direct"))
     outcome = solve(problem, tags, Options(progress=False))
     assert (outcome.method, outcome.solution.status) == ("dantzig-wolfe", "time_limit")
     assert outcome.solution.primal is not None

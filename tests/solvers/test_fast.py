@@ -6,10 +6,10 @@ from scipy import sparse
 from solvers.examples import INF, island, oracle, problem
 
 from pypsa_h2nh3.solvers.check import violation
-from pypsa_h2nh3.solvers.cleaning import clean
+from pypsa_h2nh3.solvers.cleaning import clean, mend
 from pypsa_h2nh3.solvers.dense import mark_dense
 from pypsa_h2nh3.solvers.fast import FastPath
-from pypsa_h2nh3.solvers.infeasibility import is_contradiction, suspects_conflict
+from pypsa_h2nh3.solvers.infeasibility import is_contradiction, is_ray, suspects_conflict
 from pypsa_h2nh3.solvers.interior import Interior, Iterate
 from pypsa_h2nh3.solvers.problem import SolverSettings, relative_gap
 from pypsa_h2nh3.solvers.solve import Solver
@@ -141,3 +141,23 @@ def test_cleaning_trims_costless_capacities_that_share_a_row():
     cleaned = clean(model, np.array([100.0, 100.0, 4.0]))
     assert cleaned.tolist() == [2, 2, 4]
     assert violation(model, cleaned) == 0
+
+
+def test_a_rounding_error_moves_from_a_small_balance_to_the_row_of_a_large_stock():
+    model = problem([0, 0], [(1e9, [1, 1], 1e9), *[(0.01, [0, 1], 0.01)] * 2])
+    level = 1e9 - 0.01 + 2e-7
+    assert violation(model, plan := np.array([level, 1e9 - level])) > 1e-6
+    assert mend(model, plan).tolist() == [level, pytest.approx(0.01, rel=1e-12)]
+    assert mend(model, np.array([1e9, 0.0])).tolist() == [1e9, 0]  # a real shortage stays where it is
+
+
+@pytest.mark.parametrize(
+    ("rows", "direction", "endless"),
+    [
+        ([(-INF, [1, -1], 5)], [1e9, 1e9 - 5], True),
+        ([(-INF, [1, -1], 5), (-INF, [0, 1], 1e12)], [1e9, 1e9], False),
+        ([(-INF, [1, 0], 5)], [5, 1e15], False),
+    ],
+)
+def test_only_a_true_ray_proves_unboundedness(rows, direction, endless):
+    assert is_ray(problem([-1, 0], rows), np.array(direction)) == endless

@@ -59,7 +59,7 @@ def test_a_fixed_column_still_bends_the_cost_of_its_partner():
     "rows", [[(2, [1, 0], INF), (-INF, [1, 0], 1)], [(-INF, [1, 1], -1)], [(1, [0, 0], 2)]]
 )
 def test_contradictions_are_noticed(rows):
-    assert Presolved(problem([1, 1], rows)).contradictory
+    assert Presolved(problem([1, 1], rows)).conflict > 1e-4
 
 
 def test_the_given_problem_is_left_alone():
@@ -75,7 +75,7 @@ def test_the_given_problem_is_left_alone():
 def test_one_presolve_gives_optimal_plans_and_duals_for_every_cost(seed):
     first = random_problem(seed)
     presolved = Presolved(first)
-    assert not presolved.contradictory
+    assert presolved.conflict < 1e-9
     boxed = np.isfinite(first.lower) & np.isfinite(first.upper)
     for model in (first, replace(first, cost=2 * first.cost - 5 * boxed)):
         solution = through(presolved, model)

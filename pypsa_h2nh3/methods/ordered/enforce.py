@@ -50,7 +50,8 @@ def enforce(
             if relative_gap(relaxed.objective, relaxed.bound) <= bounds.target:
                 relaxed = replace(relaxed, status="optimal", message="")  # half the gap was not needed
             return replace(first, solution=relaxed)
-        bounds.history += [replace(step, upper_bound=np.inf) for step in first.history]
+        steps = first.history[-1:] if first.method == "direct" else first.history
+        bounds.history += [replace(step, upper_bound=np.inf, step=None) for step in steps]
         bounds.lower = relaxed.bound
         try:
             _search(bounds, relaxed, first.method, outer=long and not relaxation.integer.any())

@@ -1,13 +1,18 @@
-"""The one way in which this package's loops are compiled."""
+"""The one way in which this package's loops are compiled, and shared among threads."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Map = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
+signed = cast(Callable[[Any], int], np.int64)  # so that a loop is compiled for one kind of integer only
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
 
 
@@ -17,3 +22,24 @@ def compiled(function: Function) -> Function:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:
         return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+@contextmanager
+def threads_map(threads: int) -> Iterator[Map]:
+    """A `map` on this many threads. The caller is one of them, so a small task wakes no other."""
+    with ThreadPoolExecutor(max(threads - 1, 1)) as pool:
+
+        def each(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+            found, left = [None] * len(items), iter(range(len(items)))
+
+            def work() -> None:
+                for k in left:
+                    found[k] = function(items[k])
+
+            helpers = [pool.submit(work) for _ in range(min(threads, len(items)) - 1)]
+            work()
+            for helper in helpers:
+                helper.result()
+            return found
+
+        yield each

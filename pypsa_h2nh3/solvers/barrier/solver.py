@@ -3,26 +3,42 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import islice
 
 import numpy as np
+import psutil
 from scipy import sparse
 
-from pypsa_h2nh3.solvers.barrier.path import Aim, Path
-from pypsa_h2nh3.solvers.interior import Iterate, Recipe
-from pypsa_h2nh3.solvers.problem import Flags, Floats, Problem, compact
+from pypsa_h2nh3.solvers.barrier.analysis import Survey
+from pypsa_h2nh3.solvers.barrier.path import Path, Units
+from pypsa_h2nh3.solvers.forecast import refusal
+from pypsa_h2nh3.solvers.interior import Iterate, Recipe, Target
+from pypsa_h2nh3.solvers.monitor import SILENT, Monitor
+from pypsa_h2nh3.solvers.problem import Flags, Floats, Problem, Timeline, compact
 from pypsa_h2nh3.solvers.scaling import equilibrate
-
-_TRIES = 3
 
 
 class Barrier:
     """Solves one linear problem, for one cost vector after another."""
 
-    def __init__(self, problem: Problem, geometric: bool, threads: int = 1) -> None:
-        self._threads = threads
+    def __init__(
+        self, problem: Problem, geometric: bool, threads: int = 1, timeline: Timeline | None = None
+    ) -> None:
+        self._threads, self._timeline = threads, timeline
         self._scaling = equilibrate(problem, geometric)
-        self._path = Path(*self._standard_form(self._scaling.apply(problem)))
+        matrix, sides, free, equal = self._standard_form(self._scaling.apply(problem))
+        demands = np.where(equal, np.abs(sides), -sides) / np.maximum(np.diff(matrix.indptr), 1)
+        self._form = sides, free, equal, float(demands.max(initial=0.0))
+        self._stage: Survey | Path = Survey(matrix, ~equal, timeline, threads)
+        self.forecast = self._stage.forecast
+
+    def prepare(self) -> Path:
+        """Finish the analysis. Raises `TooLarge` before it spends any memory on the factor."""
+        if isinstance(self._stage, Survey):
+            if self.forecast.bytes > (free := psutil.virtual_memory().available):
+                held = psutil.Process().memory_info().rss
+                raise refusal(self.forecast.bytes + held, free + held, self._timeline)
+            self._stage = Path(self._stage.analysis(), *self._form)
+        return self._stage
 
     def _standard_form(self, scaled: Problem) -> tuple[sparse.csr_array, Floats, Flags, Flags]:
         """Each column is measured from its bound nearest to zero. Its other bound becomes a row."""
@@ -48,21 +64,15 @@ class Barrier:
         )
 
     def solve(
-        self, cost: Floats, recipe: Recipe, gap: float, deadline: float, constant: float
+        self, cost: Floats, recipe: Recipe, target: Target, constant: float, monitor: Monitor = SILENT
     ) -> Iterator[Iterate]:
-        """Run to a duality gap of `gap`, relative to the objective with `constant` added.
-
-        For a caller that is not content with an answer, it goes on to a more exact one.
-        """
+        """Ever more exact answers. Gaps are relative to the objective with `constant` added."""
         rows, columns = self._scaling.rows, self._scaling.columns
         cost = cost * columns * self._signs
         size = np.abs(cost).mean()
         factor = recipe.cost_size / size if size > 0 else 1.0
-        offset = (constant + cost @ (self._signs * self._origin)) * factor
-        aim = Aim(
-            gap, offset, min(factor, 1.0), recipe.residual, recipe.regularisation, recipe.iterations, deadline
-        )
-        for end in islice(self._path.follow(cost * factor, aim, self._threads), _TRIES):
+        units = Units((constant + cost @ (self._signs * self._origin)) * factor, factor)
+        for end in self.prepare().follow(cost * factor, units, recipe, target, self._threads, monitor):
             dual = -np.bincount(self._rows, self._turned * end.y[: len(self._rows)], len(rows))
             primal = self._origin + self._signs * end.x
             yield Iterate(end.verdict, primal * columns, dual * rows / factor, end.iterations)

@@ -1,4 +1,4 @@
-"""The sweeps over all columns and rows that make up an iteration. `path` explains the notation.
+"""The sweeps over all columns and rows that make up an iteration. `point` explains the notation.
 
 `kind` is 1 for a column, -1 for a row, and twice that if `p` has no sign and so `q` is zero.
 """
@@ -13,6 +13,7 @@ from pypsa_h2nh3.solvers.problem import Floats
 
 Kinds = NDArray[np.int8]
 Pair = tuple[float, float]  # primal and dual
+COLUMN, EQUALITY = 1, -2
 WEIGHTS = (1.0, 1.5, 0.5)  # with which a correction is tried
 
 
@@ -34,30 +35,32 @@ def measure(
 
 
 @compiled
+def residuals(kind: Kinds, side: int, q: Floats, wanted: Floats, out: Floats) -> None:
+    """The right-hand side of a step that removes those of the columns (1) or rows (-1), and no more."""
+    for i in range(len(q)):
+        out[i] = side * q[i] - wanted[i] if side * kind[i] > 0 else 0.0
+
+
+@compiled
 def linearise(
     kind: Kinds, p: Floats, q: Floats, dp: Floats, dq: Floats, columns: float, rows: float, diagonal: Floats
 ) -> None:
-    """The diagonal with its two regularisations, and the predictor, which takes every product to zero."""
+    """The diagonal with its two regularisations, and the predictor's right-hand side."""
     for i in range(len(p)):
         ratio = q[i] / p[i] if abs(kind[i]) == 1 else 0.0
         diagonal[i] = ratio + columns if kind[i] > 0 else -ratio - rows
-        dp[i], dq[i] = -dp[i], -p[i] * q[i]
+        dp[i] = -dp[i]
 
 
 @compiled
-def complete(kind: Kinds, p: Floats, q: Floats, target: Floats, dp: Floats) -> None:
-    """Turn `target`, a change of the products, into the change of `q` that goes with `dp`."""
-    for i in range(len(p)):
-        target[i] = (target[i] - q[i] * dp[i]) / p[i] if abs(kind[i]) == 1 else 0.0
-
-
-@compiled
-def reach(kind: Kinds, p: Floats, q: Floats, dp: Floats, dq: Floats) -> Pair:
-    """The longest steps that keep every sign."""
+def predict(kind: Kinds, p: Floats, q: Floats, dp: Floats, dq: Floats) -> Pair:
+    """Complete the predictor, which takes every product to zero, and return its longest steps."""
     primal = dual = 1e-9
     for i in range(len(p)):
         signed, column = abs(kind[i]) == 1, kind[i] > 0
-        own, other = -dp[i] / p[i] if signed else 0.0, -dq[i] / q[i] if signed else 0.0
+        own = -dp[i] / p[i] if signed else 0.0
+        other = 1.0 - own if signed else 0.0
+        dq[i] = -other * q[i]
         primal, dual = max(primal, own if column else other), max(dual, other if column else own)
     return 1 / primal, 1 / dual
 
@@ -66,12 +69,16 @@ def reach(kind: Kinds, p: Floats, q: Floats, dp: Floats, dq: Floats) -> Pair:
 def reaches(
     kind: Kinds, p: Floats, q: Floats, dp: Floats, dq: Floats, ep: Floats, eq: Floats
 ) -> tuple[Pair, Pair, Pair]:
-    """`reach` along `d + weight · e` for each of the `WEIGHTS`, in one sweep."""
+    """The longest steps along `d + weight · e` for each of the `WEIGHTS`.
+
+    It first turns `eq`, a change of the products, into the change of `q` that goes with `ep`.
+    """
     w0, w1, w2 = WEIGHTS
     x0 = x1 = x2 = y0 = y1 = y2 = 1e-9
     for i in range(len(p)):
         signed, column = abs(kind[i]) == 1, kind[i] > 0
         own, other = -1 / p[i] if signed else 0.0, -1 / q[i] if signed else 0.0
+        eq[i] = (q[i] * ep[i] - eq[i]) * own
         a, b, c, d = dp[i] * own, ep[i] * own, dq[i] * other, eq[i] * other
         dx, ex, dy, ey = a if column else c, b if column else d, c if column else a, d if column else b
         x0, x1, x2 = max(x0, dx + w0 * ex), max(x1, dx + w1 * ex), max(x2, dx + w2 * ex)

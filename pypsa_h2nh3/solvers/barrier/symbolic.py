@@ -1,7 +1,8 @@
 """Where a factor has entries, and how its columns are grouped into fronts.
 
-A front is a small dense workspace. It holds a run of columns that ends in their common ancestor, and the
-rows of that ancestor. The factor itself stores no zeros.
+A front eliminates a run of columns that ends in their common ancestor. Its rows are those columns, then the
+rows of that ancestor, which are its remainder. A *dense* front stores its columns in full, for BLAS. Any
+other is small, and stores no zeros.
 """
 
 from __future__ import annotations
@@ -11,17 +12,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pypsa_h2nh3.solvers.barrier.compiled import compiled
+from pypsa_h2nh3.solvers.barrier.compiled import compiled, signed
+from pypsa_h2nh3.solvers.barrier.tree import places_in, postordered
 from pypsa_h2nh3.solvers.problem import Flags, Floats, Integers
 
-SMALL_FRONT = 56  # rows of a front that stays in the processor's first cache
-LONG_COLUMN = 24  # entries, from which a column is eliminated as if it filled its front
-LARGEST_FRONT = 2**14
-MOST_ENTRIES = 2**31
+SMALL_FRONT = 56  # rows of a front that stays in the processor's first cache; at most 63
+LONG_COLUMN = 36  # entries, from which a column belongs to a dense front
+LARGEST_FRONT = 2**16 - 1
+# In flops that take as long: an iteration's passes over an entry, handing one on, and the calls of a front.
+PER_ENTRY, _PER_HANDED, _PER_FRONT = 300, 60, 150_000
 
 
 class Pattern(NamedTuple):
-    """A strictly lower triangle by columns. `places` are the entries' rows within their column's front."""
+    """Lists of rows. `places` are their positions within a front."""
 
     starts: Integers
     rows: Integers
@@ -29,171 +32,220 @@ class Pattern(NamedTuple):
 
 
 class Fronts(NamedTuple):
-    """Front `g` eliminates the columns from `starts[g]` to `starts[g + 1]`, as dense from `dense[g]` on."""
+    """Front `g` eliminates the columns from `starts[g]` to `starts[g + 1]`."""
 
     starts: Integers
-    dense: Integers
+    panels: Integers  # where its dense columns are stored; it is dense if they take any room
     eldest: Integers  # where its part of `children` starts
     children: Integers  # the fronts that hand it their remainders
-    handed: Integers  # where its part of `places` starts
-    places: Integers  # of its remainder's rows in its parent
 
 
-class Analysis(NamedTuple):
+class Outline(NamedTuple):
+    """The fronts and their sizes, which are known before any memory is spent on the factor."""
+
     order: Integers
+    counts: Integers  # each column's entries, without the zeros of a dense front
+    fronts: Fronts
+    above: Integers  # each front's parent, or -1
+    handed: Integers  # rows of each front's remainder
+    dense: Flags
+
+    def work(self) -> Integers:
+        """What each front costs in an iteration, in flops that take as long."""
+        starts = self.fronts.starts.astype(np.int64)
+        small = np.add.reduceat(15 * (self.counts + 30) * (self.counts + 2), starts[:-1])
+        return np.where(self.dense, _dense_work(np.diff(starts), self.handed), small).astype(np.int64)
+
+
+class Structure(NamedTuple):
+    """The strictly lower triangles of the matrix and of the small fronts' factor, by columns."""
+
     values: Floats  # of `matrix`
     matrix: Pattern
     factor: Pattern
-    fronts: Fronts
-    above: Integers  # each front's parent, or -1
-    heights: Integers  # each front's rows
+    remainders: Pattern  # by fronts, with their places in the parent
 
 
-def analyse(graph: sparse.coo_array, order: Integers) -> Analysis:
-    """`graph` holds one triangle of a symmetric matrix. The order found fills in as the given one does."""
-    parent, counts = _tree(*_arrays(_lower(graph, order).tocsr()))
-    after = _postorder(parent)
-    parent, counts = _renumbered(parent, after), counts[after]
-    last, long = _group(parent, counts)
-    starts = np.r_[0, np.flatnonzero(last) + 1]
-    front: Integers = np.cumsum(last) - last
-    within = np.argsort(2 * front + long, kind="stable")
-    order, parent, counts = order[after][within], _renumbered(parent, within), counts[within]
+def outline(graph: sparse.csr_array, order: Integers, positives: int) -> Outline:
+    """`graph` is symmetric, and the pivots of its first `positives` lines are positive.
 
-    ends = starts[1:] - 1
-    heights = np.diff(starts) + counts[ends]
-    if heights.max() > LARGEST_FRONT or counts.sum() > MOST_ENTRIES:
-        raise MemoryError("The factor is too large.")
-    above = np.where(parent[ends] < 0, -1, front[parent[ends]])
-    by_column, pointers = _lower(graph, order).tocsc(), np.r_[0, np.cumsum(counts)]
-    rows = _fill(*_arrays(by_column.tocsr()), parent, pointers)
-    handed = np.r_[0, np.cumsum(counts[ends])]
-
-    def pattern(own: Integers, entries: Integers, sources: Integers) -> Pattern:
-        own, entries = own.astype(np.uint32), entries.astype(np.uint32, copy=False)
-        return Pattern(own, entries, _places(own, entries, sources, starts, pointers, rows))
-
-    remainders = rows[np.repeat(pointers[ends] - handed[:-1], counts[ends]) + np.arange(handed[-1])]
+    The order found fills in as the given one does.
+    """
+    order, parent, counts = postordered(*_arrays(graph), order.astype(np.int32))
+    long = counts >= LONG_COLUMN
+    front, ends = _numbered(parent, _joins(parent, counts, long))
+    # A dense front's positive pivots come first, so that BLAS has one sign at a time.
+    within = _sorted_by(2 * front + (long & (order >= positives)), 2 * len(ends))
+    pivots, handed, dense = np.bincount(front), counts[ends], long[ends]
+    above = np.where(parent[ends] < 0, -1, front[parent[ends]]).astype(np.int32)
     fronts = Fronts(
-        starts.astype(np.uint32),
-        (starts[1:] - np.bincount(front, long)).astype(np.uint32),
+        np.r_[0, np.cumsum(pivots)].astype(np.uint32),
+        np.r_[0, np.cumsum(dense * pivots * (pivots + handed))].astype(np.uint64),
         np.cumsum(np.bincount(above + 1, minlength=len(ends) + 1)).astype(np.uint32),
-        np.argsort(above, kind="stable").astype(np.uint32),
-        handed.astype(np.uint32),
-        pattern(handed, remainders, above).places,
+        _sorted_by(above + 1, len(ends) + 1).astype(np.uint32),
     )
-    matrix, factor = pattern(by_column.indptr, by_column.indices, front), pattern(pointers, rows, front)
-    return Analysis(order, by_column.data, matrix, factor, fronts, above, heights)
+    return Outline(order[within], counts[within], fronts, above, handed, dense)
 
 
-def _lower(graph: sparse.coo_array, order: Integers) -> sparse.coo_array:
-    place = np.empty(len(order), np.int32)
-    place[order] = np.arange(len(order))
-    row, column = place[graph.row], place[graph.col]
-    return sparse.coo_array((graph.data, (np.maximum(row, column), np.minimum(row, column))), graph.shape)
+def structure(graph: sparse.csr_array, own: Outline) -> Structure:
+    def pattern(lengths: Integers) -> Pattern:
+        starts = np.r_[0, np.cumsum(lengths)]
+        return Pattern(
+            starts.astype(np.uint32), np.empty(starts[-1], np.uint32), np.empty(starts[-1], np.uint16)
+        )
+
+    pivots = np.diff(own.fronts.starts)
+    front = np.repeat(np.arange(len(pivots), dtype=np.int32), pivots)
+    factor, remainders = pattern(own.counts * ~own.dense[front]), pattern(own.handed)
+    entries = graph.nnz // 2
+    matrix = Pattern(
+        np.zeros(len(front) + 1, np.uint32), np.empty(entries, np.uint32), np.empty(entries, np.uint16)
+    )
+    values = np.empty(entries)
+    _list_rows(
+        *_arrays(graph),
+        graph.data,
+        own.order,
+        places_in(own.order),
+        front,
+        own.above,
+        values,
+        matrix,
+        remainders,
+    )
+    _place_rows(own.fronts, matrix, factor, remainders)
+    return Structure(values, matrix, factor, remainders)
 
 
-def _arrays(matrix: sparse.csr_array) -> tuple[Integers, Integers]:
-    return matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32)
-
-
-def _renumbered(parent: Integers, order: Integers) -> Integers:
-    place = np.full(len(order) + 1, -1)
-    place[order] = np.arange(len(order))
-    return place[parent[order]]
-
-
-@compiled
-def _tree(starts: Integers, columns: Integers) -> tuple[Integers, Integers]:
-    """Each column's parent in the elimination tree, and its entries in the factor."""
-    size = len(starts) - 1
-    parent, seen, counts = np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size, np.int64)
-    for row in range(size):
-        parent[row], seen[row], counts[row] = -1, row, 0
-        for at in range(starts[row], starts[row + 1]):
-            column = np.int64(columns[at])
-            while seen[column] != row:
-                seen[column] = row
-                counts[column] += 1
-                if parent[column] < 0:
-                    parent[column] = row
-                column = parent[column]
-    return parent, counts
-
-
-@compiled
-def _fill(starts: Integers, columns: Integers, parent: Integers, pointers: Integers) -> Integers:
-    rows, free, seen = np.empty(pointers[-1], np.uint32), pointers.copy(), np.empty(len(parent), np.int64)
-    for row in range(len(parent)):
-        seen[row] = row
-        for at in range(starts[row], starts[row + 1]):
-            column = np.int64(columns[at])
-            while seen[column] != row:
-                seen[column] = row
-                rows[free[column]] = row
-                free[column] += 1
-                column = parent[column]
-    return rows
-
-
-def _postorder(parent: Integers) -> Integers:
-    """The largest subtree comes first, so that the small ones lie next to their parent and join its front."""
-    sizes = subtree_sums(parent, np.ones_like(parent))
-    return _numbered(parent, sizes, np.argsort(-sizes, kind="stable"))
+def _arrays(graph: sparse.csr_array) -> tuple[Integers, Integers]:
+    return graph.indptr.astype(np.int64, copy=False), graph.indices.astype(np.int32, copy=False)
 
 
 @compiled
-def subtree_sums(parent: Integers, own: Integers) -> Integers:
-    sizes = own.copy()
-    for node in range(len(parent)):
-        if parent[node] >= 0:
-            sizes[parent[node]] += sizes[node]
-    return sizes
+def _dense_work(pivots: Integers, handed: Integers) -> Floats:
+    entries = pivots * (pivots / 2 + handed)
+    flops = pivots * (pivots * pivots / 3 + (pivots + handed) * handed)
+    return flops + PER_ENTRY * entries + _PER_HANDED * handed * handed / 2 + _PER_FRONT
 
 
 @compiled
-def _numbered(parent: Integers, sizes: Integers, largest_first: Integers) -> Integers:
-    free, order = np.empty(len(parent) + 1, np.int64), np.empty(len(parent), np.int64)
-    free[-1] = 0  # of the roots
-    for node in largest_first:
-        free[node] = free[parent[node]]
-        free[parent[node]] += sizes[node]
-        order[free[node] + sizes[node] - 1] = node
+def _joins(parent: Integers, counts: Integers, long: Flags) -> Flags:
+    """Which columns share their parent's front: a long one if that saves work, a short one if it fits."""
+    size = len(parent)
+    joins, pivots = np.empty(size, np.bool_), np.empty(size, np.int32)
+    longest, sibling = np.empty(size, np.int32), np.empty(size, np.int32)
+    joins[:], pivots[:], longest[:] = False, 1, -1
+    for column in range(size):
+        child, above = longest[column], parent[column]
+        while child >= 0:
+            apart = _dense_work(pivots[child], counts[child]) + _dense_work(pivots[column], counts[column])
+            if _dense_work(pivots[child] + pivots[column], counts[column]) <= apart:
+                joins[child] = True
+                pivots[column] += pivots[child]
+            child = sibling[child]
+        if above >= 0 and long[column] and long[above]:
+            if longest[above] < 0 or counts[column] >= counts[longest[above]]:
+                sibling[column], longest[above] = longest[above], column
+            else:
+                sibling[column], sibling[longest[above]] = sibling[longest[above]], column
+    end = -1
+    for column in range(size - 1, -1, -1):
+        if long[column]:
+            end = -1
+        elif column < parent[column] <= end and end - column + counts[end] < SMALL_FRONT:
+            joins[column] = True
+        else:
+            end = column
+    return joins
+
+
+@compiled
+def _numbered(parent: Integers, joins: Flags) -> tuple[Integers, Integers]:
+    """Each column's front, and each front's last column."""
+    front, ends, count = np.empty(len(parent), np.int32), np.empty(len(parent), np.int32), 0
+    for column in range(len(parent)):
+        front[column], ends[count] = count, column
+        count += not joins[column]
+    for column in range(len(parent) - 1, -1, -1):
+        if joins[column]:
+            front[column] = front[parent[column]]
+    return front, ends[:count]
+
+
+@compiled
+def _sorted_by(keys: Integers, count: int) -> Integers:
+    """A stable counting sort of keys below `count`."""
+    free, order = np.empty(count + 1, np.int32), np.empty(len(keys), np.int32)
+    free[:] = 0
+    for key in keys:
+        free[key + 1] += 1
+    for key in range(count):
+        free[key + 1] += free[key]
+    for item, key in enumerate(keys):
+        order[free[key]] = item
+        free[key] += 1
     return order
 
 
 @compiled
-def _group(parent: Integers, counts: Integers) -> tuple[Flags, Flags]:
-    """Which columns end a front, and which are long or descend from a long one within their front."""
-    last, long = np.empty(len(parent), np.bool_), np.empty(len(parent), np.bool_)
-    end, longest = -1, 0
-    for column in range(len(parent) - 1, -1, -1):
-        longest = max(longest, counts[column])
-        size = end - column + counts[end]
-        last[column] = not column < parent[column] <= end or size >= max(SMALL_FRONT, 1.5 * longest + 24)
-        if last[column]:
-            end, longest = column, counts[column]
-        long[column] = counts[column] >= max(LONG_COLUMN, 0.4 * longest)
-    for column in range(len(parent)):
-        if long[column] and not last[column]:
-            long[parent[column]] = True
-    return last, long
+def _list_rows(
+    starts: Integers,
+    neighbours: Integers,
+    data: Floats,
+    order: Integers,
+    place: Integers,
+    front: Integers,
+    above: Integers,
+    values: Floats,
+    matrix: Pattern,
+    remainders: Pattern,
+) -> None:
+    """A row is in the remainder of every front on the way from one of its entries to its own front."""
+    free, seen, filled = remainders.starts.copy(), above.copy(), 0
+    seen[:] = -1
+    for line in range(len(order)):
+        for at in range(starts[order[line]], starts[order[line] + 1]):
+            other = place[neighbours[at]]
+            if other > line:
+                matrix.rows[filled], values[filled] = other, data[at]
+                filled += 1
+                continue
+            g = front[other]
+            while g != front[line] and seen[g] != line:
+                remainders.rows[free[g]], seen[g] = line, line
+                free[g] += 1
+                g = above[g]
+        matrix.starts[line + 1] = filled
 
 
 @compiled
-def _places(
-    own: Integers, entries: Integers, front: Integers, starts: Integers, pointers: Integers, rows: Integers
-) -> Integers:
-    """Where in `front[k]` the rows `entries[own[k]:own[k + 1]]` are."""
-    places, place, current = np.empty(len(entries), np.uint16), np.empty(starts[-1], np.uint16), -1
-    for k in range(len(front)):
-        if front[k] >= 0 and front[k] != current:
-            current = front[k]
-            first, end = starts[current], starts[current + 1]
-            for column in range(first, end):
-                place[column] = column - first
-            for at in range(pointers[end - 1], pointers[end]):
-                place[rows[at]] = end - first + at - pointers[end - 1]
-        for at in range(own[k], own[k + 1]):
-            places[at] = place[entries[at]]
-    return places
+def _place_rows(fronts: Fronts, matrix: Pattern, factor: Pattern, remainders: Pattern) -> None:
+    """Fill in all places, and the small fronts' rows. A column's rows there are the bits of one number."""
+    place, bits = np.empty(fronts.starts[-1], np.uint16), np.empty(SMALL_FRONT + 1, np.int64)
+    for g in range(len(fronts.starts) - 1):
+        first, end, handed = signed(fronts.starts[g]), signed(fronts.starts[g + 1]), remainders.starts[g]
+        size, small = (
+            end - first + remainders.starts[g + 1] - handed,
+            fronts.panels[g] == fronts.panels[g + 1],
+        )
+        for k in range(size):
+            place[first + k if first + k < end else remainders.rows[handed + first + k - end]] = k
+            bits[min(k, SMALL_FRONT)] = 0
+        for child in fronts.children[fronts.eldest[g] : fronts.eldest[g + 1]]:
+            for at in range(remainders.starts[child], remainders.starts[child + 1]):
+                remainders.places[at] = place[remainders.rows[at]]
+                if small:
+                    bits[remainders.places[remainders.starts[child]]] |= 1 << remainders.places[at]
+        for column in range(first, end):
+            for at in range(matrix.starts[column], matrix.starts[column + 1]):
+                matrix.places[at] = place[matrix.rows[at]]
+                if small:
+                    bits[column - first] |= 1 << matrix.places[at]
+            begin, k = signed(factor.starts[column]), column - first
+            for at in range(begin, factor.starts[column + 1]):
+                k += 1
+                while not bits[column - first] >> k & 1:
+                    k += 1
+                factor.places[at] = k
+                factor.rows[at] = first + k if first + k < end else remainders.rows[handed + first + k - end]
+                bits[factor.places[begin]] |= 1 << k

@@ -5,103 +5,148 @@ The shares depend on the problem alone, so the answer is the same with any numbe
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pypsa_h2nh3.solvers.barrier.compiled import compiled
-from pypsa_h2nh3.solvers.barrier.symbolic import Analysis, subtree_sums
+from pypsa_h2nh3.solvers.barrier.compiled import Map, compiled
+from pypsa_h2nh3.solvers.barrier.symbolic import Outline, Structure
+from pypsa_h2nh3.solvers.barrier.tree import subtree_sums
 from pypsa_h2nh3.solvers.problem import Flags, Floats, Integers
 
-SHARED_FROM = 200_000  # columns and rows, below which handing out the work takes longer than it saves
-TEAMS = 12
-_LIMITS = 0.7 ** np.arange(1, 14)  # on a subtree's share of all the work
-_THREADS = 4  # for which the best of those limits is chosen
-_SLICE = 50_000  # entries, at least, of a sweep's share
+LEAST_WORK = 1e8  # of a team, in flops: handing out less takes longer than it saves
+TEAMS = 32  # at most, in a wave
+_LIMITS = 0.7 ** np.arange(14)  # on a subtree's share of the work
+_THREADS = 16  # for which the best of those limits is chosen
+_SLICE = 80_000  # entries, at least, of a sweep's share
 _APART = 8  # unused slots between two teams', so that they write to different cache lines
 
-Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
+
+class Schedule(NamedTuple):
+    """A team has whole subtrees of the fronts that earlier waves left. A wave's teams work side by side."""
+
+    waves: Sequence[Sequence[Integers]]
+    inside: Flags  # the fronts whose parent is in their own team
+    at: Integers  # where each front leaves its remainder: on its thread's stack if `inside`
+    kept: int  # entries of the remainders that go to another team
+    stack: int  # entries of a thread's stack
 
 
-class Teams(NamedTuple):
-    """Each team has whole subtrees of fronts. Their ancestors, the `top`, wait for all of them.
+class Slots(NamedTuple):
+    """A team neither reads nor writes a vector's entries of later waves.
 
-    A team neither reads nor writes the top's entries of a vector. It has slots of its own for them, which
-    follow the vector's `size` entries and stand for the entries `outer`.
+    It has slots of its own for them, which follow the vector's `size` entries and stand for those in `outer`.
     """
 
-    fronts: Sequence[Integers]
-    top: Integers
     size: int
-    outer: Integers
-    at: Integers  # where each front leaves its remainder
-    stack: int  # entries of the remainders that wait at one time
+    outer: Sequence[Integers]  # of each wave
+    spans: Sequence[slice]
 
     def vector(self) -> Floats:
-        return np.zeros(self.size + len(self.outer))
+        return np.zeros(self.spans[-1].stop)
 
-    def spread(self, vector: Floats) -> None:
-        vector[self.size :] = vector[self.outer]
+    def spread(self, wave: int, vector: Floats) -> None:
+        vector[self.spans[wave]] = vector[self.outer[wave]]
 
-    def collect(self, vector: Floats) -> None:
-        np.add.at(vector, self.outer, vector[self.size :].copy())
-
-
-def share(analysis: Analysis) -> Teams:
-    """The rows of the analysis's two patterns then point to the slots."""
-    fronts, size = analysis.fronts, len(analysis.order)
-    team = _assign(analysis)
-    lists = [np.flatnonzero(team == each).astype(np.uint32) for each in np.unique(np.r_[team, TEAMS])]
-
-    heights = np.diff(fronts.handed).astype(int)
-    sizes, at, stack = heights * (heights + 1) // 2, np.zeros(len(team), np.uint64), 0
-    inside = (analysis.above >= 0) & (team[analysis.above] == team)
-    taken = np.bincount(analysis.above[inside], sizes[inside], len(team)).astype(int)
-    for own in lists:
-        ends = np.cumsum((sizes - taken)[own])
-        at[own] = stack + ends - sizes[own]
-        stack += int(ends.max(initial=0)) + _APART
-
-    slot, outer = np.arange(size, dtype=np.uint32), np.zeros(0, int)
-    for own in lists[:-1]:
-        roots = own[~inside[own]]
-        last = fronts.starts[roots + 1] - 1
-        reached = np.zeros(size, bool)
-        _mark(last, analysis.factor.starts, analysis.factor.rows, reached)
-        rows = np.flatnonzero(reached)  # a root's rows are its ancestors', so all are in the top
-        slot[rows] = size + len(outer) + np.arange(len(rows))
-        for pattern in (analysis.matrix, analysis.factor):
-            _redirect(own, fronts.starts, pattern.starts, pattern.rows, slot)
-        outer = np.r_[outer, rows, np.zeros(_APART, int)]
-    return Teams(lists[:-1], lists[-1], size, outer, at, stack)
+    def collect(self, wave: int, vector: Floats) -> None:
+        np.add.at(vector, self.outer[wave], vector[self.spans[wave]].copy())
 
 
-def _assign(analysis: Analysis) -> Integers:
-    """Each front's team, or `TEAMS` for the top."""
-    above, team = analysis.above, np.full(len(analysis.above), TEAMS)
-    if len(analysis.order) < SHARED_FROM:
-        return team
-    counts = np.diff(analysis.factor.starts).astype(np.int64)
-    work = np.add.reduceat((counts + 30) * (counts + 1), analysis.fronts.starts[:-1].astype(int))
-    below = subtree_sums(above, work)
+def schedule(own: Outline) -> Schedule:
+    left, above, work = np.arange(len(own.above), dtype=np.uint32), own.above, own.work()
+    waves, team, count = [], np.empty(len(left), np.int32), 0
+    while left.size:
+        taken, shares = _first_wave(above, work)
+        team[left[taken]], count = count + shares, count + shares[-1] + 1
+        waves.append(np.split(left[taken], np.flatnonzero(np.diff(shares)) + 1))
+        number = np.append(np.cumsum(~taken) - 1, -1).astype(np.int32)
+        left, above, work = left[~taken], number[above[~taken]], work[~taken]
 
-    def duration(low: Flags) -> float:
-        return float(work[~low].sum() + max(below[low].max(initial=0), work[low].sum() / _THREADS))
+    inside = (own.above >= 0) & (team[own.above] == team)
+    sizes = np.where(own.dense, own.handed**2, own.handed * (own.handed + 1) // 2)
+    ends = np.cumsum(sizes * ~inside)
+    at = (ends - sizes * ~inside).astype(np.uint64)
+    stack = max(_stack(fronts, own.above, inside, sizes, at) for wave in waves for fronts in wave)
+    return Schedule(waves, inside, at, int(ends[-1]), stack + _APART)
 
-    # The hours of a stage form a chain, so a limit below a stage's share leaves most of it to the top.
-    low = min((below <= limit * work.sum() for limit in _LIMITS), key=duration)
-    roots, done = np.flatnonzero(low & ((above < 0) | ~low[above])), np.cumsum(work * low)
-    own_root = roots[np.searchsorted(roots, np.flatnonzero(low))]
-    team[low] = (done[own_root] - 1) * TEAMS // max(done[-1], 1)
-    return team
+
+def _first_wave(above: Integers, work: Integers) -> tuple[Flags, Integers]:
+    """The fronts to start with, and the team of each."""
+    below, total = subtree_sums(above, work), int(work.sum())
+    count = int(np.clip(total // LEAST_WORK, 1, TEAMS))
+    large = np.flatnonzero(below > _LIMITS[-1] * total)
+
+    def duration(limit: float) -> float:
+        later = work[large][below[large] > limit].sum()
+        return later + max(limit, (total - later) / min(_THREADS, count))
+
+    taken = below <= min(_LIMITS * total, key=duration)
+    if count == 1 or not taken.any():
+        return np.ones(len(work), bool), np.zeros(len(work), int)
+    roots, done = np.flatnonzero(taken & ((above < 0) | ~taken[above])), np.cumsum(work * taken)
+    middles = done[roots] - below[roots] / 2
+    shares = (middles * count / done[-1]).astype(int)
+    return taken, np.repeat(shares, np.diff(np.cumsum(taken)[roots], prepend=0))
 
 
 @compiled
-def _mark(columns: Integers, starts: Integers, rows: Integers, reached: Flags) -> None:
-    for column in columns:
-        for at in range(starts[column], starts[column + 1]):
-            reached[rows[at]] = True
+def _stack(fronts: Integers, above: Integers, inside: Flags, sizes: Integers, at: Integers) -> int:
+    """Set `at` for one team, and return the room needed.
+
+    A front writes its remainder while its children's still wait. So generations take turns at the two ends.
+    """
+    far, starts, tops = (
+        np.empty(len(fronts), np.bool_),
+        np.empty(len(fronts), np.int64),
+        np.empty(2, np.int64),
+    )
+    line, depth, room = np.empty(len(fronts), np.int64), 0, 0
+    tops[:] = 0
+    for k in range(len(fronts) - 1, -1, -1):  # a team's subtrees, from their roots
+        while depth and line[depth - 1] != above[fronts[k]]:
+            depth -= 1
+        far[k], line[depth], depth = depth % 2, fronts[k], depth + 1
+    depth = 0
+    for k, g in enumerate(fronts):
+        starts[k] = tops[int(far[k])]
+        tops[int(far[k])] += sizes[g] * inside[g]
+        room = max(room, tops[0] + tops[1])
+        while depth and above[line[depth - 1]] == g:
+            depth -= 1
+            tops[1 - far[k]] -= sizes[line[depth]]
+        line[depth], depth = g, depth + inside[g]
+    for k, g in enumerate(fronts):
+        if inside[g]:
+            at[g] = room - starts[k] - sizes[g] if far[k] else starts[k]
+    return room
+
+
+def give_slots(own: Outline, plan: Schedule, found: Structure) -> Slots:
+    """The rows of the structure's patterns then point to the slots."""
+    size = end = len(own.order)
+    slot, outer, spans = np.arange(size, dtype=np.uint32), [], []
+    for wave in plan.waves:
+        begin, lists = end, []
+        for team in wave:
+            rows = np.unique(
+                _rows_of(team[~plan.inside[team]], found.remainders.starts, found.remainders.rows)
+            )
+            slot[rows] = end + np.arange(len(rows))
+            for pattern in (found.matrix, found.factor):
+                _redirect(team, own.fronts.starts, pattern.starts, pattern.rows, slot)
+            _redirect(team, np.arange(len(own.above) + 1, dtype=np.uint32), *found.remainders[:2], slot)
+            slot[rows] = rows
+            lists += [rows, np.zeros(_APART, np.uint32)]
+            end += len(rows) + _APART
+        outer.append(np.concatenate(lists).astype(np.intp))
+        spans.append(slice(begin, end))
+    return Slots(size, outer, spans)
+
+
+def _rows_of(fronts: Integers, starts: Integers, rows: Integers) -> Integers:
+    first, lengths = starts[fronts].astype(int), (starts[fronts + 1] - starts[fronts]).astype(int)
+    return rows[np.repeat(first + lengths - np.cumsum(lengths), lengths) + np.arange(lengths.sum())]
 
 
 @compiled
@@ -115,7 +160,7 @@ class Sweeps:
     """Calls a function on each slice of its array arguments, and lists what it returns."""
 
     def __init__(self, size: int, each: Map) -> None:
-        count = 1 if size < SHARED_FROM else max(min(TEAMS, size // _SLICE), 1)
+        count = max(min(TEAMS, size // _SLICE) // 2 * 2, 1)
         ends = np.linspace(0, size, count + 1).astype(int).tolist()
         self._slices, self._each = list(map(slice, ends, ends[1:])), each
 

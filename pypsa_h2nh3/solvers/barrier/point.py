@@ -1,0 +1,99 @@
+"""An iterate of the barrier method, and its step with Mehrotra's and Gondzio's correctors.
+
+The problem is to minimise `c·x` with `M x + s = h`. Its duals are `y` and `z = c + M'y`. Columns and rows are
+treated alike: `p = (x, y)`, `q = (z, s)` and `f = (c, -h)`, and at the optimum every product `p q` is zero.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pypsa_h2nh3.solvers.barrier import steps
+from pypsa_h2nh3.solvers.barrier.factor import Factor
+from pypsa_h2nh3.solvers.barrier.teams import Sweeps
+from pypsa_h2nh3.solvers.problem import Floats
+
+_LEAST_GAIN = 0.02  # that a corrector of Gondzio's must add to the two steps, to earn another
+_SPREAD = 5.0  # by which a product may differ from their mean without being corrected
+_CAUTIOUS, _BOLD = 0.9, 0.99  # the share of the way to the boundary, after a short and a long step
+
+
+class Measures(NamedTuple):
+    products: float  # their sum
+    primal: float
+    dual: float
+    rows: float  # the worst relative residual
+    columns: float
+
+
+class Point:
+    """`(p, q)`, the direction `(dp, dq)`, and a correction `(ep, eq)` of that."""
+
+    def __init__(self, kind: steps.Kinds, f: Floats, factor: Factor, sweep: Sweeps, quantity: float) -> None:
+        """It starts with every column at `quantity`."""
+        self._kind, self._f, self._factor, self._sweep = kind, f, factor, sweep
+        self.p, self._dp, self._ep = (factor.vector() for _ in range(3))
+        signed, column = np.abs(kind) == 1, kind > 0
+        # A far limit starts with its whole slack and next to no price, so that it does not pull at the rest.
+        q = np.where(column, np.maximum(f, 1.0), np.maximum(-f, quantity))
+        self.p[: len(f)] = signed * np.where(column, quantity, quantity / q)
+        self.q, self._dq, self._eq = signed * q, np.zeros_like(f), np.zeros_like(f)
+        self._state = kind, self.p, self.q, self._dp, self._dq
+        self._equality = kind == steps.EQUALITY
+        self._pairs = max(int(signed.sum()), 1)
+
+    def measure(self) -> Measures:
+        """It leaves `f` plus the matrix times `p` in `dp`, which `advance` and `projected` need."""
+        self._sweep(np.copyto, self._dp, self._f)
+        self._factor.multiply(self.p, self._dp)
+        found = np.array(self._sweep(steps.measure, self._kind, self._f, self.p, self.q, self._dp))
+        return Measures(*found[:, :3].sum(axis=0).tolist(), *found[:, 3:].max(axis=0).tolist())
+
+    def projected(self) -> Floats:
+        """`p` after a whole step towards feasibility alone, by the last factor.
+
+        Along the path the residuals fall only as fast as the gap does. This removes them many digits sooner.
+        """
+        found = self.p[: len(self._f)].copy()
+        for side in (1, -1):  # apart, since a rounding error in a price would move a plan far along a tie
+            self._sweep(steps.residuals, self._kind, side, self.q, self._dp, self._ep)
+            self._factor.solve(self._ep)
+            np.add(found, self._ep[: len(found)], out=found, where=side * self._kind < 0)
+        return found
+
+    def advance(self, products: float, regularisation: steps.Pair, correctors: int) -> None:
+        """One iteration. `regularisation` is that of the columns and of the rows."""
+        sweep, state, correction = self._sweep, self._state, (self._ep, self._eq)
+        sweep(steps.linearise, *state, *regularisation, self._ep)
+        self._factor.update(self._ep, self._equality)
+        self._factor.solve(self._dp)
+        primal, dual = np.min(sweep(steps.predict, *state), axis=0, initial=1.0).tolist()
+        left = sum(sweep(steps.products, *state, primal, dual)) / products if products > 0 else 0.0
+        centre = min(left, 1.0) ** 4 * products / self._pairs
+        sweep(steps.second_order, *state, centre, *correction)
+        primal, dual = self._correct(0.0, 0.0)
+        for _ in range(correctors):
+            if min(primal, dual) >= _CAUTIOUS:
+                break
+            hoped, before = (min(1.5 * primal + 0.3, 1.0), min(1.5 * dual + 0.3, 1.0)), primal + dual
+            sweep(steps.centring, *state, *hoped, centre / _SPREAD, centre * _SPREAD, *correction)
+            primal, dual = self._correct(primal, dual)
+            if primal + dual < before + _LEAST_GAIN:
+                break
+        lengths = (min(min(max(each, _CAUTIOUS), _BOLD) * each, 1.0) for each in (primal, dual))
+        sweep(steps.add, *state, *lengths)
+
+    def _correct(self, primal: float, dual: float) -> tuple[float, float]:
+        """Add as much of the correction as lengthens each of these steps most, and return the new steps."""
+        self._factor.solve(self._ep)
+        lengths, weights = [primal, dual], [0.0, 0.0]
+        options = np.min(self._sweep(steps.reaches, *self._state, self._ep, self._eq), axis=0).tolist()
+        for weight, pair in zip(steps.WEIGHTS, options, strict=True):
+            for side, length in enumerate(pair):
+                if lengths[side] < min(length, 1.0):
+                    lengths[side], weights[side] = length, weight
+        if any(weights):
+            self._sweep(steps.add, self._kind, self._dp, self._dq, self._ep, self._eq, *weights)
+        return lengths[0], lengths[1]
