@@ -126,6 +126,7 @@ def kernel():
     manager.shutdown_kernel(now=True)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_notebook_runs(path, kernel, tmp_path):
     notebook = nbformat.read(path, 4)
@@ -155,6 +156,7 @@ def snakemake(folder, *arguments):
     return run.stdout
 
 
+@pytest.mark.thorough
 def test_the_quick_workflow_makes_something_of_each_study(tmp_path):
     output = tmp_path / "planner's $results"
     snakemake(tmp_path, "--configfile", WORKFLOWS / "quick.yaml", "--config", f"output={output}")

@@ -125,6 +125,18 @@ def test_a_model_that_cannot_fit_is_refused_before_the_solver_starts(year, monke
     monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=1e7))
     with pytest.raises(h2.InputError, match=r"About 1,\d\d\d of its 7,000 snapshots would fit"):
         run.solve(*year, Options("direct"))
+    assert direct.direct(year[0], Options()).status == "failed"  # where a plan's prices or a cause are sought
+
+
+def test_a_full_disk_does_not_lose_the_plan(monkeypatch, tmp_path):
+    def full(*_):
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr("pypsa_h2nh3.checkpoint._write", full)
+    model, hours = island(24)
+    with pytest.warns(h2.ModelWarning, match="No space left"):
+        found = run.solve(model, Tags(0 * hours, 0 * hours, hours, hours >= 0), Options(folder=tmp_path))
+    assert found.solution.status == "optimal"
 
 
 def test_check_gives_the_factor_and_the_time_of_an_iteration(tmp_path, capsys):

@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import math
+import sys
 import time
+import warnings
 from contextlib import ExitStack
 from dataclasses import replace
 
 import psutil
 
 from pypsa_h2nh3.checkpoint import Checkpoint
+from pypsa_h2nh3.errors import ModelWarning
 from pypsa_h2nh3.executor import usable_workers
 from pypsa_h2nh3.methods.progress import Log
 from pypsa_h2nh3.methods.types import Options, Outcome, Tags
 from pypsa_h2nh3.solvers import child
 from pypsa_h2nh3.solvers.check import SMALLEST_GAP, certify
 from pypsa_h2nh3.solvers.fast import OWN_FROM
-from pypsa_h2nh3.solvers.forecast import Forecast, refusal
+from pypsa_h2nh3.solvers.forecast import Forecast, TooLarge, refusal
 from pypsa_h2nh3.solvers.lasting import solver_process
 from pypsa_h2nh3.solvers.monitor import SILENT, Event, Monitor, State
 from pypsa_h2nh3.solvers.problem import Problem, Solution, SolverSettings, Status, Timeline, relative_gap
@@ -32,12 +35,23 @@ _SAVING_SECONDS, _SAVING_SHARE = 5.0, 0.03  # between two stored iterates at lea
 
 
 def direct(problem: Problem, options: Options, tags: Tags | None = None) -> Solution:
-    """`tags` tell the barrier method where to dissect the problem. They may leave out its last columns."""
-    return whole(problem, replace(options, checkpoint=None), tags).solution
+    """A solve on the way to another answer, which a lack of memory must not lose. It keeps no checkpoint."""
+    return attempt(problem, replace(options, checkpoint=None), tags).solution
+
+
+def attempt(problem: Problem, options: Options, tags: Tags | None) -> Outcome:
+    """As `whole`, but a model that does not fit ends in a status."""
+    try:
+        return whole(problem, options, tags)
+    except TooLarge as error:
+        return Outcome(Solution("failed", message=str(error)), "direct")
 
 
 def whole(problem: Problem, options: Options, tags: Tags | None) -> Outcome:
-    """Solve in a child process, which the deadline and Ctrl-C can end."""
+    """Solve in a child process, which the deadline and Ctrl-C can end.
+
+    `tags` tell the barrier method where to dissect the problem. They may leave out its last columns.
+    """
     log, checkpoint = Log("direct", options.progress), options.checkpoint
     if checkpoint is not None and (stored := checkpoint.best())[0] is not None:
         log.take(found := certify(problem, *stored, options.settings.gap, solver="checkpoint"))
@@ -45,7 +59,12 @@ def whole(problem: Problem, options: Options, tags: Tags | None) -> Outcome:
             return log.outcome(found)
     found = _watched(problem, options, None if tags is None else tags.timeline(len(problem.cost)), log)
     if checkpoint is not None and found.primal is not None:
-        checkpoint.keep(found.primal, found.dual)
+        try:
+            checkpoint.keep(found.primal, found.dual)
+        except OSError as error:
+            warnings.warn(
+                f"checkpoint: the plan could not be stored there. {error}", ModelWarning, stacklevel=2
+            )
     return log.outcome(found)
 
 
@@ -111,7 +130,10 @@ class _Relay(Monitor):
     def keep(self, state: State) -> None:
         if self._checkpoint is not None:
             start = time.monotonic()
-            self._checkpoint.keep_iterate(*state)
+            try:
+                self._checkpoint.keep_iterate(*state)
+            except OSError as error:
+                print(f"checkpoint: iteration {state.number} could not be stored. {error}", file=sys.stderr)
             self._due = start + max(_SAVING_SECONDS, (time.monotonic() - start) / _SAVING_SHARE)
 
 
@@ -142,8 +164,7 @@ def _cut_short(log: Log, options: Options, status: Status, message: str) -> Solu
     message, best = f"{message} {log.standing()}".strip(), log.best
     if best.primal is None:
         return replace(best, status=status, message=f"{message} There is no plan.")
-    if status != "interrupted" and relative_gap(best.objective, best.bound) <= max(
-        options.settings.gap, SMALLEST_GAP
-    ):
+    within = relative_gap(best.objective, best.bound) <= max(options.settings.gap, SMALLEST_GAP)
+    if status != "interrupted" and best.status == "optimal" and within:
         return replace(best, status="optimal", message="")
     return replace(best, status="feasible" if status == "failed" else status, message=message)

@@ -17,7 +17,7 @@ from pypsa_h2nh3.methods import benders, consensus
 from pypsa_h2nh3.methods.auto import choose
 from pypsa_h2nh3.methods.blocks import CUTS, Block, BlockProblem, cut, default_cut
 from pypsa_h2nh3.methods.dantzig_wolfe import dantzig_wolfe
-from pypsa_h2nh3.methods.direct import TINY, direct, whole
+from pypsa_h2nh3.methods.direct import TINY, attempt, direct, whole
 from pypsa_h2nh3.methods.driver import PATIENCE, drive
 from pypsa_h2nh3.methods.integer import Variant, branch_and_price
 from pypsa_h2nh3.methods.linking import link
@@ -91,7 +91,7 @@ def _automatic(problem: Problem, tags: Tags, options: Options) -> Outcome:
     del choice
     if options.progress:
         say(f"auto: solving the whole model instead. {decomposed.solution.message}")
-    return _better(replace(whole(problem, options, tags), reason=f"{chosen.method} stalled"), decomposed)
+    return _better(replace(attempt(problem, options, tags), reason=f"{chosen.method} stalled"), decomposed)
 
 
 def _decomposed(problem: Problem, tags: Tags, options: Options, patience: int = PATIENCE) -> Outcome:

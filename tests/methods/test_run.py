@@ -173,7 +173,7 @@ def test_auto_turns_to_direct_after_a_stall_and_keeps_the_better_plan(monkeypatc
     outcome = solve(problem, tags, Options(progress=False))
     assert (outcome.method, outcome.solution.objective) == ("direct", pytest.approx(oracle(problem)[1]))
 
-    monkeypatch.setattr(run, "whole", lambda *_: Outcome(Solution("time_limit"), "direct"))
+    monkeypatch.setattr(run, "attempt", lambda *_: Outcome(Solution("time_limit"), "direct"))
     outcome = solve(problem, tags, Options(progress=False))
     assert (outcome.method, outcome.solution.status) == ("dantzig-wolfe", "time_limit")
     assert outcome.solution.primal is not None

@@ -18,6 +18,7 @@ from pypsa_h2nh3.methods.progress import heartbeat
 from pypsa_h2nh3.methods.start import starting_prices
 from pypsa_h2nh3.methods.types import Options
 from pypsa_h2nh3.solvers.fast import FastPath
+from pypsa_h2nh3.solvers.forecast import TooLarge
 from pypsa_h2nh3.solvers.problem import Floats, Problem, SolverSettings
 from pypsa_h2nh3.solvers.process import SolverCrash, SolverProcess
 from pypsa_h2nh3.solvers.solve import share_options
@@ -61,7 +62,11 @@ def _rough(relaxed: Problem, options: Options) -> tuple[Floats, Floats, float] |
     gap = SHARE_OF_GAP * options.settings.gap
     if relaxed.matrix.nnz < ROUGH_ENTRIES or options.settings.solver == "highs" or gap < 1e-5:
         return None
-    with suppress(SolverCrash), heartbeat("relaxation", options.progress), SolverProcess() as process:
+    with (
+        suppress(SolverCrash, TooLarge),
+        heartbeat("relaxation", options.progress),
+        SolverProcess() as process,
+    ):
         return process.call(
             _estimate, relaxed, gap, on_all_cores(relaxed, options), deadline=options.deadline
         )
