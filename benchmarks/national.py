@@ -95,10 +95,9 @@ def peer(args: argparse.Namespace) -> None:
         )
         return f"{other.name}: {end}, {times}; {other.seconds / own.summary['solve']:.1f} times our solve"
 
-    first, *rest = ours(args, "31-24-power", "france50_365", "morocco15_3H")
-    print(hipo(first), flush=True)
+    runs = ours(args, "morocco15_3H", "france50_365", "31-24-power")
     with ThreadPoolExecutor(2 if args.together else 1) as pool:
-        print(*pool.map(hipo, rest), "", sep="\n")
+        print(*pool.map(hipo, runs), "", sep="\n")
 
 
 def others(args: argparse.Namespace) -> None:
@@ -173,7 +172,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; by default all")
     parser.add_argument("--peers", type=Path, default=Path("peers"), help="HiPO's virtual environment")
-    parser.add_argument("--together", action="store_true", help="HiPO's two long runs at once")
+    parser.add_argument("--together", action="store_true", help="two of HiPO's runs at once, on a core each")
     parser.add_argument("--networks", type=Path, default=SHARED / "national")
     parser.add_argument("--keep", type=Path, help="a folder for each run's record")
     args = parser.parse_args()

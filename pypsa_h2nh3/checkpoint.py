@@ -114,11 +114,14 @@ class Checkpoint:
 @contextmanager
 def _atomic(path: Path) -> Iterator[IO[bytes]]:
     partial = path.with_suffix(".partial")
-    with partial.open("wb") as file:
-        yield file
-        file.flush()
-        os.fsync(file.fileno())
-    partial.replace(path)
+    try:
+        with partial.open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)  # or it would keep a full disk full
 
 
 def _write(path: Path, value: Any) -> None:

@@ -128,6 +128,13 @@ def test_a_model_that_cannot_fit_is_refused_before_the_solver_starts(year, monke
     assert direct.direct(year[0], Options()).status == "failed"  # where a plan's prices or a cause are sought
 
 
+def test_a_containers_limit_counts_as_the_memory(year, monkeypatch):
+    monkeypatch.setattr(direct, "_GIGABYTE", 0)
+    monkeypatch.setattr(direct, "memory_limit", lambda: psutil.Process().memory_info().rss + 5e7)
+    with pytest.raises(h2.InputError, match="snapshots would fit"):
+        run.solve(*year, Options("direct"))
+
+
 def test_a_full_disk_does_not_lose_the_plan(monkeypatch, tmp_path):
     def full(*_):
         raise OSError("No space left on device")

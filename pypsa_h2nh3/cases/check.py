@@ -16,7 +16,7 @@ from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.formulation import build as formulation
 from pypsa_h2nh3.formulation.arrays import to_arrays
 from pypsa_h2nh3.logs import at_least
-from pypsa_h2nh3.methods.direct import forecast
+from pypsa_h2nh3.methods.direct import forecast, free_memory
 from pypsa_h2nh3.solvers.forecast import Forecast, refusal
 
 MOST_FAULTS = 30
@@ -88,7 +88,7 @@ def model_size(n: Network) -> Size:
     if (found := forecast(problem, model.tags)) is None:
         return size
     factor, seconds = found
-    needed, free = factor.bytes, psutil.virtual_memory().available
+    needed, free = factor.bytes, free_memory(problem)
     cause = str(refusal(needed, free, model.tags.timeline(variables))) if needed > free else ""
     return replace(
         size,

@@ -4,7 +4,7 @@ This is the only package that imports Dask, and it does so on first use: a direc
 processes never pay for it. A Dask thread only waits for its child, so its worker stays responsive.
 """
 
-from pypsa_h2nh3.executor.cluster import connect, usable_workers
+from pypsa_h2nh3.executor.cluster import connect, memory_limit, usable_workers
 from pypsa_h2nh3.executor.tasks import Executor, ExecutorError, open_executor
 from pypsa_h2nh3.executor.vectors import Held, Lost, Vector, gather
 
@@ -16,6 +16,7 @@ __all__ = [
     "Vector",
     "connect",
     "gather",
+    "memory_limit",
     "open_executor",
     "usable_workers",
 ]

@@ -20,6 +20,13 @@ def usable_cores() -> int:
     return int(cpu_count())
 
 
+def memory_limit() -> int:
+    """The bytes of this machine, or of the container or batch job if that has fewer."""
+    from distributed.system import MEMORY_LIMIT
+
+    return int(MEMORY_LIMIT)
+
+
 def usable_workers(workers: int | None, client: Any) -> int:
     """How many blocks could be solved at once."""
     if client is None:

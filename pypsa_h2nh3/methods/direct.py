@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import sys
 import time
 import warnings
 from contextlib import ExitStack
@@ -13,8 +12,8 @@ import psutil
 
 from pypsa_h2nh3.checkpoint import Checkpoint
 from pypsa_h2nh3.errors import ModelWarning
-from pypsa_h2nh3.executor import usable_workers
-from pypsa_h2nh3.methods.progress import Log
+from pypsa_h2nh3.executor import memory_limit, usable_workers
+from pypsa_h2nh3.methods.progress import Log, say
 from pypsa_h2nh3.methods.types import Options, Outcome, Tags
 from pypsa_h2nh3.solvers import child
 from pypsa_h2nh3.solvers.check import SMALLEST_GAP, certify
@@ -31,6 +30,7 @@ TINY = 20_000
 # How long a solver may overrun its own time limit to hand back its best plan, before it is killed.
 GRACE_SECONDS = 2.0
 LEAST_BYTES_PER_ENTRY = 200  # that presolve and the analysis take, before the factor's size is known
+_GIGABYTE = 2_000_000  # entries that need about that
 _SAVING_SECONDS, _SAVING_SHARE = 5.0, 0.03  # between two stored iterates at least; of the time at most
 
 
@@ -72,14 +72,20 @@ def _watched(problem: Problem, options: Options, timeline: Timeline | None, log:
     deadline, settings = options.deadline, on_all_cores(problem, options)
     if deadline is not None and time.monotonic() >= deadline:
         return _cut_short(log, options, "time_limit", "The time limit came before the solver started.")
-    if (needed := LEAST_BYTES_PER_ENTRY * problem.matrix.nnz) > (free := psutil.virtual_memory().available):
+    if (needed := LEAST_BYTES_PER_ENTRY * problem.matrix.nnz) > (free := free_memory(problem)):
         raise refusal(2 * needed, free, timeline)
     try:
         if problem.matrix.nnz <= TINY and problem.quadratic is None and not problem.integer.any():
             found = _solve(problem, settings, deadline, timeline, SILENT)
         else:
             with ExitStack() as stack:
-                arguments = problem, settings, deadline, timeline, _Relay(options.checkpoint)
+                arguments = (
+                    problem,
+                    settings,
+                    deadline,
+                    timeline,
+                    _Relay(options.checkpoint, _allowed(problem)),
+                )
                 kill = None if deadline is None else deadline + GRACE_SECONDS
                 found = solver_process(stack).call(_solve, *arguments, deadline=kill, listen=log.take)
     except TimeoutError:
@@ -88,9 +94,13 @@ def _watched(problem: Problem, options: Options, timeline: Timeline | None, log:
         return _cut_short(log, options, "interrupted", "The run was stopped by Ctrl-C.")
     except SolverCrash as crash:
         return _cut_short(log, options, "failed", str(crash))
-    if found.status != "time_limit":
+    if found.status in ("optimal", "infeasible", "unbounded") or (
+        log.best.primal is None and found.status != "time_limit"
+    ):
         return found
     log.take(found)
+    if found.status != "time_limit":  # an earlier plan, or a checkpoint's, may be the better one
+        return _cut_short(log, options, "failed", found.message)
     return _cut_short(log, options, "time_limit", "The time limit was reached.")
 
 
@@ -104,6 +114,15 @@ def forecast(problem: Problem, tags: Tags) -> tuple[Forecast, float] | None:
         )
 
 
+def free_memory(problem: Problem) -> float:
+    return min(psutil.virtual_memory().available, _allowed(problem))
+
+
+def _allowed(problem: Problem) -> float:
+    """The bytes that a container or batch job leaves for the solver. Asking takes an import."""
+    return math.inf if problem.matrix.nnz < _GIGABYTE else memory_limit() - psutil.Process().memory_info().rss
+
+
 def on_all_cores(problem: Problem, options: Options) -> SolverSettings:
     """The settings for a solve that has this machine to itself, up to `workers` cores."""
     if problem.matrix.nnz < OWN_FROM:  # counting the cores takes an import
@@ -114,7 +133,8 @@ def on_all_cores(problem: Problem, options: Options) -> SolverSettings:
 class _Relay(Monitor):
     """In the child. It is killed without warning, so it sends each event at once."""
 
-    def __init__(self, checkpoint: Checkpoint | None) -> None:
+    def __init__(self, checkpoint: Checkpoint | None, memory: float) -> None:
+        self.memory = memory
         self._checkpoint, self._due = checkpoint, math.inf if checkpoint is None else 0.0
 
     def tell(self, event: Event) -> None:
@@ -133,7 +153,7 @@ class _Relay(Monitor):
             try:
                 self._checkpoint.keep_iterate(*state)
             except OSError as error:
-                print(f"checkpoint: iteration {state.number} could not be stored. {error}", file=sys.stderr)
+                say(f"checkpoint: iteration {state.number} could not be stored. {error}")
             self._due = start + max(_SAVING_SECONDS, (time.monotonic() - start) / _SAVING_SHARE)
 
 

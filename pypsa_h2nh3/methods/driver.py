@@ -15,6 +15,7 @@ from pypsa_h2nh3.methods.progress import Table
 from pypsa_h2nh3.methods.record import Finding, Record
 from pypsa_h2nh3.methods.types import Iteration, Options, Outcome
 from pypsa_h2nh3.solvers.check import SMALLEST_GAP, dual_bound
+from pypsa_h2nh3.solvers.forecast import TooLarge
 from pypsa_h2nh3.solvers.problem import Problem, Solution, Status
 
 # A run has stalled when this many iterations have not cut its gap to `STALL_RATIO` of what it was.
@@ -53,7 +54,7 @@ def drive(
                 table.update(record.history)
     except Verdict as verdict:
         status, message = verdict.status, str(verdict)
-    except ExecutorError as error:
+    except (ExecutorError, TooLarge) as error:
         status, message = "failed", str(error)
     except TimeoutError:
         status, message = "time_limit", "The time limit was reached."

@@ -19,6 +19,7 @@ from pypsa_h2nh3.solvers.check import (
     dual_bound,
     is_feasible,
     signed_duals,
+    unit_of,
 )
 from pypsa_h2nh3.solvers.cleaning import clean, mend
 from pypsa_h2nh3.solvers.forecast import Forecast
@@ -61,7 +62,7 @@ RECIPES = (
 )
 _OWN_ROUGH, _ROUGH = replace(OWN, residual=1e-5), Recipe(cost_size=100.0, residual=1e-5, iterations=120)
 _ROUGH_TRIES = 3
-_REMOTE = 1e3  # a limit this many times its row's activity does not bind
+_REMOTE = 1e2  # a row with room for this many typical quantities does not bind
 _SEARCH = 60  # iterations spent looking for a proof of infeasibility
 _HUGE = 1_000_000  # entries of the matrix
 _HEAVY = 1e9  # flops of a factorisation, from which no other solver here finishes in minutes
@@ -140,11 +141,11 @@ class FastPath:
                     *(found.status, relative_gap(found.objective, found.bound), found.message),
                 )
                 best = min(found, best, key=_rank)
+                if best is found and found.primal is not None:
+                    self._monitor.tell(found)
                 exact = self.large or _rank(best)[1] <= max(aim, SMALLEST_GAP)
                 if best.status == "optimal" and exact and iterate.verdict != "near":
                     break
-                if best is found and found.primal is not None:
-                    self._monitor.tell(found)
             if iterate.verdict == "time_limit":
                 return _out_of_time(best if self.large else _cleaned(problem, best, aim, gap))
             # On a large problem, digits beyond the gap are not worth a second run.
@@ -222,7 +223,7 @@ class FastPath:
         if isinstance(engine, Interior):
             self._monitor.tell(Phase(name, "PIQP shows no iterations."))
             return iter([engine.solve(own, recipe, target.aim, target.deadline, objective)])
-        engine.prepare()
+        engine.prepare(self._monitor.memory)
         self._monitor.tell(Phase(name, str(engine.forecast)))
         constant = self._problem.offset + float(cost @ self._presolved.origin)
         target = replace(target, thrifty=self.large)
@@ -272,10 +273,10 @@ def _checked(problem: Problem, primal: Floats, dual: Floats, aim: float, gap: fl
         found = certify(problem, primal := mend(problem, primal), dual, gap)
     if found.primal is None or _rank(found)[1] <= aim:
         return found
-    # A rounding error in the price of a limit such as 1e10 MW is enough to ruin the bound.
-    side = np.where(dual > 0, problem.row_lower, problem.row_upper)
-    remote = np.abs(side) > _REMOTE * np.maximum(abs(problem.matrix) @ np.abs(primal), 1.0)
-    near = np.where(remote, 0.0, dual)
+    # A rounding error in the price of a limit such as 1e10 MW is enough to ruin the bound. So are those of
+    # a capacity that costs nothing, which an interior point leaves far above its use.
+    room = np.abs(np.where(dual > 0, problem.row_lower, problem.row_upper) - problem.matrix @ primal)
+    near = np.where(room > _REMOTE * unit_of(problem, primal), 0.0, dual)
     found = min(found, certify(problem, primal, near, gap), key=_rank)
     if _rank(found)[1] <= max(aim, SMALLEST_GAP):
         return found

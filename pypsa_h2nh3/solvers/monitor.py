@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -41,6 +42,8 @@ Event = Phase | Step | Solution  # a solution is a checked plan that is better t
 
 class Monitor:
     """This one tells no one, and keeps nothing."""
+
+    memory = math.inf  # bytes that this process may hold, where a container or a batch job sets a limit
 
     def tell(self, event: Event) -> None:
         """Pass on an event."""

@@ -78,7 +78,8 @@ class Solver:
         second = self._solve_by(self._order[1], cost, tolerance, stop, detail.strip())
         if second.status == "time_limit" and stop < deadline:
             advice = f"Nor did HiGHS finish in {stop - now:.0f} s. With solver='highs' it has no limit."
-            return replace(first, message=f"{first.message} {advice}")
+            best = replace(second, status="feasible") if second.objective < first.objective else first
+            return replace(best, message=f"{first.message} {advice}")
         if first.primal is None or second.primal is not None or second.status == "unbounded":
             return second
         return replace(first, status="time_limit") if second.status == "time_limit" else first

@@ -5,6 +5,7 @@ import pytest
 from scipy import sparse
 from solvers.examples import INF, island, oracle, problem
 
+from pypsa_h2nh3.solvers import fast
 from pypsa_h2nh3.solvers.check import violation
 from pypsa_h2nh3.solvers.cleaning import clean, mend
 from pypsa_h2nh3.solvers.dense import mark_dense
@@ -157,7 +158,14 @@ def test_a_rounding_error_moves_from_a_small_balance_to_the_row_of_a_large_stock
         ([(-INF, [1, -1], 5)], [1e9, 1e9 - 5], True),
         ([(-INF, [1, -1], 5), (-INF, [0, 1], 1e12)], [1e9, 1e9], False),
         ([(-INF, [1, 0], 5)], [5, 1e15], False),
+        ([(-INF, [1, -1e6], 0), (-INF, [0, 1], 1)], [1e6, 1], False),
     ],
 )
 def test_only_a_true_ray_proves_unboundedness(rows, direction, endless):
     assert is_ray(problem([-1, 0], rows), np.array(direction)) == endless
+
+
+def test_a_free_capacity_far_above_its_use_does_not_void_the_bound():
+    model = problem([5, 0], [(10, [1, 0], 10), (-INF, [1, -1], 0)])
+    found = fast._checked(model, np.array([10, 1e8]), np.array([5, -1e-4]), 1e-7, 1e-4)
+    assert (found.status, found.bound, found.dual.tolist()) == ("optimal", 50, [5, 0])

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +21,7 @@ from pypsa_h2nh3.formulation.siting.risk import EXCESS, PREMIUM, UNIT
 from pypsa_h2nh3.methods.types import Options, Outcome
 from pypsa_h2nh3.network import record, tables
 from pypsa_h2nh3.solvers.check import SMALLEST_GAP
+from pypsa_h2nh3.solvers.forecast import TooLarge
 from pypsa_h2nh3.solvers.highs import Highs
 from pypsa_h2nh3.solvers.problem import Floats, Integers, Problem, Solution, Status, relative_gap
 
@@ -40,9 +41,9 @@ def redispatch(rows: Rows, model: Arrays, outcome: Outcome, options: Options) ->
     second = None
     if found.status not in ("time_limit", "interrupted"):
         again = replace(options, method=outcome.method, folder=None, resume=False, progress=False)
-        with _held(rows, model, found.primal):
+        with suppress(TooLarge), _held(rows, model, found.primal):
             held, run = rounds.solve(rows, again)
-        second = run.solution
+            second = run.solution
     if second is None or second.status != "optimal":
         found = _unfinished(found, second or found)
     if second is None or second.primal is None:

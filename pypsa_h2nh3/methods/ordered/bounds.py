@@ -12,6 +12,7 @@ from pypsa_h2nh3.methods.ordered.sets import OrderedSets
 from pypsa_h2nh3.methods.progress import Table
 from pypsa_h2nh3.methods.types import Iteration, Options, Outcome, Tags
 from pypsa_h2nh3.solvers.check import SMALLEST_GAP, is_feasible
+from pypsa_h2nh3.solvers.forecast import TooLarge
 from pypsa_h2nh3.solvers.problem import Problem, Solution, Status, relative_gap
 
 Solve = Callable[[Problem, Tags, Options], Outcome]
@@ -78,7 +79,10 @@ class Bounds:
             folder=None,
             resume=False,
         )
-        found = self._solve(problem, self.tags if tags is None else tags, options).solution
+        try:
+            found = self._solve(problem, self.tags if tags is None else tags, options).solution
+        except TooLarge as error:
+            raise Ended("failed", str(error)) from None
         if found.status == "interrupted":
             raise Ended("interrupted", "The run was stopped by Ctrl-C.")
         return found

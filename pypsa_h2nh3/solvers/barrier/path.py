@@ -74,7 +74,7 @@ class Path:
             if (state := monitor.recall(form)) is not None:
                 first, point.p[: len(f)], point.q[:] = state.number, state.p, state.q
             watch, last = _Watch(units, recipe, target, first), time.monotonic()
-            for number in range(first, max(recipe.iterations, first) + 1):
+            for number in range(first, max(recipe.iterations, first + 1) + 1):
                 now = point.measure()
                 primal, dual = ((value + units.offset) / units.factor for value in (now.primal, now.dual))
                 monitor.tell(Step(number, primal, dual, now.rows, now.columns))

@@ -31,11 +31,11 @@ class Barrier:
         self._stage: Survey | Path = Survey(matrix, ~equal, timeline, threads)
         self.forecast = self._stage.forecast
 
-    def prepare(self) -> Path:
+    def prepare(self, limit: float = np.inf) -> Path:
         """Finish the analysis. Raises `TooLarge` before it spends any memory on the factor."""
         if isinstance(self._stage, Survey):
-            if self.forecast.bytes > (free := psutil.virtual_memory().available):
-                held = psutil.Process().memory_info().rss
+            held = psutil.Process().memory_info().rss
+            if self.forecast.bytes > (free := min(psutil.virtual_memory().available, limit - held)):
                 raise refusal(self.forecast.bytes + held, free + held, self._timeline)
             self._stage = Path(self._stage.analysis(), *self._form)
         return self._stage
