@@ -15,6 +15,7 @@ import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 
 from measure import H2NH3, SHARED, Run, machine, measure, table
@@ -159,10 +160,13 @@ def release(args: argparse.Namespace) -> None:
         for way, command in ways.items():
             measure(f"Compiling {way}", [*command, *case, "--set", "hours=720"])
         for stages, settings in ((5, []), (30, ["--set", "stages=30", "--set", "years_per_stage=1"])):
-            for way, command in ways.items():
-                own = run(args, f"Longdong, {stages} stages, {way}", [*command, *case, *settings])
-                proof = f"{own.summary['total_cost'] / 1e9:.4f} billion, gap {own.summary['gap']:.0e}"
-                print(f"{own.name}: {own.seconds:.0f} s, {own.gigabytes:.1f} GB, {proof}", flush=True)
+            names = [f"Longdong, {stages} stages, {way}" for way in ways]
+            commands = [[*command, *case, *settings] for command in ways.values()]
+            with ThreadPoolExecutor(2 if args.together and stages > 5 else 1) as pool:
+                for own in pool.map(partial(run, args), names, commands):
+                    times = f"{own.seconds:.0f} s ({own.processor_seconds:.0f} s of processor)"
+                    proof = f"{own.summary['total_cost'] / 1e9:.4f} billion, gap {own.summary['gap']:.0e}"
+                    print(f"{own.name}: {times}, {own.gigabytes:.1f} GB, {proof}", flush=True)
 
 
 PARTS = {part.__name__: part for part in (peer, others, proofs, sector, power, factor, awkward, release)}
@@ -172,7 +176,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; by default all")
     parser.add_argument("--peers", type=Path, default=Path("peers"), help="HiPO's virtual environment")
-    parser.add_argument("--together", action="store_true", help="two of HiPO's runs at once, on a core each")
+    parser.add_argument(
+        "--together", action="store_true", help="HiPO's runs, and those of 30 stages, two at once"
+    )
     parser.add_argument("--networks", type=Path, default=SHARED / "national")
     parser.add_argument("--keep", type=Path, help="a folder for each run's record")
     args = parser.parse_args()

@@ -41,9 +41,8 @@ class _Share:
 def write_back(n: Network, built: Built, *, assign_all_duals: bool) -> dict[str, Any]:
     """Returns the entries for the result in `n.meta`: the names of added results, and what the rules read."""
     rows, work = built.rows, built.rows.n
-    if len(rows.horizon.rows) < len(
-        n.snapshots
-    ):  # the model needed the earlier windows' dispatch; `n` keeps it
+    # The model needed the earlier windows' dispatch; `n` keeps it.
+    if len(rows.horizon.rows) < len(n.snapshots):
         results.clear_series(work, results.user_results(n))
     before = {c: {*work.c[c].static, *work.c[c].dynamic} for c in work.all_components}
     _solve_tables(built, assign_all_duals)
@@ -127,6 +126,11 @@ def _copy_topology(n: Network, work: Network, shares: dict[str, dict[str, _Share
     """The sub-networks and slack buses that PyPSA found. Finding them again would take as long again."""
     for component, keys in _TOPOLOGY.items():
         source, target = work.c[component].static, n.c[component].static
+        if n.has_scenarios and len(index := target.index):
+            # PyPSA's import sorts the buses' level of scenarios, and its export would then reorder them all.
+            codes = [n.scenarios.get_indexer(index.get_level_values(0)), index.codes[1]]
+            levels = [n.scenarios.astype(index.levels[0].dtype), index.levels[1]]
+            target.index = pd.MultiIndex(levels, codes, names=index.names)
         if source.index.equals(target.index):
             target[keys] = source[keys]
             continue

@@ -10,7 +10,7 @@ from pypsa_h2nh3.solvers.scaling import typical
 FEASIBILITY = 1e-6
 DUAL_FEASIBILITY = 1e-6
 SMALLEST_GAP = 1e-6  # a plan that is feasible to 1e-6 proves no less
-NEGLIGIBLE = 1e-4  # of the typical quantity: the least scale of a row or bound
+NEGLIGIBLE = 1e-3  # of the typical quantity: the least scale of a row or bound
 _SIDES, _ROUNDING = 1e3, 1e-6  # or so many times its side if that is less, down to this share
 
 

@@ -21,6 +21,7 @@ _Model = highspy.HighsModelStatus
 _LIMITS = (_Model.kIterationLimit, _Model.kSolutionLimit, _Model.kObjectiveBound, _Model.kObjectiveTarget)
 # Tried from a cold start when an answer fails the check. Presolve is the usual culprit.
 _CAREFUL = {"presolve": "off", "primal_feasibility_tolerance": 1e-9, "mip_feasibility_tolerance": 1e-9}
+_CAREFUL["small_matrix_value"] = 1e-12  # by default it drops entries of 1e-9, which the check counts
 _STALL_FACTOR, _STALL_SECONDS = 3.0, 5.0  # a warm solve that takes this much more than a cold one has stalled
 
 

@@ -6,7 +6,6 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_h2nh3.solvers.anchoring import anchor, drop_looser_shares
-from pypsa_h2nh3.solvers.check import NEGLIGIBLE
 from pypsa_h2nh3.solvers.problem import Flags, Floats, Problem, Timeline, compact
 from pypsa_h2nh3.solvers.reductions import (
     ROUNDING,
@@ -21,6 +20,7 @@ from pypsa_h2nh3.solvers.scaling import typical
 from pypsa_h2nh3.solvers.substitution import substitute
 
 _PASSES = 8
+_LEAST_SIZE = 1e-4  # of the typical quantity, against which a conflict is measured
 _WORTHWHILE = 0.01  # the share of the columns that a pass must remove to earn another
 
 
@@ -138,6 +138,6 @@ def _conflict(draft: Draft, unit: float) -> float:
     worst = 0.0
     for low, high in ((draft.lower, draft.upper), (least, draft.row_upper), (draft.row_lower, most)):
         low, high = low[crossed := low > high], high[crossed]
-        sizes = np.maximum(np.maximum(np.abs(low), np.abs(high)), NEGLIGIBLE * unit)
+        sizes = np.maximum(np.maximum(np.abs(low), np.abs(high)), _LEAST_SIZE * unit)
         worst = max(worst, float(((low - high) / sizes).max(initial=0.0)))
     return worst

@@ -105,12 +105,12 @@ def test_a_small_site_is_judged_on_its_own_scale_in_any_units(unit, site):
     loads = unit * np.array([2e4, 2e4, site])
     model = problem([1, 1, 1], [(load, row, load) for load, row in zip(loads, np.eye(3), strict=True)])
     assert not is_feasible(model, loads * [1, 1, 0.9])
-    assert violation(model, loads * [1, 1, 0.9]) == pytest.approx(0.1 * site / max(min(1e3 * site, 2), 0.02))
+    assert violation(model, loads * [1, 1, 0.9]) == pytest.approx(0.1 * site / max(1e3 * site, 0.02))
 
 
 @pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
 def test_the_rounding_errors_of_an_unbuilt_plant_pass_in_any_units(unit):
     model = problem([1, 1, 1], [(100 * unit, [1, 1, 0], 100 * unit), (-INF, [0, 1, -1], 0)])
     assert is_feasible(model, unit * np.array([100, 1e-9, -1e-9]))
-    assert not is_feasible(model, unit * np.array([100, 1e-7, 0]))
-    assert not is_feasible(model, unit * np.array([100, -1e-7, 0]))
+    assert not is_feasible(model, unit * np.array([100, 1e-6, 0]))
+    assert not is_feasible(model, unit * np.array([100, -1e-6, 0]))

@@ -161,3 +161,11 @@ def test_no_plan_improves_on_the_tangent_at_a_quadratic_optimum(seed):
     assert solution.status == "optimal"
     tangent = replace(model, cost=model.cost + root.T @ root @ solution.primal)
     assert tangent.value(solution.primal) == pytest.approx(oracle(tangent)[1], rel=1e-4, abs=1e-4)
+
+
+def test_an_entry_that_highs_drops_by_default_still_counts():
+    """As in a master problem, whose plans each use a sliver of a capacity that is not built."""
+    rows = [(1, [0, 1, 0, 0], 1), (1, [0, 0, 1, 0], 1), (1, [0, 0, 0, 1], 1), (0, [1, *[-1e-9] * 3], INF)]
+    found = Solver(problem([1, 1, 1, 1], rows), SolverSettings("highs")).solve()
+    assert found.status == "optimal"
+    assert found.primal[0] == pytest.approx(3e-9, rel=0.4)
