@@ -146,6 +146,7 @@ def test_a_full_disk_does_not_lose_the_plan(monkeypatch, tmp_path):
     assert found.solution.status == "optimal"
 
 
+@pytest.mark.thorough
 def test_check_gives_the_factor_and_the_time_of_an_iteration(tmp_path, capsys):
     awkward_network(2, 600).export_to_netcdf(path := tmp_path / "n.nc")
     assert main(["check", str(path)]) == 0

@@ -152,6 +152,7 @@ def test_linopys_coming_semantics_give_the_same_plan():
     assert solve(n) == near(flat)
 
 
+@pytest.mark.thorough
 def test_a_script_needs_no_main_guard(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(

@@ -246,6 +246,7 @@ def test_27_a_time_limit_before_any_plan_says_so(method):
     assert n.c.generators.dynamic["p"].empty
 
 
+@pytest.mark.thorough
 def test_28_every_rule_travels_in_the_file(tmp_path):
     n = h2.build_case("longdong", {"stages": 2, "hours": 48, "case": 4, "cofiring.max_share": "80 %"})
     n.add("Generator", "biomass", bus="Longdong", p_nom=500, marginal_cost=900, carrier="AC")

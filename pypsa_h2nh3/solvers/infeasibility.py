@@ -21,7 +21,7 @@ logger = logging.getLogger(__name__)
 _WEIGHTS = (1e-4, 1e-8)  # a row is a suspect if its price is at least this share of the highest
 _SECONDS, _SECONDS_PER_ENTRY = 1.0, 2e-6  # what a false suspicion may cost
 _CUTS = (0.0, 1e-10, 1e-8, 1e-6, 1e-4)  # shares of a ray's largest entry
-_LEAST_GAIN = 1e-4  # of the money that a ray moves, which its breaches of 1e-6 cannot explain
+_FINITE_PART = 1e-9  # of a ray's largest entry
 _ROUNDING = 1e-8
 _REACH = 1e3  # times the largest limit: how far a column may grow to exploit a rounding error
 
@@ -42,12 +42,15 @@ def is_ray(problem: Problem, direction: Floats) -> bool:
         np.where(np.isinf(problem.lower), -np.inf, 0.0),
         np.where(np.isinf(problem.upper), np.inf, 0.0),
     )
-    sizes = abs(problem.matrix)
+    sizes, units = abs(problem.matrix), np.minimum(_largest_entries(problem), 1.0)
     for ray in _cuts(np.clip(direction, lower, upper), 1.0):
         change = problem.matrix @ ray
         limited = np.isfinite(np.where(change > 0, problem.row_upper, problem.row_lower))
-        holds = (np.abs(change) <= FEASIBILITY * (sizes @ np.abs(ray)))[limited].all()
-        if holds and -problem.cost @ ray > _LEAST_GAIN * (np.abs(problem.cost) @ np.abs(ray)):
+        # What the iterate's finite part leaves in the rows must be tiny, and cheap at any likely price.
+        left = limited * np.maximum(np.abs(change) - _ROUNDING * (sizes @ np.abs(ray)), 0.0) / units
+        gain = -problem.cost @ ray - _REACH * np.abs(problem.cost).max() * left.sum()
+        tiny = left.max(initial=0.0) <= _FINITE_PART * np.abs(ray).max()
+        if tiny and gain > FEASIBILITY * (np.abs(problem.cost) @ np.abs(ray)):
             return True
     return False
 

@@ -69,6 +69,7 @@ def test_a_new_case_for_a_network_builds_as_it_is(folder):
     assert h2.build_case(folder / "new.yaml").c.links.static.at["site H2 electrolyser", "bus0"] == "5"
 
 
+@pytest.mark.thorough
 def test_a_sweep_survives_bad_points_and_resumes(folder, tmp_path, monkeypatch, capsys):
     """Clean power gives at most 8 MWh, so a cap below 12 t has no plan. Each tonne less costs 40."""
     over = ["--over", "add_carbon_cap.cap=20,15,11,-1", "--workers", "1"]

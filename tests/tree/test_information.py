@@ -99,6 +99,7 @@ def newsvendor(lead_time=10):
 
 
 @pytest.mark.filterwarnings("ignore:.*covers nothing")
+@pytest.mark.thorough
 def test_the_values_of_information_for_a_newsvendor():
     tree = newsvendor()
     table = h2.value_of_information(tree, gap=1e-7)
@@ -115,6 +116,7 @@ def test_the_values_of_information_for_a_newsvendor():
 
 
 @pytest.mark.filterwarnings("ignore:.*covers nothing")
+@pytest.mark.thorough
 def test_orders_after_fixed_until_adapt_to_the_path():
     table = h2.value_of_information(newsvendor(lead_time=0), fixed_until=2030, gap=1e-7)
     assert table.loc[["expected-value plan", "vss"], "value"].tolist() == near([30 * 20, 0], 1e-2)
