@@ -66,7 +66,7 @@ def ours(args: argparse.Namespace, *names: str, workers: int = 0) -> list[Run]:
             f"{found['solve']:.1f}",
             f"{found['phases'].get('ordering', 0) / found['solve']:.0%}",
         ]
-        proof = ["", ""] if cost is None else [f"{cost / 1e9:.5f}", f"{found['gap']:.0e}"]
+        proof = ["", ""] if found["gap"] is None else [f"{cost / 1e9:.5f}", f"{found['gap']:.0e}"]
         error = f"{cost / KNOWN[name] - 1:.0e}" if cost and name in KNOWN else ""
         rows.append(
             [own.name, found["status"], *figures, f"{own.gigabytes:.1f}", found["iterations"], *proof, error]

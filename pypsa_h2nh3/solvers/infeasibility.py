@@ -21,7 +21,7 @@ logger = logging.getLogger(__name__)
 _WEIGHTS = (1e-4, 1e-8)  # a row is a suspect if its price is at least this share of the highest
 _SECONDS, _SECONDS_PER_ENTRY = 1.0, 2e-6  # what a false suspicion may cost
 _CUTS = (0.0, 1e-10, 1e-8, 1e-6, 1e-4)  # shares of a ray's largest entry
-_FINITE_PART = 1e-9  # of a ray's largest entry
+_FINITE_PART, _FAR = 1e-5, 1e8  # of a ray's largest entry, once that is so many typical quantities
 _ROUNDING = 1e-8
 _REACH = 1e3  # times the largest limit: how far a column may grow to exploit a rounding error
 
@@ -43,13 +43,15 @@ def is_ray(problem: Problem, direction: Floats) -> bool:
         np.where(np.isinf(problem.upper), np.inf, 0.0),
     )
     sizes, units = abs(problem.matrix), np.minimum(_largest_entries(problem), 1.0)
+    far = _FAR * typical(problem.row_lower, problem.row_upper)
     for ray in _cuts(np.clip(direction, lower, upper), 1.0):
         change = problem.matrix @ ray
         limited = np.isfinite(np.where(change > 0, problem.row_upper, problem.row_lower))
         # What the iterate's finite part leaves in the rows must be tiny, and cheap at any likely price.
         left = limited * np.maximum(np.abs(change) - _ROUNDING * (sizes @ np.abs(ray)), 0.0) / units
         gain = -problem.cost @ ray - _REACH * np.abs(problem.cost).max() * left.sum()
-        tiny = left.max(initial=0.0) <= _FINITE_PART * np.abs(ray).max()
+        length = np.abs(ray).max()
+        tiny = left.max(initial=0.0) <= (_FINITE_PART * length if length >= far else 0.0)
         if tiny and gain > FEASIBILITY * (np.abs(problem.cost) @ np.abs(ray)):
             return True
     return False
