@@ -11,7 +11,7 @@ from scipy.linalg.blas import dsyrk
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.solvers.problem import Timeline
 
-_EFFICIENCY = 0.4  # the rate of an iteration's work, as a share of that of `dsyrk`; see docs/benchmarks.md
+_EFFICIENCY = 0.4  # the rate of an iteration's work, as a share of that of `dsyrk` on meshed grids
 _SHARING = 0.8  # threads shorten an iteration by this power of their number
 
 
