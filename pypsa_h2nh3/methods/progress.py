@@ -122,8 +122,8 @@ class Log:
     def _improve(self, found: Solution, seconds: float) -> None:
         bound = max(self.best.bound, found.bound)
         if found.primal is not None:
-            gaps = (relative_gap(each.objective, each.bound) for each in (found, self.best))
-            if found.objective <= self.best.objective or next(gaps) < next(gaps):
+            gap, best_gap = (relative_gap(each.objective, each.bound) for each in (found, self.best))
+            if found.objective <= self.best.objective or gap < best_gap:
                 self.best = found
             self._lines.append(
                 f"{self._method}: a checked plan costs {found.objective:.7e}, and the proved bound is "

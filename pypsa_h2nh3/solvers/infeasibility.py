@@ -30,8 +30,9 @@ def is_contradiction(problem: Problem, prices: Floats) -> bool:
     """Whether the rows, weighted by `prices`, sum to one that no plan can meet (Farkas's lemma)."""
     if not np.isfinite(prices).all():
         return False
-    largest = _largest_entries(problem)
-    return any(_contradicts(problem, each, largest) for each in _cuts(signed_duals(problem, prices), largest))
+    largest, unit = _largest_entries(problem), typical(problem.row_lower, problem.row_upper)
+    lengths, cuts = abs(problem.matrix).T @ (1 / largest), _cuts(signed_duals(problem, prices), largest)
+    return any(_contradicts(problem, each, largest, lengths, unit) for each in cuts)
 
 
 def is_ray(problem: Problem, direction: Floats) -> bool:
@@ -63,15 +64,15 @@ def _cuts(vector: Floats, units: Floats | float) -> Iterator[Floats]:
     return (np.where(weights >= share * weights.max(initial=0.0), vector, 0.0) for share in _CUTS)
 
 
-def _contradicts(problem: Problem, prices: Floats, largest: Floats) -> bool:
+def _contradicts(problem: Problem, prices: Floats, largest: Floats, lengths: Floats, unit: float) -> bool:
+    """`lengths` are the columns' sums of sizes, with each row divided by its `largest` entry."""
     sides = np.where(prices > 0, problem.row_lower, np.where(prices < 0, problem.row_upper, 0.0))
     summed = problem.matrix.T @ prices
     best = np.where(summed > 0, problem.upper, np.where(summed < 0, problem.lower, 0.0))
     endless = ~np.isfinite(best)
 
-    sizes, unit = abs(problem.matrix), typical(problem.row_lower, problem.row_upper)
     highest = (np.abs(prices) * largest).max(initial=0.0)
-    if (np.abs(summed) > _ROUNDING * highest * (sizes.T @ (1 / largest)))[endless].any():
+    if (np.abs(summed) > _ROUNDING * highest * lengths)[endless].any():
         return False
     best[endless] = 0.0
     reach = _REACH * max(np.abs(sides / largest).max(initial=unit), np.abs(best).max(initial=unit))
