@@ -53,12 +53,11 @@ if TYPE_CHECKING:
     from pypsa_h2nh3.policies.risk import set_risk
     from pypsa_h2nh3.policies.tree import build_tree
     from pypsa_h2nh3.reports.accounts import accounts
-    from pypsa_h2nh3.reports.breakdown import cost_breakdown
     from pypsa_h2nh3.reports.capacity import capacities, curtailment, retirements
     from pypsa_h2nh3.reports.carbon import carbon_prices, emissions
     from pypsa_h2nh3.reports.cash import cash_flows
     from pypsa_h2nh3.reports.cost import costs
-    from pypsa_h2nh3.reports.levelised import levelised_costs
+    from pypsa_h2nh3.reports.levelised import cost_breakdown, levelised_costs
     from pypsa_h2nh3.reports.reserves import reserve_prices
     from pypsa_h2nh3.reports.sites import sites
     from pypsa_h2nh3.reports.storage import storage_levels
@@ -109,12 +108,11 @@ _MODULES = {
     "policies.risk": ("set_risk",),
     "policies.tree": ("build_tree",),
     "reports.accounts": ("accounts",),
-    "reports.breakdown": ("cost_breakdown",),
     "reports.capacity": ("capacities", "curtailment", "retirements"),
     "reports.carbon": ("carbon_prices", "emissions"),
     "reports.cash": ("cash_flows",),
     "reports.cost": ("costs",),
-    "reports.levelised": ("levelised_costs",),
+    "reports.levelised": ("cost_breakdown", "levelised_costs"),
     "reports.reserves": ("reserve_prices",),
     "reports.sites": ("sites",),
     "reports.storage": ("storage_levels",),

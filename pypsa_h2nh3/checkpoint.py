@@ -12,7 +12,7 @@ import dataclasses
 import hashlib
 import json
 import os
-import sys
+import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -22,12 +22,27 @@ from typing import IO, Any, TypeVar
 import numpy as np
 from scipy import sparse
 
-from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.errors import InputError, ModelWarning
 from pypsa_h2nh3.solvers.problem import Floats, Problem
 
 FORMAT = 1
 _HEAD, _BEST, _ROUNDS, _ITERATE = "checkpoint.json", "best.npz", "round-*.npz", "iterate-{:08x}.npz"
 Reply = TypeVar("Reply")
+Stored = TypeVar("Stored")
+_NAMES: dict[Any, str] = {Problem: "pypsa_h2nh3.solvers.problem.Problem"}
+
+
+def stored_as(name: str) -> Callable[[Stored], Stored]:
+    """Give a dataclass in a block's reply, or a function that blocks are asked, its name in the files.
+
+    That name and the dataclass's fields are part of the format. They stay when the code moves or is renamed.
+    """
+
+    def register(item: Stored) -> Stored:
+        _NAMES[item] = name
+        return item
+
+    return register
 
 
 class _Outdated(Exception):
@@ -42,37 +57,48 @@ def check_folder(folder: Path, resume: bool) -> None:
         raise InputError(f"checkpoint: {folder} holds one already. Resume it, or remove it to start again.")
 
 
+def is_from_first_release(folder: Path | None) -> bool:
+    """Whether it is from commit 37cf8a7, which sorted the rows by name and did not scale the model."""
+    return folder is not None and (folder / _HEAD).exists() and "code" not in _head(folder)
+
+
 class Checkpoint:
     def __init__(self, folder: Path, problem: Problem, run: dict[str, Any]) -> None:
-        """`run` names the method and the cut. A checkpoint of another run or model is refused."""
-        self._folder, self._round = folder, 0
-        head = json.loads(json.dumps({"format": FORMAT, "model": _digest(problem), **run}))
-        self.replaying = (folder / _HEAD).exists()
-        if self.replaying:
-            self._compare(head)
-            return
-        folder.mkdir(parents=True, exist_ok=True)
-        if (folder / _BEST).exists() or any(folder.glob(_ROUNDS)):
-            raise InputError(
-                f"checkpoint: {folder} has a checkpoint's files but no {_HEAD}. Use another folder."
-            )
-        with _atomic(folder / _HEAD) as file:
-            file.write(json.dumps(head, indent=2).encode())
+        """`run` names the method and the cut. A checkpoint of another run or model is refused.
 
-    def _compare(self, head: dict[str, Any]) -> None:
-        path = self._folder / _HEAD
-        try:
-            stored = dict(json.loads(path.read_bytes()))
-        except (ValueError, TypeError):
-            raise InputError(f"checkpoint: {path} is damaged.") from None
+        Another release may have built the same network otherwise. Its files then stay as they are, its plan
+        is offered by `best`, and this run is recorded in a folder inside.
+        """
+        self._folder, self._round, self._earlier = folder, 0, folder
+        head = json.loads(json.dumps({"format": FORMAT, **run, "model": _digest(problem)}))
+        self.replaying = (folder / _HEAD).exists()
+        if self.replaying and not self._is_the_same_model(head):
+            self._folder = folder / f"model-{head['model'][:8]}"
+            self.replaying = (self._folder / _HEAD).exists()
+            warnings.warn(
+                f"checkpoint: {folder} is from another release and another model, so its rounds cannot be "
+                f"replayed. Its best plan is used if it holds. This run is recorded in {self._folder}.",
+                ModelWarning,
+                stacklevel=2,
+            )
+        if self.replaying:
+            return
+        self._folder.mkdir(parents=True, exist_ok=True)
+        if (self._folder / _BEST).exists() or any(self._folder.glob(_ROUNDS)):
+            raise InputError(
+                f"checkpoint: {self._folder} has a checkpoint's files but no {_HEAD}. Use another folder."
+            )
+        with _atomic(self._folder / _HEAD) as file:
+            file.write(json.dumps(head | {"code": _code()}, indent=2).encode())
+
+    def _is_the_same_model(self, head: dict[str, Any]) -> bool:
+        stored, path = _head(self._folder), self._folder / _HEAD
         for key, value in head.items():
-            if stored.get(key) != value:
-                cause = (
-                    "is from another model"
-                    if key == "model"
-                    else f"has {key} {stored.get(key)!r}, not {value!r}"
-                )
-                raise InputError(f"checkpoint: {path} {cause}.")
+            if key != "model" and stored.get(key) != value:
+                raise InputError(f"checkpoint: {path} has {key} {stored.get(key)!r}, not {value!r}.")
+        if stored.get("model") != head["model"] and stored.get("code") == _code():
+            raise InputError(f"checkpoint: {path} is from another model.")
+        return bool(stored.get("model") == head["model"])
 
     def round(self, question: Any, ask: Callable[[], Reply]) -> Reply:
         """The stored reply to this round's question, or else a new one, which is stored."""
@@ -91,16 +117,17 @@ class Checkpoint:
                 if later.name > path.name:
                     later.unlink()
         reply = ask()
-        _write(path, (asked, reply))
+        self._store(path, (asked, reply))
         return reply
 
     def best(self) -> tuple[Floats | None, Floats | None]:
         """The stored plan and duals. They are claims: check them before use."""
-        path = self._folder / _BEST
-        return _read(path) if path.exists() else (None, None)
+        paths = (folder / _BEST for folder in (self._folder, self._earlier))
+        found = (_read(path) for path in paths if path.exists())
+        return next((pair for pair in found if pair[0] is not None), (None, None))
 
     def keep(self, primal: Floats | None, dual: Floats | None) -> None:
-        _write(self._folder / _BEST, (primal, dual))
+        self._store(self._folder / _BEST, (primal, dual))
 
     def iterate(self, form: int) -> tuple[int, Floats, Floats] | None:
         """The barrier method's stored iteration and point, for the scaled form with this checksum."""
@@ -108,7 +135,28 @@ class Checkpoint:
         return _read(path) if path.exists() else None
 
     def keep_iterate(self, form: int, iteration: int, *point: Floats) -> None:
-        _write(self._folder / _ITERATE.format(form), (iteration, *point))
+        self._store(self._folder / _ITERATE.format(form), (iteration, *point))
+
+    def _store(self, path: Path, value: Any) -> None:
+        """A full disk must not end the solve."""
+        try:
+            _write(path, value)
+        except OSError as error:
+            message = f"checkpoint: {self._folder} is not up to date. {error.strerror or error}"
+            warnings.warn(message, ModelWarning, stacklevel=2)
+
+
+def _head(folder: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads((folder / _HEAD).read_bytes()))
+    except (ValueError, TypeError):
+        raise InputError(f"checkpoint: {folder / _HEAD} is damaged.") from None
+
+
+def _code() -> str:
+    """A digest of the package's source, which tells one release from another."""
+    sources = sorted(Path(__file__).parent.rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
 
 
 @contextmanager
@@ -165,8 +213,8 @@ def _encode(value: Any, arrays: list[Any]) -> Any:
         fields = {
             field.name: _encode(getattr(value, field.name), arrays) for field in dataclasses.fields(value)
         }
-        return {"record": [type(value).__module__, type(value).__name__, fields]}
-    return value
+        return {"record": [*_NAMES[type(value)].rsplit(".", 1), fields]}
+    return _NAMES[value] if callable(value) else value
 
 
 def _decode(node: Any, arrays: Any) -> Any:
@@ -176,11 +224,10 @@ def _decode(node: Any, arrays: Any) -> Any:
     if kind == "array":
         return arrays[f"arr_{content}"]
     if kind == "record":
-        # Only this package's own plain records, already loaded, can be made: a file never runs code.
-        module, name, fields = content
-        record: Any = getattr(sys.modules.get(module), name, None)
-        ours = dataclasses.is_dataclass(record) and record.__module__.startswith(f"{__package__}.")
-        if not ours or fields.keys() != {field.name for field in dataclasses.fields(record)}:
+        # Only the registered dataclasses can be made: a file never runs code.
+        *name, fields = content
+        record: Any = next((item for item, own in _NAMES.items() if own == ".".join(name)), None)
+        if not isinstance(record, type) or fields.keys() != {own.name for own in dataclasses.fields(record)}:
             raise _Outdated
         return record(**{key: _decode(item, arrays) for key, item in fields.items()})
     items = [_decode(item, arrays) for item in content]

@@ -170,6 +170,9 @@ def optimize(
             causes = ["To find the cause, solve again with explain=True."]
         message = " ".join([result.message, *causes]).strip()
         result = replace(result, message=message, seconds=time.monotonic() - start)
+    if result.status == "optimal" and (doubt := checks.unpinned_buses(n, result.gap or 0.0)):
+        warnings.warn(doubt, ModelWarning, stacklevel=2)
+        result = replace(result, message=f"{result.message} {doubt}".strip())
     if result.has_plan:
         history = {key: [_finite(value) for value in column] for key, column in result.history.items()}
         partial = len(built.rows.snapshots) < len(n.snapshots)

@@ -6,7 +6,7 @@ from pathlib import Path
 import pypsa
 import pytest
 from methods.block_problems import pathway
-from toy import near, solve
+from toy import near, network, solve, supply
 
 import pypsa_h2nh3 as h2
 from pypsa_h2nh3.checkpoint import Checkpoint
@@ -62,6 +62,63 @@ def test_a_stored_checkpoint_keeps_its_plan_and_resumes(stored, tmp_path, monkey
     whole = run.solve(*model, Options("direct", progress=False)).solution
     assert -float("inf") < kept.bound <= whole.objective <= kept.objective < float("inf")
     assert (resumed.status, resumed.objective) == ("optimal", pytest.approx(whole.objective, rel=1e-4))
+
+
+def two_stages(whole_units=False):
+    """What the checkpoints under `methods` were made of, by `h2.optimize` with these methods' names."""
+    n = network([40.0, 90.0, 60.0], hours=2920.0, periods=[2030, 2040], weights=[8, 5])
+    supply(n, "coal", 20, 100, carrier="coal")
+    supply(n, "spare", 300, 100)
+    supply(n, "wind", 0, 0, p_max_pu=[0.9, 0.2, 0.5] * 2, p_nom_mod=25.0 * whole_units)
+    h2.add_pathway(n, "wind", cost={2030: 3e6, 2040: 2e6}, lifetime=20)
+    h2.add_carbon_budget(n, 4e6)
+    if whole_units:
+        h2.add_commitment(n, "coal", unit_size=50, min_load=0.6)
+    return n
+
+
+@pytest.mark.parametrize("stored", sorted(STORED.glob("*/methods/*")), ids=name)
+def test_a_stored_checkpoint_of_each_method_replays_its_rounds(stored, tmp_path, monkeypatch):
+    def counted(self, *arguments, real=Checkpoint.round):
+        reply = real(self, *arguments)
+        replayed.append(self.replaying)
+        return reply
+
+    replayed, folder = [], shutil.copytree(stored, tmp_path / "checkpoint")
+    method, _, whole_units = stored.name.partition("+")
+    monkeypatch.setattr(Checkpoint, "round", counted)
+    cost = solve(two_stages(bool(whole_units)), method, gap=1e-3, workers=1, checkpoint=folder, resume=True)
+    assert sum(replayed) == len(list(stored.glob("round-*.npz"))) > 1
+    assert cost == pytest.approx(solve(two_stages(bool(whole_units))), rel=1e-3)
+
+
+def test_a_released_checkpoint_of_a_changed_model_keeps_its_files_and_lends_its_plan(tmp_path, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    folder = shutil.copytree(STORED / "format-1" / "checkpoint", tmp_path / "checkpoint")
+    before = {path: path.read_bytes() for path in folder.iterdir()}
+    options = Options("dantzig-wolfe", by=("period",), progress=False, folder=folder, resume=True)
+    monkeypatch.setattr(Executor, "_map", interrupt)
+    for budget, holds in ((0.6, True), (0.01, False)):
+        with pytest.warns(h2.ModelWarning, match="from another release and another model"):
+            assert (run.solve(*pathway(budget=budget), options).solution.primal is not None) == holds
+    assert {path: path.read_bytes() for path in before} == before
+
+
+def test_renamed_and_reordered_rows_replay(tmp_path, monkeypatch):
+    def limits(*names):
+        def add(n, _):
+            size = n.model["Generator-p_nom"].sum()
+            for row in names:
+                n.model.add_constraints(size * len(row) <= 900, name=row)
+
+        return add
+
+    options = {"method": "dantzig-wolfe", "gap": 1e-3, "workers": 1, "checkpoint": tmp_path}
+    cost = solve(two_stages(), extra_functionality=limits("A", "zz"), **options)
+    monkeypatch.setattr(Executor, "_map", lambda *_: pytest.fail("A block was solved again."))
+    assert solve(two_stages(), extra_functionality=limits("BB", "y"), resume=True, **options) == cost
 
 
 def idle_in_one_scenario(available):

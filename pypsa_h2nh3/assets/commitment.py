@@ -60,6 +60,8 @@ def add_commitment(
 ) -> None:
     """Run the generator, link or process `name`, with all its vintages, as a cluster of equal units.
 
+    Times, costs and start loads that are not given come from PyPSA's attributes of the same meaning.
+
     Parameters
     ----------
     unit_size
@@ -98,8 +100,10 @@ def add_commitment(
             raise InputError("name: it is committed already.")
         for fault in commitment.clashes(n, component, names):
             raise InputError(f"name: {fault}")
-        read, rating = Fields(n, given, _OPTIONS), _rating(n, component, table.iloc[0], entry)
-        unit = _unit_size(read, rating, table, entry)
+        rating = _rating(n, component, table.iloc[0], entry)
+        unit = _unit_size(Fields(n, given, _OPTIONS), rating, table, entry)
+        inherited, reset = _inherit(n, component, table, given, unit)
+        read = Fields(n, given | inherited, _OPTIONS)
         if not switch("relaxed", relaxed):
             for fault in commitment.broken_units(n, component, names, unit):
                 raise InputError(f"unit_size: {fault}")
@@ -117,7 +121,7 @@ def add_commitment(
             columns[commitment.STANDBY_POWER] = _add_standby(
                 draft, read, component, name, table.iloc[0], unit
             )
-        draft.then(tables.assign, n, component, names, columns)
+        draft.then(tables.assign, n, component, names, columns | reset)
         if not relaxed:
             draft.then(build_whole_units, n, component, name, unit)
     draft.commit()
@@ -126,6 +130,29 @@ def add_commitment(
 def build_whole_units(n: Network, component: str, name: str, unit: float) -> None:
     table = tables.static(n, component)[tables.asset_of(n, component) == name]
     tables.assign(n, component, list(table.index[table["p_nom_mod"] == 0]), {"p_nom_mod": unit})
+
+
+def _inherit(
+    n: Network, component: str, table: pd.DataFrame, given: Mapping[str, Any], unit: float
+) -> tuple[dict[str, float], dict[str, float]]:
+    """The options that PyPSA's own attributes state, and the defaults that take those attributes' place.
+
+    One that differs by snapshot, scenario or vintage stays where it is, and each solve warns of it.
+    """
+    step = n.snapshot_weightings["stores"].to_numpy(float)
+    # PyPSA's costs are those of one module, or else of the whole row.
+    whole = table["p_nom_mod"].where(table["p_nom_mod"] > 0, table["p_nom"] * ~table["p_nom_extendable"])
+    part = (unit / whole.where(whole > 0, unit)).to_numpy()
+    scale = {"time": step[:, None], "cost": part, "load": 1.0}
+    options, reset = {}, {}
+    for attr in commitment.unused(n, component, list(table.index)).keys() & commitment.OPTION_OF.keys():
+        key = commitment.OPTION_OF[attr]
+        values = np.unique(tables.series(n, component, attr, table.index) * scale[key[-4:]])
+        if given[key] is None and len(values) == 1:
+            options[key] = float(values[0])
+        if given[key] is not None or key in options:
+            reset[attr] = n.c[component].defaults.at[attr, "default"]
+    return options, reset
 
 
 def _rating(n: Network, component: str, row: pd.Series, entry: Mapping[str, Any]) -> Rating:

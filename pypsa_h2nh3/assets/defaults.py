@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import difflib
 import functools
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextvars import Context
 from pathlib import Path
 from typing import Any
@@ -14,23 +15,31 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_h2nh3.errors import InputError
-from pypsa_h2nh3.network import record
+from pypsa_h2nh3.network import record, tables
 from pypsa_h2nh3.network.horizon import ONLY
 from pypsa_h2nh3.series.notes import note
 from pypsa_h2nh3.series.table import key, listing, read_records
 
 COLUMNS = ("technology", "parameter", "value", "unit", "source")
 _CASES = ("scenario", "financial_case")  # by which the rows of technology-data's US table repeat
+_LIBRARY = 12  # other technologies, from which a file is taken for a whole table of technology-data
 Row = dict[str, Any]
 
 
-def read_rows(path: Any, known: Mapping[str, str] | None = None) -> list[Row]:
-    """The rows of a cost file: all, or those of the `known` technologies. `known` maps names by `key`."""
+def read_rows(path: Any, known: Mapping[str, str] | None = None) -> tuple[list[Row], list[str]]:
+    """A cost file's rows, and the technologies left out as not `known`, which maps names by `key`."""
 
     def spelt(name: str) -> str:
         return (known or {}).get(key(name).rstrip("."), name)
 
+    def wanted(row: Row) -> bool:
+        if technologies is None or spelt(row["technology"]) in technologies:
+            return True
+        others[row["technology"]] = None
+        return False
+
     technologies = None if known is None else {row["technology"] for row in _shipped()}
+    others: dict[str, None] = {}
     options = dict(path) if isinstance(path, Mapping) else {"file": path}
     chosen = {name: str(value) for name in _CASES if (value := options.pop(name, None)) is not None}
     records = read_records(
@@ -38,7 +47,7 @@ def read_rows(path: Any, known: Mapping[str, str] | None = None) -> list[Row]:
         COLUMNS[:4],
         optional=["source", *_CASES],
         numbers=["value"],
-        keep=lambda row: technologies is None or spelt(row["technology"]) in technologies,
+        keep=wanted,
     )
     rows: dict[tuple[str, str], Row] = {}
     for place, row in _of_one_case(records, chosen, options["file"]):
@@ -53,7 +62,7 @@ def read_rows(path: Any, known: Mapping[str, str] | None = None) -> list[Row]:
         rows[name] = {column: row[column] for column in COLUMNS} | {
             "source": row["source"] or Path(options["file"]).name
         }
-    return list(rows.values())
+    return list(rows.values()), [name for name in others if name.strip()]
 
 
 def _of_one_case(
@@ -90,15 +99,18 @@ def _of_one_case(
 @functools.cache
 def _shipped() -> tuple[Row, ...]:
     # In a context of its own, so that it is not reported among the user's files.
-    return tuple(Context().run(read_rows, Path(__file__).with_suffix(".csv")))
+    return tuple(Context().run(read_rows, Path(__file__).with_suffix(".csv"))[0])
 
 
 def read_cost_file(path: Any) -> list[Row]:
     """The rows of a user's file that concern our plants. `path` may map `file` and options for reading."""
-    rows = read_rows(path, {key(row[name]): row[name] for row in _shipped() for name in COLUMNS[:2]})
+    rows, others = read_rows(path, {key(row[name]): row[name] for row in _shipped() for name in COLUMNS[:2]})
     file = os.fspath(path["file"] if isinstance(path, Mapping) else path)
     if not rows:
-        raise InputError(f"{file}: has none of the technologies that `defaults()` lists.")
+        hint = f" {others[0]!r} is none of them. {_hint(others[0], 'technology')}" if others else ""
+        raise InputError(f"{file}: has none of the technologies that `defaults()` lists.{hint}")
+    for doubt in (_lacking if len(others) >= _LIBRARY else _unknown)(rows, others):
+        note(file, doubt, warn=True)
     ours = {(row["technology"], row["parameter"]) for row in _shipped()}
     unused = [
         f"{row['technology']} {row['parameter']}"
@@ -111,6 +123,34 @@ def read_cost_file(path: Any) -> list[Row]:
         + (f"; no default is named {', '.join(unused)}" if unused else ""),
     )
     return rows
+
+
+def _hint(name: str, column: str) -> str:
+    return tables.suggest(name, dict.fromkeys(row[column] for row in _shipped()))
+
+
+def _unknown(rows: list[Row], others: list[str]) -> Iterator[str]:
+    """In a file of the user's own, every row is meant to be used."""
+    for name in others:
+        yield f"the technology {name!r} is not used. {_hint(name, 'technology')}"
+    parameters = {row["parameter"] for row in _shipped()}
+    for row in rows:
+        if (name := row["parameter"]) not in parameters:
+            yield f"{row['technology']} {name!r} is not used. {_hint(name, 'parameter')}"
+
+
+def _lacking(rows: list[Row], others: list[str]) -> Iterator[str]:
+    """Most of a whole table is about other plants. What matters is a cost that it lacks, or misspells."""
+    given = {row["technology"] for row in rows if row["parameter"] == "investment"}
+    ours = [row["technology"] for row in _shipped() if row["parameter"] == "investment"]
+    for name in ours:
+        if name not in given:
+            similar = difflib.get_close_matches(name, others, n=1)
+            hint = f"; if {similar[0]!r} is meant, rename it" if similar else ""
+            yield f"has no investment for {name!r}, which keeps its default{hint}"
+    for name in others:
+        if difflib.get_close_matches(name, [own for own in ours if abs(len(own) - len(name)) < 3], 1, 0.8):
+            yield from _unknown([], [name])
 
 
 def defaults(n: Network | None = None) -> pd.DataFrame:

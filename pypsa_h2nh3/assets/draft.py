@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import pandas as pd
 from pypsa import Network
 
 from pypsa_h2nh3.errors import InputError
@@ -51,8 +52,11 @@ class Draft:
         if carrier and carrier not in tables.static(self.n, "Carrier").index:
             self.n.add("Carrier", carrier, color=_COLOURS.get(carrier, "#8d99ae"))
         extra = {key: value for key, value in attrs.items() if key.startswith("h2nh3_")}
-        self.n.add(component, name, **{key: value for key, value in attrs.items() if key not in extra})
+        by_scenario = {key: value for key, value in attrs.items() if isinstance(value, pd.DataFrame)}
+        self.n.add(component, name, **{key: attrs[key] for key in attrs if key not in extra | by_scenario})
         tables.assign(self.n, component, [name], extra)
+        for key, table in by_scenario.items():
+            tables.put_series(self.n, component, key, table.to_numpy().T[..., None], [name])
         if component == "Link":  # a new port leaves NaN on the links that lack it
             table = self.n.c.links.static
             for port in tables.ports(self.n, component)[2:]:

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from pypsa import Network
 
 from pypsa_h2nh3.assets import fields, prices, trade, units
@@ -50,6 +49,7 @@ def add_grid_connection(
     price, export_price
         A price such as `"80 EUR/MWh"`, prices by year, a series by snapshot, or a tariff: 24 hours from
         midnight, 12 months, or a table of both. Give the last two a unit as `(tariff, "EUR/kWh")`.
+        With scenarios, a table may have a series for each, in a column of its name.
         Without an `export_price` nothing is exported.
     demand_charge
         Paid each month on that month's highest import, such as `"5 EUR/kW"`.
@@ -103,8 +103,8 @@ def _monthly_power(unit: str) -> float:
     return _POWER.size(unit.removesuffix("/month"))
 
 
-def _refuse_arbitrage(n: Network, buying: float | pd.Series, selling: float | pd.Series) -> None:
-    if (above := np.broadcast_to(np.greater(selling, buying), len(n.snapshots))).any():
+def _refuse_arbitrage(n: Network, buying: prices.Price, selling: prices.Price) -> None:
+    if (above := (prices.as_array(selling) > prices.as_array(buying)).any(axis=0)).any():
         raise InputError(
             f"export_price: is above the price at {n.snapshots[[above.argmax()]].tolist()[0]}, "
             "so a plan would import only to export."
@@ -116,9 +116,9 @@ def _emitting(draft: Draft, read: Fields, generator: str) -> dict[str, Any]:
     if "emissions" not in read.given:
         return {}
     rate = prices.by_snapshot(read, "emissions", lambda value: units.emission_rate(value, "electricity"))
-    if np.min(rate) < 0:
+    if prices.as_array(rate).min() < 0:
         raise InputError("emissions: must not be negative.")
-    if not (most := float(np.max(rate))):
+    if not (most := float(prices.as_array(rate).max())):
         return {}
     draft.claim("Carrier", generator)
     draft.then(lambda: read.n.add("Carrier", generator, co2_emissions=most, color="#8d99ae"))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,7 +15,7 @@ from pypsa_h2nh3.assets import economics, fields, units
 from pypsa_h2nh3.assets.draft import Draft, substance_at
 from pypsa_h2nh3.assets.fields import Fields
 from pypsa_h2nh3.assets.units import Rating, Unit
-from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.errors import InputError, ModelWarning
 from pypsa_h2nh3.network import record, tables
 from pypsa_h2nh3.network.horizon import LEAD_TIME
 from pypsa_h2nh3.network.scaling import obstacle
@@ -108,7 +109,7 @@ def add_pathway(
         ):
             raise InputError(f"{key}: applies to new capacity, so it needs a `cost`.")
         if cost is not None:
-            given = _inherit(given, row, nominal)
+            given = _inherit(n, component, name, given)
         read, rating = Fields(n, given, OPTIONS), rating_of(n, component, row)
         existing = cost is None or bool(tables.values(n, component, nominal, [name]).any())
         rows = {} if cost is None else _vintages(read, rating, name, component, existing=existing)
@@ -118,13 +119,16 @@ def add_pathway(
             }
             if not rows:
                 raise InputError(f"name: its build_year, {row['build_year']}, is after the last period.")
+        upkeep = float(tables.probabilities(n) @ tables.values(n, component, "fom_cost", [name])[:, 0])
         if fixed_om is None:
-            rows = {key: columns | {"fom_cost": row["fom_cost"]} for key, columns in rows.items()}
+            rows = {key: columns | {"fom_cost": upkeep} for key, columns in rows.items()}
         if rows and existing:
-            upkeep = row["fom_cost"] or next(iter(rows.values()))["fom_cost"]
+            upkeep = upkeep or next(iter(rows.values()))["fom_cost"]
             draft.then(
                 tables.assign, n, component, [name], {f"{nominal}_extendable": False, "fom_cost": upkeep}
             )
+        if rows:
+            draft.then(_tell_of_replaced_costs, component, name, row)
         _invest(
             draft,
             component,
@@ -137,18 +141,31 @@ def add_pathway(
     draft.commit()
 
 
-def _inherit(given: dict[str, Any], row: Any, nominal: str) -> dict[str, Any]:
+def _inherit(n: Network, component: str, name: str, given: dict[str, Any]) -> dict[str, Any]:
     """Carry the pattern's own lifetime and limits over, so that none of them is lost."""
+    row, nominal = tables.static(n, component).loc[name], tables.NOMINAL[component]
     own: dict[str, Any] = {"lifetime": row["lifetime"] if math.isfinite(row["lifetime"]) else None}
-    if row[f"{nominal}_extendable"] and given["capacity"] is None:
+    if given["capacity"] is None:
         unit = "MWh" if nominal == "e_nom" else "MW"
-        for key, attr in (("min_capacity", f"{nominal}_min"), ("max_capacity", f"{nominal}_max")):
-            # A minimum that only states what exists must not rebuild it when its life ends.
-            least = row[nominal] if key == "min_capacity" else 0
-            own[key] = f"{float(row[attr])!r} {unit}" if least < row[attr] < math.inf else None
-        if row[f"{nominal}_max"] == 0:
-            own["max_capacity"] = 0.0
+        least, most = row[f"{nominal}_min"], tables.values(n, component, f"{nominal}_max", [name]).min()
+        if not row[f"{nominal}_extendable"]:
+            most = max(most, row[nominal])
+        # A minimum that only states what exists must not rebuild it when its life ends.
+        own["min_capacity"] = f"{float(least)!r} {unit}" if row[nominal] < least < math.inf else None
+        own["max_capacity"] = f"{float(most)!r} {unit}" if most < math.inf else None
     return {key: own.get(key) if value is None else value for key, value in given.items()}
+
+
+def _tell_of_replaced_costs(component: str, name: str, row: Any) -> None:
+    if attrs := [
+        key for key in ("capital_cost", "overnight_cost", "discount_rate") if np.nan_to_num(row[key])
+    ]:
+        warnings.warn(
+            f"{component} {name!r}: new capacity is priced by `cost` at the rate of set_economics, "
+            f"and not by its {' and '.join(attrs)}.",
+            ModelWarning,
+            stacklevel=4,
+        )
 
 
 def rating_of(n: Network, component: str, row: Any) -> Rating:

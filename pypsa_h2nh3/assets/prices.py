@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
+import re
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,15 +15,36 @@ from pypsa_h2nh3.assets import fields, parts
 from pypsa_h2nh3.assets.fields import Fields, Parser
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.network import project
+from pypsa_h2nh3.series.align import align_profile, tell_of_other_years
+
+Price: TypeAlias = (
+    float | pd.Series | pd.DataFrame
+)  # one value, one for each snapshot, or that for each scenario
 
 
-def by_snapshot(read: Fields, key: str, parse: Parser) -> float | pd.Series:
-    """A value, values by year, a series or a tariff table. The last two take a unit as `(values, unit)`."""
+def as_array(price: Price) -> NDArray[np.float64]:
+    """`[scenario, snapshot]`, with a length of 1 where it does not vary."""
+    return np.atleast_2d(np.asarray(price, float).T)
+
+
+def by_snapshot(read: Fields, key: str, parse: Parser) -> Price:
+    """A value, values by year, a series, a table with a series for each scenario, or a tariff table.
+
+    The last three take a unit as `(values, unit)`.
+    """
     n, value = read.n, read.given[key]
     paired = isinstance(value, tuple | list) and len(value) == 2 and isinstance(value[1], str)
     values, unit = value if paired and not np.isscalar(value[0]) else (value, "")
+    if isinstance(values, pd.Series) and (years := _weather_years(n, values)):
+        with fields.naming(key):
+            columns = {scenario: _aligned(n, values, years[scenario]) for scenario in years}
+            return pd.DataFrame(columns, index=n.snapshots) * parse(f"1 {unit}")
+    if isinstance(values, pd.DataFrame) and n.has_scenarios and set(values.columns) == set(n.scenarios):
+        with fields.naming(key):
+            columns = {scenario: _aligned(n, values[scenario]) for scenario in n.scenarios}
+            return pd.DataFrame(columns, index=n.snapshots) * parse(f"1 {unit}")
     if isinstance(values, pd.Series) and (unit or not set(values.index) <= set(n.periods)):
-        found = _aligned
+        found: Callable[[Network, Any], NDArray[np.float64]] = _aligned
     elif isinstance(values, pd.DataFrame | np.ndarray | list | tuple):
         found = _tariff
     else:
@@ -30,10 +53,24 @@ def by_snapshot(read: Fields, key: str, parse: Parser) -> float | pd.Series:
         return pd.Series(found(n, values) * parse(f"1 {unit}"), index=n.snapshots)
 
 
-def _aligned(n: Network, series: pd.Series, /) -> NDArray[np.float64]:
+def _weather_years(n: Network, series: pd.Series) -> dict[str, int]:
+    """Where scenarios are named as years and a series runs on past the first: the years from that to each."""
+    named = [re.fullmatch(r"(?:year )?(\d+)", str(scenario)) for scenario in n.scenarios]
+    numbers, times = [int(match[1]) for match in named if match], project.times(n)
+    if len(numbers) < max(len(named), 2) or times is None or not isinstance(series.index, pd.DatetimeIndex):
+        return {}
+    first = 1 if str(n.scenarios[0]).startswith("year") else times[0].year
+    if min(numbers) < 1900 * (first > 1) or series.index.max() - series.index.min() < pd.Timedelta(days=370):
+        return {}
+    return {scenario: number - first for scenario, number in zip(n.scenarios, numbers, strict=True)}
+
+
+def _aligned(n: Network, series: pd.Series, /, years: int | None = None) -> NDArray[np.float64]:
+    """The values on the snapshots, or on their dates so many `years` later."""
     wanted = n.snapshots
     if n.has_periods and not isinstance(series.index, pd.MultiIndex):
         wanted = wanted.get_level_values(1)
+    wanted = wanted + pd.DateOffset(years=years) if years else wanted
     if not series.index.is_unique:
         raise InputError("the series has a snapshot twice.")
     values = pd.to_numeric(series.reindex(wanted), errors="coerce").to_numpy(float)
@@ -41,6 +78,13 @@ def _aligned(n: Network, series: pd.Series, /) -> NDArray[np.float64]:
         raise InputError(
             f"the series has no number (NaN or missing) for {wanted[[bad.argmax()]].tolist()[0]}."
         )
+    if isinstance(series.index, pd.DatetimeIndex) and (times := project.times(n)) is not None:
+        step = series.index.sort_values().diff().median() / pd.Timedelta(hours=1)
+        if len(series) > len(times.unique()) and step < _lengths(n, times).max() - 1e-6:
+            # The mean over each snapshot.
+            return align_profile(series.dropna().sort_index(), n if years is None else wanted).to_numpy()
+        if years is None:
+            tell_of_other_years(series, n, "the series")
     return values
 
 

@@ -6,7 +6,6 @@ import math
 from collections.abc import Mapping
 from typing import Any, Literal
 
-import pandas as pd
 from pypsa import Network
 
 from pypsa_h2nh3.assets import fields, prices
@@ -110,7 +109,7 @@ def add_flow(
     read: Fields,
     rating: Rating,
     limit: str,
-    price: float | pd.Series,
+    price: prices.Price,
     rule: Mapping[str, Any] | None = None,
     **attrs: Any,
 ) -> None:

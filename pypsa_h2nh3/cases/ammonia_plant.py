@@ -24,8 +24,8 @@ from pypsa_h2nh3.cases.sections import Section, call
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.network import record
 from pypsa_h2nh3.policies.green import add_green_rule
-from pypsa_h2nh3.reports.breakdown import cost_breakdown
 from pypsa_h2nh3.reports.cash import cash_flows
+from pypsa_h2nh3.reports.levelised import cost_breakdown
 from pypsa_h2nh3.series import read_profiles, synthetic_weather
 
 SHOWN = ("islanded", "hours")
@@ -101,10 +101,11 @@ def figures(n: Network) -> dict[str, Any]:
     }
     if price := record.read(n, "study").get("ammonia_price"):
         cash = cash_flows(n, ammonia_price=price)
+        serving = cash.flows["revenue"] > 0
         found |= {
             f"Ammonia price, {money}/t": convert(price, "/MWh", "/t", of="ammonia"),
-            "Years of service": int(cash.flows.index[-1][1]),
-            f"Investment, million {money}": -float(cash.flows["net"].iloc[0]) / 1e6,
+            "Years of service": int(serving.sum()),
+            f"Investment, million {money}": -float(cash.flows["net"][~serving].sum()) / 1e6,
             f"NPV, million {money}": float(cash.npv.iloc[0]) / 1e6,
             "IRR, %": None if math.isnan(cash.irr.iloc[0]) else 100 * float(cash.irr.iloc[0]),
         }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib import import_module
@@ -17,7 +18,7 @@ from pypsa_h2nh3.cases.case_text import read_yaml
 from pypsa_h2nh3.cases.provenance import record_case
 from pypsa_h2nh3.cases.sections import MOST_STAGES
 from pypsa_h2nh3.cases.studies import OWN_NETWORK, STUDIES, shipped
-from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.errors import InputError, ModelWarning
 from pypsa_h2nh3.network import record
 from pypsa_h2nh3.network.tables import suggest
 from pypsa_h2nh3.series.notes import recording
@@ -31,6 +32,8 @@ def study_module(study: str) -> Any:
 
     It may have `solve(n, **options)` in place of `optimize`, and `figures(n)` for its summary. `FILES` are
     its keys besides `profiles` that name series files, and `FOLDERS` those that hold any other path.
+    `unused(content)` gives the keys that its switches leave without effect, each with the reason.
+    `WEATHER_WITH_PROFILES` are the keys of `weather` that count beside a file too.
     """
     return import_module(f"{__package__}.{study.replace('-', '_')}")
 
@@ -107,6 +110,8 @@ def build(case: Case) -> Network:
     for key, source in sources.items():
         with naming(key, "."):
             source.check_names()
+    if name != OWN_NETWORK:
+        _tell_of_unused_keys(case, study)
     shown = {key: content[key] for key in ("study", *study.SHOWN)}
     files = [Path(path).name for path in sources["profiles"].paths] if "profiles" in sources else []
     if name == OWN_NETWORK:
@@ -119,6 +124,16 @@ def build(case: Case) -> Network:
             notes = [line.replace(str(path), path.name) for line in notes]
         record.write(n, "inputs", record.read(n, "inputs") | {"reading": notes})
     return n
+
+
+def _tell_of_unused_keys(case: Case, study: Any) -> None:
+    unused: dict[str, str] = study.unused(case.content) if hasattr(study, "unused") else {}
+    if case.content.get("profiles") is not None:
+        kept = getattr(study, "WEATHER_WITH_PROFILES", ())
+        unused |= {f"weather.{key}": "profiles are given" for key in case.base["weather"] if key not in kept}
+    for key in case_values.edited_keys(case.content, case.base):
+        if reason := next((unused[own] for own in unused if f"{key}.".startswith(f"{own}.")), ""):
+            warnings.warn(f"{key}: has no effect, since {reason}.", ModelWarning, stacklevel=2)
 
 
 def build_case(

@@ -49,9 +49,18 @@ def with_setting(content: Any, keys: list[str], value: Any) -> Any:
     return content | {own: changed}
 
 
+def edited_keys(value: Any, shipped: Any, path: str = "") -> list[str]:
+    """The dotted keys whose values differ from the shipped file's."""
+    if not (isinstance(value, dict) and isinstance(shipped, dict)):
+        return [] if value == shipped else [path[1:]]
+    return [own for key in value for own in edited_keys(value[key], shipped.get(key), f"{path}.{key}")]
+
+
 def check_values(value: Any, shipped: Any, path: tuple[str, ...] = ()) -> None:
     """A bare price or size would be read per MW or MWh, where the file's own are per kW or in GW."""
-    if value == shipped:
+    if getattr(value, "ndim", 0):
+        raise InputError(f"{'.'.join(path)}: a series needs a unit, as in (series, 'EUR/MWh').")
+    if not isinstance(value, dict) and value == shipped:
         return
     if isinstance(value, dict):
         # Some values are by bus or by load, and not by year.

@@ -7,10 +7,10 @@ from typing import Any
 from pypsa import Network
 
 from pypsa_h2nh3.cases import ieee39
-from pypsa_h2nh3.cases.ieee39 import SHOWN, build, figures
+from pypsa_h2nh3.cases.ieee39 import SHOWN, WEATHER_WITH_PROFILES, build, figures
 from pypsa_h2nh3.planning import Result
 
-__all__ = ["SHOWN", "build", "figures", "solve"]
+__all__ = ["SHOWN", "WEATHER_WITH_PROFILES", "build", "figures", "solve"]
 
 GAP = 1e-3  # below this the bound rises only slowly, as one choice of sites after another is ruled out
 

@@ -33,6 +33,7 @@ from pypsa_h2nh3.policies.risk import set_risk
 from pypsa_h2nh3.reports.sites import sites
 from pypsa_h2nh3.series.representative import set_representative_periods
 
+WEATHER_WITH_PROFILES = ("seed",)
 SHOWN = ("scenarios",)
 GAP = 1e-5  # storage saves about a thousandth of the cost, so a wider gap says little of the sites
 _MEGAWATTS = fields.scaled(units.Rating.of("electricity").size)

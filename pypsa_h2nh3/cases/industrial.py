@@ -36,6 +36,7 @@ from pypsa_h2nh3.reports.accounts import accounts
 from pypsa_h2nh3.reports.capacity import curtailment
 from pypsa_h2nh3.series import read_profiles, synthetic_weather
 
+WEATHER_WITH_PROFILES = ("seed",)
 SHOWN = ("max_curtailment", "hours")
 GAP = 0.005
 _SCALED = {

@@ -90,6 +90,14 @@ def build(content: Mapping[str, Any], edited: Collection[str]) -> Network:
     return _network(case, periods)
 
 
+def unused(content: Mapping[str, Any]) -> dict[str, str]:
+    return {
+        key: f"it is part of case {first} and up"
+        for key, first in _FIRST_CASE.items()
+        if content["case"] < first
+    }
+
+
 def _network(case: Case, periods: list[int]) -> Network:
     years, step = _years(case)
     profiles = years[0]

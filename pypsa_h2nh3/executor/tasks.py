@@ -97,8 +97,7 @@ class Executor(Generic[State]):
         """
         asked = {block: each for block, each in enumerate(arguments) if each is not None}
         if self._checkpoint is not None:
-            question = function.__qualname__, list(arguments)
-            return self._checkpoint.round(question, lambda: self._map(function, asked))
+            return self._checkpoint.round((function, list(arguments)), lambda: self._map(function, asked))
         results = self._map(function, asked)
         self._restore()
         return results

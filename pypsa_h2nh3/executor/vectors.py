@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from pypsa_h2nh3.checkpoint import stored_as
 from pypsa_h2nh3.solvers.problem import Floats
 
 LARGE = 1_000  # entries, from which a vector stays on its worker
@@ -21,6 +22,7 @@ class Lost(RuntimeError):
     """A vector has gone with its worker, and could not be made again."""
 
 
+@stored_as("pypsa_h2nh3.executor.vectors.Vector")
 @dataclass(eq=False)
 class Vector:
     """A plan or the duals of a block. Read it with `gather`."""

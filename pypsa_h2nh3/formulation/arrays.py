@@ -65,8 +65,11 @@ def to_arrays(rows: Rows) -> Arrays:
     return Arrays(problem, tags_of(rows, found.vlabels), found.vlabels, found.clabels, constant)
 
 
-def in_name_order(m: Model, arrays: Arrays) -> Arrays:
-    """The same arrays in an order that every process agrees on. PyPSA's own follows Python's hashing."""
+def in_fixed_order(m: Model, arrays: Arrays, *, rows_by_name: bool = False) -> Arrays:
+    """The same arrays in an order that every process agrees on. PyPSA's own follows Python's hashing.
+
+    Columns go by their variable's name, and rows by their content, whatever they are called.
+    """
 
     def order(labels: Labels, container: Any) -> Labels:
         starts = sorted((item.range[0], item.range[1], name) for name, item in container.items())
@@ -74,10 +77,15 @@ def in_name_order(m: Model, arrays: Arrays) -> Arrays:
         owner = np.searchsorted([start for start, _, _ in starts], labels, side="right") - 1
         return np.argsort(rank[owner], kind="stable")
 
-    old, columns, rows = arrays.problem, order(arrays.columns, m.variables), order(arrays.rows, m.constraints)
+    old, columns = arrays.problem, order(arrays.columns, m.variables)
+    matrix = old.matrix[:, columns].sorted_indices()
+    last = np.r_[-1, matrix.indices][matrix.indptr[1:]] * (np.diff(matrix.indptr) > 0)
+    content = matrix @ (np.arange(1, len(columns) + 1) * 2654435761 % 2**32)  # Knuth's multiplicative hash
+    keys = old.row_lower, old.row_upper, content, last
+    rows = order(arrays.rows, m.constraints) if rows_by_name else np.lexsort(keys)
     problem = Problem(
         cost=old.cost[columns],
-        matrix=old.matrix[rows][:, columns].sorted_indices(),
+        matrix=matrix[rows].sorted_indices(),
         row_lower=old.row_lower[rows],
         row_upper=old.row_upper[rows],
         lower=old.lower[columns],

@@ -29,7 +29,7 @@ from pypsa_h2nh3.formulation import (
     typical,
 )
 from pypsa_h2nh3.formulation.capacity_limits import define_capacity_limits
-from pypsa_h2nh3.formulation.carbon import define_carbon
+from pypsa_h2nh3.formulation.carbon import define_carbon, define_foreign_limits
 from pypsa_h2nh3.formulation.cofiring import define_cofiring
 from pypsa_h2nh3.formulation.in_service import Decisions, define_in_service
 from pypsa_h2nh3.formulation.levels import define_levels
@@ -113,7 +113,11 @@ def extra_functionality(n: Network, snapshots: pd.Index) -> None:
                 "Call h2.optimize, which takes any solver as `solver=`."
             )
     checks.check(n, Horizon.of(n, snapshots))
-    _finish(_define_rules(n, snapshots))
+    rows = _define_rules(n, snapshots)
+    with _without_notices():
+        define_foreign_limits(rows, last=False)
+    checks.check_global_constraints(rows)
+    _finish(rows)
 
 
 def _finish(rows: Rows) -> None:
@@ -169,7 +173,9 @@ def build(
             private.set_model(n, last)
     constant = sum(pool.constant for pool in found) if options["include_objective_constant"] else 0.0
     with _without_notices():
+        define_foreign_limits(rows, last=True)
         decisions = define_in_service(rows, found)
+    checks.check_global_constraints(rows)
     _finish(rows)
     return Built(rows, found, decisions, unsized, constant)
 

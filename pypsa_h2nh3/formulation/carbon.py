@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from pypsa_h2nh3.network import carbon_rules, emissions, tables
 from pypsa_h2nh3.network.carbon_rules import Rule
 
 _YEARLY = ("scenario", "stage")
+_MARGIN = 1e-7  # relative
 
 
 def define_carbon(rows: Rows) -> None:
@@ -19,7 +21,28 @@ def define_carbon(rows: Rows) -> None:
 
     cap: E[stage] ≤ cap;  budget: Σ years[stage] · E[stage] ≤ budget;  price: cost += weight · price · E.
     """
-    if not (rules := carbon_rules.rules(rows.n, rows.horizon)):
+    _define(rows, [rule for rule in carbon_rules.rules(rows.n, rows.horizon) if not rule.foreign])
+
+
+def define_foreign_limits(rows: Rows, *, last: bool) -> None:
+    """PyPSA-Eur's limits, unless the user's own code has written them.
+
+    If this is not the `last` code to run, the user's may still follow. Our row then leaves the name free,
+    and is a little looser, so that the user's takes the whole price.
+    """
+    rules = [
+        rule
+        for rule in carbon_rules.rules(rows.n, rows.horizon)
+        if rule.foreign and f"GlobalConstraint-{rule.row}" not in rows.m.constraints
+    ]
+    if not last:
+        tables.assign(rows.n, "GlobalConstraint", [rule.row for rule in rules], {"mu": np.nan})
+        rules = [replace(rule, constant=rule.constant + _MARGIN * np.abs(rule.constant)) for rule in rules]
+    _define(rows, rules, "GlobalConstraint-" if last else PREFIX)
+
+
+def _define(rows: Rows, rules: list[Rule], prefix: str = "GlobalConstraint-") -> None:
+    if not rules:
         return
     emitters = [emissions.emitters(rows.n, scenario) for scenario in tables.scenarios(rows.n)]
     for scope in dict.fromkeys(rule.scope for rule in rules):
@@ -31,13 +54,12 @@ def define_carbon(rows: Rows) -> None:
         tonnes = _define_emissions(rows, sharing, covered)
         _define_prices(rows, [rule for rule in sharing if rule.kind == "carbon_price"], tonnes)
         limits = [rule for rule in sharing if rule.kind != "carbon_price"]
-        (_define_node_limits if rows.horizon.nodes else _define_limits)(rows, limits, tonnes)
-
-
-def _define_limits(rows: Rows, rules: list[Rule], tonnes: Labels) -> None:
-    for rule in rules:
-        terms = [(rule.years(rows.horizon), tonnes)]
-        rows.add(rule.row, terms, "<=", rule.constant, ("scenario",), summed=True, prefix="GlobalConstraint-")
+        if rows.horizon.nodes:
+            _define_node_limits(rows, limits, tonnes)
+            continue
+        for rule in limits:
+            terms = [(rule.years(rows.horizon), tonnes)]
+            rows.add(rule.row, terms, "<=", rule.constant, ("scenario",), summed=True, prefix=prefix)
 
 
 def _define_node_limits(rows: Rows, rules: list[Rule], tonnes: Labels) -> None:

@@ -9,10 +9,13 @@ import numpy as np
 from pypsa import Network
 
 from pypsa_h2nh3.errors import InputError, ModelWarning
-from pypsa_h2nh3.network import record, tables
+from pypsa_h2nh3.formulation.rows import Rows
+from pypsa_h2nh3.network import carbon_rules, commitment, project, record, tables
 from pypsa_h2nh3.network.horizon import Horizon
 
 _YEAR = 8760.0
+# A bus has about an equal share of the gap. Its figures are sound to 1 % if it costs 100 times that share.
+_PINNED, _WIDEST = 100.0, 1e-5
 _RANGES = ((tables.MIN_LEVEL, tables.MAX_LEVEL), ("p_min_pu", "p_max_pu"), ("e_min_pu", "e_max_pu"))
 
 
@@ -21,8 +24,77 @@ def check(n: Network, horizon: Horizon) -> None:
     if faults := [*_gaps(n, horizon), *_lost_rules(n), *_crossed_ranges(n), *_unfair_nodes(horizon)]:
         more = f"\n… and {len(faults) - 10} more." if len(faults) > 10 else ""
         raise InputError("\n".join(faults[:10]) + more)
-    for doubt in _doubts(n, horizon):
-        warnings.warn(doubt, ModelWarning, stacklevel=4)
+    for doubts in (_doubts, _chained_periods, _unused_commitment, _uncharged_upkeep, _coarse_steps):
+        for doubt in doubts(n, horizon):
+            warnings.warn(doubt, ModelWarning, stacklevel=4)
+
+
+def check_global_constraints(rows: Rows) -> None:
+    """Warn of each global constraint for which the finished model has no row."""
+    n, table = rows.n, tables.static(rows.n, "GlobalConstraint")
+    period = table["investment_period"]
+    known = {rule.row for rule in carbon_rules.rules(n, rows.horizon)}
+    placeholder = (table["type"].fillna("") == "") & (table["constant"].fillna(0.0) == 0)  # holds a dual
+    outside = period.isin(n.periods) & ~period.isin(rows.horizon.periods)
+    for name in table.index[~placeholder & ~outside & ~table["type"].isin(carbon_rules.KINDS)]:
+        if name not in known and f"GlobalConstraint-{name}" not in rows.m.constraints:
+            warnings.warn(
+                f"GlobalConstraint {name!r} of type {table.at[name, 'type']!r} is not enforced: nothing "
+                "here knows such a limit, or it covers no component. Check its type, carrier_attribute, "
+                f"sense and period, or add the row 'GlobalConstraint-{name}' in extra_functionality.",
+                ModelWarning,
+                stacklevel=4,
+            )
+
+
+def _chained_periods(n: Network, horizon: Horizon) -> Iterator[str]:
+    """PyPSA's commitment runs on from the last snapshot of one period into the first of the next."""
+    for component in tables.CONVERTERS if len(horizon.periods) > 1 else ():
+        table = tables.static(n, component)
+        table = table[table["committable"] & table["active"]]
+        for attr in ("min_up_time", "min_down_time"):
+            if len(names := table.index[table[attr] > 1]):
+                yield (
+                    f"{component} {tables.some(names)}: with committable=True, {attr} reaches from the end "
+                    "of one investment period into the next, and can force a unit on or off there for "
+                    "years. h2.add_commitment keeps the periods apart."
+                )
+
+
+def _unused_commitment(n: Network, horizon: Horizon) -> Iterator[str]:
+    for component in tables.CONVERTERS:
+        committed = list(tables.having(n, component, commitment.UNIT_SIZE))
+        for attr, names in commitment.unused(n, component, committed).items() if committed else ():
+            option = commitment.OPTION_OF.get(attr)
+            cure = f"Give it as one `{option}`." if option else "A period's first snapshot has no past."
+            yield f"{component} {tables.some(names)}: add_commitment's units do not use {attr}. {cure}"
+
+
+def _coarse_steps(n: Network, horizon: Horizon) -> Iterator[str]:
+    """A rule holds for a snapshot's mean, which hides what happens within it."""
+    longest = horizon.step.max()
+    for name, rule in record.read(n, project.GREEN).items():
+        if longest > {"hourly": 1.0, "monthly": 744.0}.get(rule.get("matching"), np.inf) + 1e-6:
+            yield (
+                f"Green rule {name!r}: matching={rule['matching']!r} holds only over whole snapshots, "
+                f"which last up to {longest:g} h. That is a looser rule, so the plan may break the real one."
+            )
+    for name, grid in record.read(n, project.GRIDS).items():
+        if "demand_charge" in grid and longest > 1.0 + 1e-6:
+            yield (
+                f"Grid connection {name!r}: the demand_charge is paid on means over up to {longest:g} h, "
+                "which are below the peaks that a meter sees."
+            )
+
+
+def _uncharged_upkeep(n: Network, horizon: Horizon) -> Iterator[str]:
+    for component in tables.NOMINAL:
+        names = tables.piecewise(n, component, "capital_cost")
+        if len(names := names[tables.values(n, component, "fom_cost", names).any(axis=0)]):
+            yield (
+                f"{component} {tables.some(names)}: PyPSA charges no fom_cost beside a piecewise "
+                "capital_cost. Add it to the curve."
+            )
 
 
 def _gaps(n: Network, horizon: Horizon) -> Iterator[str]:
@@ -108,6 +180,20 @@ def crossed_limits(n: Network) -> list[str]:
             f"{component} {name!r} has {nominal}_min above {nominal}_max." for name in table.index[crossed]
         ]
     return found[:10]
+
+
+def unpinned_buses(n: Network, gap: float) -> str:
+    """A sentence on the loads whose whole cost is lost in a solved network's gap; or nothing."""
+    loads = tables.static(n, "Load")
+    energy = np.nan_to_num(np.abs(tables.series(n, "Load", "p", loads.index))).mean(axis=(0, 1))
+    by_bus = loads.assign(energy=energy).query("energy > 0").groupby("bus")["energy"].sum()
+    small = by_bus[by_bus < _PINNED * min(gap, _WIDEST) * by_bus.mean()]
+    if small.empty:
+        return ""
+    return (
+        f"The load at {tables.some(small.index)} is so small beside the rest that a gap of {gap:.0e} does "
+        "not pin the sizes and prices there. Solve that part alone, or use solver='highs'."
+    )
 
 
 def _doubts(n: Network, horizon: Horizon) -> Iterator[str]:

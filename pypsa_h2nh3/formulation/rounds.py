@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pypsa_h2nh3.checkpoint import is_from_first_release
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.formulation import arrays, nonconvex, other_solvers
 from pypsa_h2nh3.formulation.rows import ABSENT, Rows
@@ -21,7 +22,7 @@ def solve(rows: Rows, options: Options) -> tuple[arrays.Arrays, Outcome]:
     """The model as it was last solved, and the outcome."""
     m, model, method = rows.m, arrays.to_arrays(rows), options.method
     if options.folder is not None:
-        model = arrays.in_name_order(m, model)
+        model = arrays.in_fixed_order(m, model, rows_by_name=is_from_first_release(options.folder))
     if options.settings.solver in other_solvers.OWN_SOLVERS and arrays.is_plain(m):
         return model, enforce(model.problem, model.tags, ordered_sets(rows, model), options, run.solve)
     if method not in ("auto", "direct"):

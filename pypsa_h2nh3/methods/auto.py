@@ -8,11 +8,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-import psutil
 
 from pypsa_h2nh3.executor import usable_workers
 from pypsa_h2nh3.methods.benders.subproblem import YEAR_LONG
-from pypsa_h2nh3.methods.blocks import CUTS, BlockProblem, assign, cut, default_cut
+from pypsa_h2nh3.methods.blocks import CUTS, assign, cut, default_cut
+from pypsa_h2nh3.methods.direct import free_memory
 from pypsa_h2nh3.methods.types import Options, Tags
 from pypsa_h2nh3.solvers.problem import Problem
 
@@ -32,11 +32,10 @@ BYTES_PER_ENTRY = 400  # of the direct method's solver process
 class Choice:
     reason: str
     method: str = "direct"
-    parts: BlockProblem | None = None  # the cut, where it has been made already
 
 
 def fits_in_memory(problem: Problem) -> bool:
-    return bool(BYTES_PER_ENTRY * problem.matrix.nnz <= psutil.virtual_memory().available)
+    return bool(BYTES_PER_ENTRY * problem.matrix.nnz <= free_memory(problem))
 
 
 def choose(problem: Problem, tags: Tags, options: Options) -> Choice:
@@ -50,7 +49,7 @@ def choose(problem: Problem, tags: Tags, options: Options) -> Choice:
     if blocks < 2:
         return Choice("a cut by time is slower than solving the model whole")
     workers = min(usable_workers(options.workers, options.client), blocks)
-    needed, free = BYTES_PER_ENTRY * problem.matrix.nnz, psutil.virtual_memory().available
+    needed, free = BYTES_PER_ENTRY * problem.matrix.nnz, free_memory(problem)
     if needed > free:
         reason = f"the whole model needs about {needed / 1e9:.1f} GB, and {free / 1e9:.1f} GB are free"
     elif workers >= LEAST_WORKERS:
@@ -63,7 +62,7 @@ def choose(problem: Problem, tags: Tags, options: Options) -> Choice:
     )
     if prices > MOST_PRICES:
         return Choice(f"its blocks share {prices} capacities and limits, too many for column generation")
-    return Choice(reason, "dantzig-wolfe", parts)
+    return Choice(reason, "dantzig-wolfe")
 
 
 def _blocks(tags: Tags, options: Options) -> tuple[tuple[str, ...], int]:

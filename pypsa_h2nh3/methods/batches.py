@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from pypsa_h2nh3.checkpoint import stored_as
 from pypsa_h2nh3.executor import open_executor
 from pypsa_h2nh3.methods.blocks import Block
 from pypsa_h2nh3.methods.types import Options
@@ -35,7 +36,7 @@ class Batches:
         self, question: Callable[..., Reply], arguments: Sequence[tuple[Floats, ...]]
     ) -> list[Reply]:
         """The same, with each block's own arguments."""
-        requests = [(question.__name__, [arguments[index] for index in group]) for group in self._groups]
+        requests = [(question, [arguments[index] for index in group]) for group in self._groups]
         return [reply for replies in self._executor.map(_answer, requests) for reply in replies]
 
 
@@ -58,5 +59,8 @@ def _build(build: Callable[[Block], Any], blocks: Sequence[Block]) -> list[Any]:
     return [build(block) for block in blocks]
 
 
-def _answer(batch: Sequence[Any], question: str, arguments: Sequence[tuple[Floats, ...]]) -> list[Any]:
-    return [getattr(subproblem, question)(*each) for subproblem, each in zip(batch, arguments, strict=True)]
+@stored_as("_answer")
+def _answer(
+    batch: Sequence[Any], question: Callable[..., Any], arguments: Sequence[tuple[Floats, ...]]
+) -> list[Any]:
+    return [question(subproblem, *each) for subproblem, each in zip(batch, arguments, strict=True)]

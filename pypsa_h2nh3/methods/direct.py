@@ -4,16 +4,14 @@ from __future__ import annotations
 
 import math
 import time
-import warnings
 from contextlib import ExitStack
 from dataclasses import replace
 
 import psutil
 
 from pypsa_h2nh3.checkpoint import Checkpoint
-from pypsa_h2nh3.errors import ModelWarning
 from pypsa_h2nh3.executor import memory_limit, usable_workers
-from pypsa_h2nh3.methods.progress import Log, say
+from pypsa_h2nh3.methods.progress import Log
 from pypsa_h2nh3.methods.types import Options, Outcome, Tags
 from pypsa_h2nh3.solvers import child
 from pypsa_h2nh3.solvers.check import SMALLEST_GAP, certify
@@ -59,12 +57,7 @@ def whole(problem: Problem, options: Options, tags: Tags | None) -> Outcome:
             return log.outcome(found)
     found = _watched(problem, options, None if tags is None else tags.timeline(len(problem.cost)), log)
     if checkpoint is not None and found.primal is not None:
-        try:
-            checkpoint.keep(found.primal, found.dual)
-        except OSError as error:
-            warnings.warn(
-                f"checkpoint: the plan could not be stored there. {error}", ModelWarning, stacklevel=2
-            )
+        checkpoint.keep(found.primal, found.dual)
     return log.outcome(found)
 
 
@@ -150,10 +143,7 @@ class _Relay(Monitor):
     def keep(self, state: State) -> None:
         if self._checkpoint is not None:
             start = time.monotonic()
-            try:
-                self._checkpoint.keep_iterate(*state)
-            except OSError as error:
-                say(f"checkpoint: iteration {state.number} could not be stored. {error}")
+            self._checkpoint.keep_iterate(*state)
             self._due = start + max(_SAVING_SECONDS, (time.monotonic() - start) / _SAVING_SHARE)
 
 

@@ -9,6 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import sparse
 
+from pypsa_h2nh3.checkpoint import stored_as
 from pypsa_h2nh3.executor import Vector
 from pypsa_h2nh3.methods.blocks import Block
 from pypsa_h2nh3.methods.elastic import directions
@@ -30,6 +31,7 @@ SLOW_FACTOR, SLOW_SECONDS = 3.0, 5.0
 _warm: WeakKeyDictionary[Pricer, int] = WeakKeyDictionary()
 
 
+@stored_as("pypsa_h2nh3.methods.pricing.Column")
 @dataclass(frozen=True)
 class Column:
     """A block's plan or direction, and all that the master needs to know of it."""
@@ -52,6 +54,7 @@ class Column:
         )
 
 
+@stored_as("pypsa_h2nh3.methods.pricing.Proposal")
 @dataclass(frozen=True)
 class Proposal:
     """A block's answer to prices."""
@@ -83,6 +86,7 @@ class Pricer:
         self._solver: Solver | None = None
         self._slowest = 0.0
 
+    @stored_as("Pricer.price")
     def price(self, prices: Floats, weight: float, tolerance: float) -> Proposal:
         """Minimise `weight` times the block's cost, less what it earns in the joint rows at `prices`."""
         problem = self._block.problem

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from pypsa_h2nh3.checkpoint import Checkpoint, check_folder
+from pypsa_h2nh3.checkpoint import Checkpoint, check_folder, is_from_first_release
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.executor import Lost
 from pypsa_h2nh3.methods import benders, consensus
@@ -23,7 +23,9 @@ from pypsa_h2nh3.methods.integer import Variant, branch_and_price
 from pypsa_h2nh3.methods.linking import link
 from pypsa_h2nh3.methods.progress import say
 from pypsa_h2nh3.methods.types import Options, Outcome, Tags
+from pypsa_h2nh3.solvers.check import is_feasible
 from pypsa_h2nh3.solvers.problem import Problem, Solution
+from pypsa_h2nh3.solvers.scaling import usual_units
 from pypsa_h2nh3.solvers.solve import share_options
 from pypsa_h2nh3.solvers.validation import validate as validate_problem
 
@@ -81,20 +83,29 @@ def _automatic(problem: Problem, tags: Tags, options: Options) -> Outcome:
     if options.progress:
         say(f"auto: using {choice.method}, because {choice.reason}.")
     chosen = replace(options, method=choice.method)
-    if choice.parts is None:
-        decomposed = _decomposed(problem, tags, chosen, AUTO_PATIENCE)
-    else:
-        decomposed = _column_generation(choice.parts, chosen, AUTO_PATIENCE)
-    decomposed = replace(decomposed, reason=choice.reason)
+    decomposed = replace(_decomposed(problem, tags, chosen, AUTO_PATIENCE), reason=choice.reason)
     if decomposed.solution.status not in ("feasible", "failed"):
         return decomposed
-    del choice
     if options.progress:
         say(f"auto: solving the whole model instead. {decomposed.solution.message}")
     return _better(replace(attempt(problem, options, tags), reason=f"{chosen.method} stalled"), decomposed)
 
 
 def _decomposed(problem: Problem, tags: Tags, options: Options, patience: int = PATIENCE) -> Outcome:
+    """A master problem is solved to absolute tolerances, so the model is first put into the usual units."""
+    validate_problem(problem)
+    scaling = None if is_from_first_release(options.folder) else usual_units(problem, tags.snapshot >= 0)
+    if scaling is None:
+        return _by_blocks(problem, tags, options, patience)
+    outcome = _by_blocks(scaling.apply(problem), tags, options, patience)
+    found = scaling.undo(outcome.solution)
+    if found.primal is not None and not is_feasible(problem, found.primal):
+        message = "The plan fails the check in the model's own units; method='direct' may do better."
+        found = Solution("failed", bound=found.bound, solver=found.solver, message=message)
+    return replace(outcome, solution=found)
+
+
+def _by_blocks(problem: Problem, tags: Tags, options: Options, patience: int) -> Outcome:
     """`patience` is that of column generation."""
     if options.method != "dantzig-wolfe":
         return _on_linked_blocks(problem, tags, options)
@@ -190,9 +201,8 @@ def _usual_cut(method: str, tags: Tags) -> tuple[str, ...]:
 def _iterate(
     problem: Problem, blocks: Sequence[Block], method: Callable[..., Any], options: Options, patience: int
 ) -> Outcome:
-    # Here, so that a bad model or solver option is an `InputError` before any cluster starts.
+    # Here, so that a bad solver option is an `InputError` before any cluster starts.
     share_options(options.settings)
-    validate_problem(problem)
     title = f"{len(blocks)} blocks, from {blocks[0].name} to {blocks[-1].name}"
     options = _with_checkpoint(problem, options, title)
     try:

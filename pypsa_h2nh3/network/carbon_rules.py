@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,8 @@ from pypsa_h2nh3.network import record, tables
 from pypsa_h2nh3.network.horizon import Horizon
 
 KINDS = ("carbon_cap", "carbon_budget", "carbon_price")
+# The types that PyPSA-Eur writes, which PyPSA does not enforce, and what each means here.
+_PYPSA_EUR = {"co2_atmosphere": "carbon_cap", "Co2Budget": "carbon_budget"}
 Scope = tuple[tuple[str, ...] | None, tuple[str, ...] | None]  # buses, carriers
 
 
@@ -26,6 +29,7 @@ class Rule:
     stages: NDArray[np.bool_]
     constant: NDArray[np.float64]  # by scenario
     scope: Scope
+    foreign: bool = False  # written by PyPSA-Eur, whose own code may enforce it
 
     def years(self, horizon: Horizon) -> NDArray[np.float64]:
         """How many times a limit counts each stage's yearly emissions."""
@@ -61,4 +65,22 @@ def rules(n: Network, horizon: Horizon) -> list[Rule]:
             scope.append(None if names is None else tuple(names))
         if stages.any():
             found.append(Rule(row, name, kind, stages, constant, (scope[0], scope[1])))
-    return found
+    return [*found, *_foreign(n, horizon)]
+
+
+def _foreign(n: Network, horizon: Horizon) -> Iterator[Rule]:
+    """PyPSA-Eur's upper limits on what enters the atmosphere's bus; without such a bus, on all emissions."""
+    table = tables.static(n, "GlobalConstraint")
+    table = table[table["type"].isin(list(_PYPSA_EUR)) & (table["sense"] == "<=")]
+    if table.empty or horizon.nodes:
+        return
+    carrier = tables.static(n, "Bus")["carrier"]
+    air = tuple(carrier.index[carrier.map(tables.static(n, "Carrier")["co2_emissions"]) < 0])
+    for row in table.index[table["carrier_attribute"] == "co2_emissions"]:
+        kind, period = _PYPSA_EUR[table.at[row, "type"]], table.at[row, "investment_period"]
+        stages = np.ones(len(horizon.periods), bool)
+        if horizon.staged and not np.isnan(period):
+            stages = horizon.periods == period if kind == "carbon_cap" else horizon.periods <= period
+        constant = tables.values(n, "GlobalConstraint", "constant", [row])[:, 0]
+        if stages.any() and (kind == "carbon_budget" or stages.sum() == 1) and not np.isnan(constant).any():
+            yield Rule(row, row, kind, stages, constant, (air or None, None), foreign=True)

@@ -27,6 +27,18 @@ EMISSION_FACTOR = "h2nh3_emission_factor"  # tonnes for each MWh that a storage 
 STATUS, STARTS, STOPS, STANDBY = "h2nh3_status", "h2nh3_starts", "h2nh3_stops", "h2nh3_standby"
 CHARGING = "h2nh3_charging"
 
+# PyPSA's attributes of a committable row, and the option of `add_commitment` that means the same.
+OPTION_OF = {
+    "start_up_cost": "start_cost",
+    "shut_down_cost": "stop_cost",
+    "stand_by_cost": "wear_cost",
+    "min_up_time": "min_up_time",
+    "min_down_time": "min_down_time",
+    "ramp_limit_start_up": "start_load",
+    "ramp_limit_shut_down": "stop_load",
+}
+_HISTORY = ("up_time_before", "down_time_before", "p_init")
+
 _WHOLE = 1e-5  # of a unit
 
 
@@ -45,6 +57,16 @@ def clashes(n: Network, component: str, names: Sequence[str]) -> Iterator[str]:
             )
     for name in np.array(names)[(tables.series(n, component, "p_min_pu", names) < 0).any(axis=(0, 1))]:
         yield f"{component} {str(name)!r} has a negative p_min_pu, so it does not run one way only."
+
+
+def unused(n: Network, component: str, names: Sequence[str]) -> dict[str, list[str]]:
+    """For each attribute that only PyPSA's own commitment reads, those of these rows that set it."""
+    defaults, found = n.c[component].defaults["default"], {}
+    for attr in (*OPTION_OF, *_HISTORY):
+        usual = np.isclose(tables.series(n, component, attr, names), float(defaults[attr]), equal_nan=True)
+        if not usual.all():
+            found[attr] = [names[i] for i in np.flatnonzero(~usual.all(axis=(0, 1))).tolist()]
+    return found
 
 
 def broken_units(n: Network, component: str, names: Sequence[str], unit: object) -> Iterator[str]:

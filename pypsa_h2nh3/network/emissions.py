@@ -40,7 +40,7 @@ class Emitter:
 def emitters(n: Network, scenario: Any = None) -> list[Emitter]:
     ledger = _Ledger(n, scenario)
     found = [*ledger.sources(), *ledger.converters("Link"), *ledger.converters("Process"), *ledger.loads()]
-    found += ledger.fired_storage()
+    found += [*ledger.sinks(), *ledger.fired_storage()]
     return [emitter for emitter in found if np.abs(emitter.rate).max() > 1e-12]
 
 
@@ -70,6 +70,7 @@ class _Ledger:
         cycles = {"Generator": None, "Store": "e_cyclic", "StorageUnit": "cyclic_state_of_charge"}
         for component, flag in cycles.items():
             table = self.table[component]
+            table = table[table["sign"] > 0]
             if flag is not None:
                 table = table[~(table[flag] | (table[f"{flag}_per_period"] & self.n.has_periods))]
             for name, bus, carrier in zip(table.index, table["bus"], table["carrier"], strict=True):
@@ -119,9 +120,11 @@ class _Ledger:
 
     def sources(self) -> Iterator[Emitter]:
         for component, name, bus, carrier in self._supplies():
-            credit = self._content(bus) if self.fuel.get(bus) in self.declared else 0.0
+            in_air = self._content(bus) < 0
+            credited = in_air or self.fuel.get(bus) in self.declared
+            credit = self._content(bus) * self.table[component].at[name, "sign"] * credited
             rate: Any = self.factor.get(carrier, 0.0)
-            if rate == 0 and credit == 0:
+            if (rate == 0 and credit == 0) or (in_air and component != "Generator"):
                 continue
             if component == "Generator":
                 rate = rate / self._series(component, "efficiency", name)
@@ -131,6 +134,14 @@ class _Ledger:
             out, into = (self._series(component, f"efficiency_{way}", name) for way in ("dispatch", "store"))
             yield self._emitter(component, name, "p_dispatch", rate / out - credit, [bus], carrier)
             yield self._emitter(component, name, "p_store", credit - rate * into, [bus], carrier)
+
+    def sinks(self) -> Iterator[Emitter]:
+        """A generator with a negative `sign` takes from its bus, so on a fuel bus it emits as a load does."""
+        table = self.table["Generator"]
+        for name, (bus, carrier, sign) in table.loc[table["sign"] < 0, ["bus", "carrier", "sign"]].iterrows():
+            own = self.factor.get(carrier, 0.0) / self._series("Generator", "efficiency", name)
+            rate = own if own.any() else -sign * self._content(bus)
+            yield self._emitter("Generator", name, "p", rate, [bus], carrier)
 
     def fired_storage(self) -> Iterator[Emitter]:
         """Compressed air burns fuel as it discharges, so charging takes nothing back."""

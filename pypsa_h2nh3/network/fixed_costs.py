@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from pypsa import Network
 from pypsa.costs import annuity
@@ -24,6 +25,15 @@ class FixedCosts:
     retire: Parts  # [stage, row]: what changes if it retires at the start of that stage
 
 
+def capital_cost(n: Network, component: str) -> pd.Series:
+    """Yearly, for a unit of size. On a piecewise curve it is the mean up to the plan's size."""
+    c = n.c[component]
+    if not len(curved := tables.piecewise(n, component, "capital_cost")):
+        return c.capital_cost
+    on_curve = c.static.index.get_level_values(-1).isin(curved)
+    return c.capital_cost.mask(on_curve, c.static["capital_cost_piecewise_opt"].fillna(0.0))
+
+
 def fixed_costs(n: Network, horizon: Horizon, component: str, names: Sequence[str]) -> FixedCosts:
     """Investment is sunk: retiring stops O&M, forfeits salvage, and spares the years past its life.
 
@@ -37,9 +47,10 @@ def fixed_costs(n: Network, horizon: Horizon, component: str, names: Sequence[st
     extendable = table[f"{tables.NOMINAL[component]}_extendable"].to_numpy(bool)
     may_retire = table.index.isin(tables.having(n, component, tables.RETIREMENT_COST))
     weight = horizon.in_service(table) * horizon.weight[:, None]
-    yearly = n.c[component].capital_cost.reindex(tables.keys(n, names)).to_numpy(float)
+    yearly = capital_cost(n, component).reindex(tables.keys(n, names)).to_numpy(float)
     capital = probability @ yearly.reshape(len(probability), -1) * extendable * weight.sum(axis=0)
-    upkeep = expected("fom_cost") * (extendable | may_retire)
+    curved = table.index.isin(tables.piecewise(n, component, "capital_cost"))
+    upkeep = expected("fom_cost") * ((extendable & ~curved) | may_retire)
     salvage = capital * expected(tables.SALVAGE)
     remaining = weight[::-1].cumsum(axis=0)[::-1]
     rate = record.read(n, "economics").get("discount_rate", 0.0)

@@ -18,7 +18,7 @@ _ABSOLUTE = {
     "e_sum_min": -np.inf,
     "e_sum_max": np.inf,
     **dict.fromkeys(("p_set", "e_set", "p_dispatch_set", "p_store_set", "state_of_charge_set"), np.nan),
-    **dict.fromkeys(("p_init", "p_nom_set", "e_nom_set"), np.nan),
+    **dict.fromkeys(("p_init", "p_nom_set", "e_nom_set", "s_nom_set"), np.nan),
 }
 
 

@@ -105,6 +105,12 @@ def varying(n: Network, component: str, attr: str) -> pd.Index:
     return n.c[component].dynamic[attr].columns.unique(level=-1)
 
 
+def piecewise(n: Network, component: str, attr: str) -> pd.Index:
+    """The components that have a piecewise curve for this attribute."""
+    names, curves = static(n, component).index, n.c[component].piecewise
+    return names[names.isin(curves[attr].columns.unique(level=0))] if attr in curves else names[:0]
+
+
 def outputs(n: Network, component: str) -> pd.Index:
     """The attributes that PyPSA defines as results."""
     defaults = n.c[component].defaults
@@ -188,6 +194,12 @@ def suggest(wrong: Any, known: Iterable[Any]) -> str:
         return f"Did you mean {close[0]!r}?"
     listed = ", ".join(map(repr, names[:12])) + (", …" if len(names) > 12 else "")
     return f"Known: {listed}." if names else "There are none yet."
+
+
+def some(names: Sequence[Any] | pd.Index, shown: int = 3) -> str:
+    """The first few names, for a message."""
+    more = f" and {len(names) - shown} more" if len(names) > shown else ""
+    return ", ".join(repr(str(name)) for name in names[:shown]) + more
 
 
 def require_bus(n: Network, field: str, bus: Any) -> None:

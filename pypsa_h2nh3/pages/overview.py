@@ -9,7 +9,7 @@ import numpy as np
 
 from pypsa_h2nh3.network import record, tables
 from pypsa_h2nh3.pages import energy_plots
-from pypsa_h2nh3.reports import extras, limits, wording
+from pypsa_h2nh3.reports import extras, levelised, limits, wording
 from pypsa_h2nh3.reports.facts import Facts
 
 _MOST_SIZES, _MOST_OF_STUDY = 12, 10
@@ -180,12 +180,14 @@ def cautions(facts: Facts) -> Iterator[str]:
     if np.any(unserved):
         most = " ".join(wording.amount(np.max(unserved), "MWh"))
         yield f"Not all demand is served: {'up to ' * (len(facts.years) > 1)}{most} {facts.a_year} is shed."
-    if lost := sum(facts.result.get("simultaneous_charging", {}).values()):
-        amount = " ".join(wording.amount(lost, "MWh"))
+    if lost := facts.result.get("simultaneous_charging"):
+        amount = " ".join(wording.amount(sum(lost.values()), "MWh"))
         yield (
             f"Storage loses {amount} {facts.a_year} by charging and discharging at once, "
-            "which does not count as curtailed."
+            f"which does not count as curtailed: {tables.some(sorted(lost, key=lost.get, reverse=True))}."
         )
+    if unpaid := facts.attempt("Levelised costs", lambda own: levelised.left_out(own.n)):
+        yield unpaid
     if "risk premium" in facts.costs:
         premium = " ".join(wording.amount(facts.costs["risk premium"].sum(), facts.money))
         yield f"The total cost includes a risk premium of {premium}, which nobody pays."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,13 @@ from numpy.typing import NDArray
 from pypsa import Network
 
 from pypsa_h2nh3.network import emissions, record, tables
+from pypsa_h2nh3.network.fixed_costs import capital_cost
 from pypsa_h2nh3.network.horizon import Horizon
 from pypsa_h2nh3.reports import plan
 from pypsa_h2nh3.reports.memory import remembered
 
 Counted = Callable[[Network, str], NDArray[np.float64]]
+_ROUNDING = 1e-3  # of the demand near an asset, and of its own greatest size
 
 
 def capacities(n: Network) -> pd.DataFrame:
@@ -24,15 +27,59 @@ def capacities(n: Network) -> pd.DataFrame:
     The unit is the asset's `unit` option, or else the one that its sizes or its cost were given in.
     A fuel cell, synthesis, a cracker and co-firing are measured by their output. Trade, offtake and
     co-firing without a retrofit have no size, and show their greatest rate in each period.
-    A scenario tree has a column for each node.
+    A scenario tree has a column for each node. A size that is only the solver's rounding is 0.
     """
-    table, horizon = _table(n, plan.sizes), Horizon.of(n)
+    table, horizon = _table(n, partial(_built, _demand_near(n))), Horizon.of(n)
     for component, name, entry in record.assets(n, "unsized"):
         if (component, name) in table.index:
             flow = tables.series(n, component, "p1" if "rated_on" in entry else "p", [name])
             peaks = np.maximum.reduceat(np.abs(flow).max(axis=(0, 2)), np.flatnonzero(horizon.first))
             table.loc[(component, name), table.columns[:-1]] = peaks
     return table
+
+
+def _built(demand: pd.Series, n: Network, component: str) -> NDArray[np.float64]:
+    """`plan.sizes` without what an interior-point or iterative method leaves where a vertex has zero.
+
+    Such a size is free to be zero, is tiny beside the demand at its buses, and costs less than the gap.
+    """
+    sizes, table, nominal = plan.sizes(n, component), tables.static(n, component), tables.NOMINAL[component]
+    result = record.read(n, "result")
+    if result.get("objective") != n.objective or not result["gap"]:
+        return sizes
+    buses = table[[f"bus{port}" for port in tables.ports(n, component)]]
+    scale = np.fmin(buses.map(demand.get).astype(float).min(axis=1), table[f"{nominal}_max"]).to_numpy()
+    price = capital_cost(n, component).groupby(level=-1).mean().reindex(table.index) + table["fom_cost"]
+    asked = [bool(record.asset(n, component, own).get("min_capacity")) for own in plan.assets(n, component)]
+    free = table[f"{nominal}_extendable"] & (table[f"{nominal}_min"] == 0) & table[f"{nominal}_set"].isna()
+    cheap = price * (Horizon.of(n).weight @ sizes) <= result["gap"] * abs(result["total_cost"])
+    return np.where(
+        (free & cheap & ~np.array(asked, bool)).to_numpy() & (sizes < _ROUNDING * scale), 0.0, sizes
+    )
+
+
+def _demand_near(n: Network) -> pd.Series:
+    """Each bus's peak load and offtake. One without any takes that of its largest neighbour."""
+    buses = tables.static(n, "Bus").index
+    peak, offtake = (
+        np.zeros(len(buses)),
+        [name for _, name, own in record.assets(n) if own.get("role") == "offtake"],
+    )
+    for component, table in (
+        ("Load", tables.static(n, "Load")),
+        ("Generator", tables.static(n, "Generator")),
+    ):
+        table = table if component == "Load" else table[table.index.isin(offtake)]
+        own = np.nan_to_num(np.abs(tables.series(n, component, "p", table.index))).max(axis=(0, 1))
+        np.add.at(peak, buses.get_indexer(table["bus"]), own)
+    branches = (tables.static(n, component) for component in n.branch_components)
+    ends = np.concatenate(
+        [buses.get_indexer(table[["bus0", "bus1"]].to_numpy().ravel()) for table in branches]
+    )
+    here, there = ends, ends.reshape(-1, 2)[:, ::-1].ravel()
+    while (reached := (peak[here] == 0) & (peak[there] > 0)).any():
+        np.maximum.at(peak, here[reached], peak[there[reached]])
+    return pd.Series(peak, buses)
 
 
 def retirements(n: Network) -> pd.DataFrame:

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from pypsa import Network
 
+from pypsa_h2nh3.formulation.rows import PREFIX
 from pypsa_h2nh3.network import carbon_rules, private, tables
 from pypsa_h2nh3.network.carbon_rules import Rule
 from pypsa_h2nh3.network.emissions import emitters
@@ -64,12 +65,7 @@ def carbon_prices(n: Network) -> pd.DataFrame:
 
 def _dual(n: Network, rule: Rule) -> NDArray[np.float64]:
     """After `n.optimize`, the model has the duals that PyPSA does not write with scenarios."""
-    m, key = private.model(n), f"GlobalConstraint-{rule.row}"
-    if m is not None and key in m.constraints:
-        found = m.constraints[key].data
-        return (
-            np.atleast_1d(found["dual"].to_numpy())
-            if "dual" in found
-            else np.full(len(rule.constant), np.nan)
-        )
+    m, keys = private.model(n), (f"GlobalConstraint-{rule.row}", PREFIX + rule.row)
+    if m is not None and (rows := [m.constraints[key].data for key in keys if key in m.constraints]):
+        return 0 * rule.constant + sum(row["dual"].to_numpy() if "dual" in row else np.nan for row in rows)
     return tables.values(n, "GlobalConstraint", "mu", [rule.row])[:, 0]

@@ -7,6 +7,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 from numbers import Integral
 from typing import Any
 
@@ -20,7 +21,7 @@ from pypsa_h2nh3.assets.units import HOURS_A_YEAR, Rating
 from pypsa_h2nh3.errors import InputError, ModelWarning
 from pypsa_h2nh3.network import project, record, tables
 from pypsa_h2nh3.network.horizon import Horizon
-from pypsa_h2nh3.reports import ledger, outlays, plan
+from pypsa_h2nh3.reports import cost, ledger, outlays, plan
 from pypsa_h2nh3.reports.outlays import Calendar, Floats, Outlay, Purchase
 from pypsa_h2nh3.reports.owners import Owners
 
@@ -59,8 +60,9 @@ def cash_flows(
         What loads and offtake pay, or save, for each product: any price that `add_grid_connection` takes.
         A product without a price earns nothing. Trade and exports have their own prices.
     years
-        Of service, for a network without investment periods. By default, the lifetime of the largest
-        investment. What wears out earlier is replaced, and what is left at the end has a residual value.
+        Of service, for a network without investment periods. By default, the lifetime of the ammonia
+        synthesis, else that of the electrolyser, else the longest. What wears out earlier is replaced,
+        and what is left at the end has a residual value.
     """
     given = fields.among(locals(), _PRICES)
     horizon = plan.horizon_of(n)
@@ -78,19 +80,27 @@ def cash_flows(
             "one. Scale the 'objective' and 'generators' columns of n.snapshot_weightings to 8760 h."
         )
         warnings.warn(message, ModelWarning, stacklevel=2)
+    if len(unpaid := cost.of_fixed_sizes(n)):
+        message = (
+            "As in PyPSA's objective, the capital_cost and fom_cost of a fixed size are in no cash flow: "
+            f"{tables.some(unpaid.index.get_level_values('name'))}. To count them, make such a row "
+            "extendable, with its size as its least and greatest."
+        )
+        warnings.warn(message, ModelWarning, stacklevel=2)
     parties = [project.WHOLE, *(owners.names if owners else ())]
     columns: dict[str, Floats] = defaultdict(lambda: np.zeros((len(parties), len(calendar.years))))
     for component, asset, kind, paid in (*revenue, *outlays.outlays(n, calendar, bought)):
         columns[kind][[0, parties.index(owners.of(component, asset))] if owners else 0] -= paid
     if owners:
         columns["trade"][1:] = [calendar.each_year(owners.income(owner)) for owner in owners.names]
-    index = pd.MultiIndex.from_product([parties, calendar.years], names=["party", "year"])
+    dates = calendar.years - (0 if horizon.staged else calendar.years[0])  # from the first order
+    index = pd.MultiIndex.from_product([parties, dates], names=["party", "year"])
     kinds = sorted(columns, key=lambda kind: (kind != outlays.INVESTMENT, kind == outlays.RESIDUAL))
     flows = pd.DataFrame({kind: columns[kind].ravel() for kind in kinds if columns[kind].any()}, index=index)
     flows["net"] = flows.sum(axis=1)
     net, party = flows["net"].to_numpy(float).reshape(len(parties), -1), pd.Index(parties, name="party")
     base = record.read(n, "economics").get("base_year", horizon.periods[0]) if horizon.staged else 0
-    npv = net @ (1 + calendar.rate) ** (base - calendar.years.astype(float))
+    npv = net @ (1 + calendar.rate) ** (base - dates.astype(float))
     return CashFlows(flows, pd.Series(npv, party, name="npv"), pd.Series(map(irr, net), party, name="irr"))
 
 
@@ -123,13 +133,26 @@ def _calendar(n: Network, horizon: Horizon, years: int | None, bought: list[Purc
         return Calendar(
             horizon, np.arange(horizon.periods[0] - 1, horizon.periods[-1] + int(horizon.years[-1])), rate
         )
-    if years is None:
-        finite = [purchase for purchase in bought if math.isfinite(purchase.life)]
-        largest = max(finite, key=lambda purchase: purchase.overnight(rate), default=None)
-        years = min(math.ceil(largest.life), _MOST_YEARS) if largest else _USUAL_YEARS
+    years = _usual_life(n) if years is None else years
     if isinstance(years, bool) or not isinstance(years, Integral) or not 1 <= years <= _MOST_YEARS:
         raise InputError(f"years: must be a whole number from 1 to {_MOST_YEARS}, not {years!r}.")
-    return Calendar(horizon, np.arange(years + 1), rate)
+    lead = math.ceil(max((purchase.lead for purchase in bought), default=0.0) - 1e-9)
+    return Calendar(horizon, np.arange(-lead, years + 1), rate, lead + 1)
+
+
+def _usual_life(n: Network) -> int:
+    """It rests on what may be built, not on the plan, or a small change of a cost could make it jump."""
+    lives: dict[str, list[float]] = defaultdict(list)
+    for component, nominal in tables.NOMINAL.items():
+        table, assets = tables.static(n, component), plan.assets(n, component)
+        life = table.get(tables.LIFETIME, table["lifetime"]).fillna(table["lifetime"])
+        costly = n.c[component].capital_cost.groupby(level=-1).any().reindex(table.index)
+        for name in table.index[
+            table[f"{nominal}_extendable"] & table["active"] & costly & np.isfinite(life)
+        ]:
+            lives[plan.role(n, component, assets[name])].append(life[name])
+    own = lives["ammonia synthesis"] or lives["electrolyser"] or [*chain(*lives.values())]
+    return min(math.ceil(max(own, default=_USUAL_YEARS)), _MOST_YEARS)
 
 
 def _revenue(read: fields.Fields, calendar: Calendar) -> Iterator[Outlay]:
@@ -137,7 +160,9 @@ def _revenue(read: fields.Fields, calendar: Calendar) -> Iterator[Outlay]:
     n, commodity, price = read.n, ledger.commodities(read.n), {}
     for key in read.given:
         product = key.removesuffix("_price")
-        price[product] = np.asarray(prices.by_snapshot(read, key, fields.price(n, Rating.of(product).amount)))
+        price[product] = prices.as_array(
+            prices.by_snapshot(read, key, fields.price(n, Rating.of(product).amount))
+        )
     unused = set(price)
     for component, asset, bus, power in ledger.injections(n):
         if commodity[bus] in price and ledger.is_demand(n, component, asset):

@@ -46,7 +46,7 @@ def costs(n: Network) -> pd.DataFrame:
     """The net present cost: a row for each asset, a column for each kind of cost. Income is negative.
 
     With scenarios or a tree the costs are expected ones. The table adds up to the result's `total_cost`:
-    `other` holds what no column explains, such as start-ups, curves, a risk premium or a user's own terms.
+    `other` holds PyPSA's start-up, stand-by and quadratic costs, and under `System` a user's own terms.
     """
     horizon = plan.horizon_of(n)
     assets = {component: plan.assets(n, component) for component in tables.NOMINAL}
@@ -55,7 +55,7 @@ def costs(n: Network) -> pd.DataFrame:
     booked = result.get("booked", []) if result.get("objective") == n.objective else []
     booked = [*booked, *upkeep.items(n, horizon)]
     items = (*fixed_items(n, horizon), *running_items(n, horizon), *carbon_items(n, horizon), *booked)
-    for component, row, part, value in items:
+    for component, row, part, value in (*items, *_other_items(n, horizon)):
         if value:
             entry = table[component, assets[component][row] if component in assets else row]
             entry[part] = entry.get(part, 0.0) + value
@@ -114,10 +114,52 @@ def running_items(n: Network, horizon: Horizon) -> Iterator[Item]:
         table, assets = n.c[component].static, plan.assets(n, component)
         for attr, result in paid_on.items():
             priced = table.index[table[attr] != 0].unique(level=-1).union(tables.varying(n, component, attr))
+            priced = priced.union(curved := tables.piecewise(n, component, attr))
             price, amount = (tables.series(n, component, key, priced) for key in (attr, result))
+            if len(curved):
+                price[..., priced.get_indexer(curved)] = tables.series(
+                    n, component, f"{attr}_piecewise_opt", curved
+                )
             paid = tables.probabilities(n) @ (weight @ np.nan_to_num(price * amount, copy=False))
             for name, value in zip(priced, paid.tolist(), strict=True):
                 yield component, name, _RUNNING.get(plan.role(n, component, assets[name]), "operation"), value
+
+
+def _other_items(n: Network, horizon: Horizon) -> Iterator[Item]:
+    weight = n.snapshot_weightings["objective"].to_numpy() * horizon.weight[horizon.stage]
+    once = np.ones(len(weight))  # PyPSA does not weight a start
+    switched = (("start_up_cost", "start_up", once), ("shut_down_cost", "shut_down", once))
+    for component, paid_on in _PAID_ON.items():
+        table = tables.static(n, component)
+        committed = table.index[table["committable"] & table["active"]] if "committable" in table else []
+        for attr, result, times in (*switched, ("stand_by_cost", "status", weight)) if len(committed) else ():
+            price, amount = (tables.series(n, component, key, committed) for key in (attr, result))
+            paid = tables.probabilities(n) @ (times @ np.nan_to_num(price * amount))
+            yield from (
+                (component, name, "other", value) for name, value in zip(committed, paid, strict=True)
+            )
+        attr = "marginal_cost_quadratic"
+        names = table.index[table[attr] != 0].union(tables.varying(n, component, attr))
+        price, amount = (tables.series(n, component, key, names) for key in (attr, paid_on["marginal_cost"]))
+        paid = tables.probabilities(n) @ (weight @ np.nan_to_num(price * amount**2))
+        yield from ((component, name, "other", value) for name, value in zip(names, paid, strict=True))
+
+
+def of_fixed_sizes(n: Network) -> pd.Series:
+    """By asset, the present value of the capital and O&M that rows of fixed size state but do not pay."""
+    horizon, found = plan.horizon_of(n), dict[tuple[str, str], float]()
+    for component, nominal in tables.NOMINAL.items():
+        table = tables.static(n, component)
+        fixed = ~table[f"{nominal}_extendable"] & ~table.index.isin(vintages.retired(n, component).index)
+        capital = n.c[component].capital_cost.groupby(level=-1).mean().reindex(table.index)
+        paying = table.index.isin(tables.having(n, component, tables.RETIREMENT_COST))
+        yearly = (capital + table["fom_cost"] * ~paying) * fixed
+        unpaid = yearly[yearly != 0] * (horizon.weight @ plan.sizes(n, component))[yearly != 0]
+        by_asset = unpaid[np.isfinite(unpaid)].groupby(plan.assets(n, component)).sum()
+        found |= {(component, asset): value for asset, value in by_asset.items() if value}
+    return pd.Series(
+        list(found.values()), pd.MultiIndex.from_tuples(found, names=["component", "name"]), float
+    )
 
 
 def carbon_items(n: Network, horizon: Horizon) -> Iterator[Item]:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.network import project, record
-from pypsa_h2nh3.reports import accounts, breakdown, cash, reserves
+from pypsa_h2nh3.reports import accounts, cash, levelised, reserves
 from pypsa_h2nh3.reports import sites as siting
 from pypsa_h2nh3.reports.facts import Facts, once
 
@@ -41,7 +41,7 @@ def cost_breakdown(facts: Facts) -> pd.DataFrame:
     }
     if not products:
         return pd.DataFrame()
-    table = breakdown.cost_breakdown(facts.n, hydrogen="kg", ammonia="t")
+    table = levelised.cost_breakdown(facts.n, hydrogen="kg", ammonia="t")
     rows = [
         (product, component, name, kind, value, facts.levelised[key][1])
         for key, product in products.items()

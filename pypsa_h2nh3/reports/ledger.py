@@ -16,6 +16,7 @@ from pypsa_h2nh3.reports import plan
 from pypsa_h2nh3.reports.cost import costs
 
 PRODUCTS = ("electricity", "hydrogen", "ammonia")
+_ELECTRIC = (*ELECTRIC, "electricity", "low voltage")  # the last is PyPSA-Eur's distribution grid
 PART_OF_ROLE = {
     **dict.fromkeys(("battery", "battery converter"), "battery"),
     **dict.fromkeys(("electrolyser", "fuel cell", "ammonia cracker"), "hydrogen"),
@@ -40,7 +41,7 @@ def commodities(n: Network) -> dict[str, str]:
     """For each bus `electricity`, `hydrogen`, `ammonia`, or "" for anything else."""
     carriers = tables.static(n, "Bus")["carrier"]
     commodity = {
-        bus: substance_at(n, bus) or ("electricity" if carriers[bus] in ELECTRIC else "")
+        bus: substance_at(n, bus) or ("electricity" if carriers[bus] in _ELECTRIC else "")
         for bus in carriers.index
     }
     for *_, role, buses in members(n):  # where our plants take or give power, whatever its carrier is called

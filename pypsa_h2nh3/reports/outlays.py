@@ -16,8 +16,8 @@ from pypsa.costs import annuity
 
 from pypsa_h2nh3.errors import ModelWarning
 from pypsa_h2nh3.network import project, record, tables, vintages
-from pypsa_h2nh3.network.fixed_costs import fixed_costs
-from pypsa_h2nh3.network.horizon import ONLY, Horizon
+from pypsa_h2nh3.network.fixed_costs import capital_cost, fixed_costs
+from pypsa_h2nh3.network.horizon import LEAD_TIME, ONLY, Horizon
 from pypsa_h2nh3.reports import bills, cost, ledger, plan, upkeep
 
 INVESTMENT, RESIDUAL = "investment", "residual value"
@@ -28,18 +28,23 @@ Outlay = tuple[str, str, str, Floats]  # component, asset, kind, and the cost in
 
 @dataclass(frozen=True)
 class Calendar:
-    """The year before service, and then the years of service."""
+    """The `unserved` years in which plants are ordered and built, and then the years of service."""
 
     horizon: Horizon
     years: NDArray[np.int64]
     rate: float
+    unserved: int = 1
 
     def each_year(self, by_stage: Floats) -> Floats:
-        stage = np.searchsorted(self.horizon.periods, self.years[1:], side="right") - 1
-        return np.concatenate([[0.0], by_stage[stage]])
+        stage = np.searchsorted(self.horizon.periods, self.years[self.unserved :], side="right") - 1
+        return np.concatenate([np.zeros(self.unserved), by_stage[stage]])
 
     def serving(self, row: pd.Series) -> Floats:
         return self.each_year(self.horizon.in_service(row.to_frame().T.infer_objects())[:, 0].astype(float))
+
+    def ordered(self, time: float, amount: float, lead: float) -> Floats:
+        """The payment `lead` years earlier that comes to `amount`, with its interest, at `time`."""
+        return self.once(time - lead, amount / (1 + self.rate) ** lead)
 
     def once(self, time: float, amount: float) -> Floats:
         """A payment that falls between two years is discounted to the first."""
@@ -68,7 +73,12 @@ class Purchase:
         stated = self.source.get(tables.LIFETIME, math.nan)
         return float(self.source["lifetime"] if math.isnan(stated) else stated)
 
+    @property
+    def lead(self) -> float:
+        return float(np.nan_to_num(self.source.get(LEAD_TIME, 0.0)))
+
     def overnight(self, rate: float) -> float:
+        """With the interest over its lead time."""
         if not math.isnan(own := self.source["overnight_cost"]):
             return float(own * self.size * self.scale)
         return self.annuity / float(annuity(rate, self.life))
@@ -83,7 +93,7 @@ def purchases(n: Network, horizon: Horizon) -> list[Purchase]:
     for (component, name), scale in scales.items():
         placed[component, assets[component][name]] += scale * plain[component, name]
     for component, nominal in tables.NOMINAL.items():
-        table, capital = tables.static(n, component), n.c[component].capital_cost
+        table, capital = tables.static(n, component), capital_cost(n, component)
         sources = tables.text(table, tables.RETIRED_FROM)
         for name, row in table[table[f"{nominal}_opt"] > 0].iterrows():
             key, source = (component, assets[component][name]), table.loc[sources[name] or name]
@@ -140,11 +150,11 @@ def _rented(n: Network, calendar: Calendar, purchase: Purchase) -> Iterator[tupl
 
 
 def _renewed(n: Network, calendar: Calendar, purchase: Purchase) -> Iterator[tuple[str, Floats]]:
-    """Without periods: bought in year 0 and again after each life. What is left is worth its annuities."""
+    """Without periods: ready in year 0 and again after each life. What is left is worth its annuities."""
     end, life, overnight = int(calendar.years[-1]), purchase.life, purchase.overnight(calendar.rate)
     starts = life * np.arange(math.ceil(end / life - 1e-9))
     for start in starts:
-        yield INVESTMENT, calendar.once(start, overnight)
+        yield INVESTMENT, calendar.ordered(start, overnight, purchase.lead)
     left = overnight * calendar.worth(starts[-1] + life - end) / calendar.worth(life)
     if stack := record.asset(n, purchase.component, purchase.asset).get("stack"):
         changes = stack["life"] * np.arange(1, math.ceil(life / stack["life"] - 1e-9))
@@ -167,7 +177,7 @@ def _by_vintage(n: Network, calendar: Calendar, purchase: Purchase) -> Iterator[
         gross, salvage = (purchase.size * purchase.scale * each[key][0] for key in _CAPITAL)
         opening, overrun = horizon.opening_discount(calendar.rate), (gross + salvage) * source[tables.OVERRUN]
         overnight = (gross - overrun) / opening[horizon.index.get_loc(built)]
-        yield INVESTMENT, calendar.once(built, overnight)
+        yield INVESTMENT, calendar.ordered(built, overnight, purchase.lead)
         if purchase.row.name == source.name:  # what retires early forfeits it
             closing = opening[-1] * (1 + horizon.timing_rate(calendar.rate)) ** (1 - horizon.years[-1])
             yield RESIDUAL, calendar.once(last, salvage / closing)
@@ -175,7 +185,7 @@ def _by_vintage(n: Network, calendar: Calendar, purchase: Purchase) -> Iterator[
     else:
         overnight = purchase.overnight(calendar.rate)
         rent = overnight / calendar.worth(purchase.life)
-        yield INVESTMENT, calendar.once(built - 1, overnight)
+        yield INVESTMENT, calendar.ordered(built - 1, overnight, purchase.lead)
         yield RESIDUAL, calendar.once(last, -rent * calendar.worth(built + purchase.life - 1 - last))
     past_life = np.clip(calendar.years + 1 - built - purchase.life, 0.0, 1.0)
     yield INVESTMENT, rent * past_life * calendar.serving(purchase.row)

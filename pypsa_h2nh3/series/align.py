@@ -18,6 +18,7 @@ from pypsa_h2nh3.series.steps import step_hours
 
 Profile = TypeVar("Profile", pd.Series, pd.DataFrame)
 Floats = NDArray[np.float64]
+_TWO_YEARS = pd.Timedelta(days=700)
 
 
 def align_profile(profile: Profile, n: Any, *, timezone: Any = None, to_timezone: Any = None) -> Profile:
@@ -52,9 +53,21 @@ def align_profile(profile: Profile, n: Any, *, timezone: Any = None, to_timezone
         else:
             place = "the profile" if profile.name is None else f"profile {profile.name!r}"
             own = _on_one_clock(profile, timezone, to_timezone, place)
+            tell_of_other_years(own, n, place)
             aligned = pd.Series(_values(own, snapshots, lengths, place), snapshots, name=profile.name)
     aligned.attrs = {"notes": list(dict.fromkeys([*profile.attrs.get("notes", []), *notes]))}
     return aligned
+
+
+def tell_of_other_years(profile: pd.Series, n: Any, place: str) -> None:
+    """Warn where a series of several years meets scenarios or periods that all take the same one of them."""
+    if not (getattr(n, "has_scenarios", False) or getattr(n, "has_periods", False)):
+        return
+    times, own = n.snapshots.get_level_values(-1), profile.index
+    if not isinstance(times, pd.DatetimeIndex) or own.max() - own.min() < _TWO_YEARS:
+        return
+    if others := own.year.unique().difference(times.year).tolist():
+        note(place, f"all scenarios and periods take the snapshots' dates, so {others} go unused", warn=True)
 
 
 def _on_one_clock(profile: pd.Series, own: Any, wanted: Any, place: str) -> pd.Series:

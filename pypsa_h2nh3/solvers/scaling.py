@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from pypsa_h2nh3.solvers.problem import Floats, Problem
+from pypsa_h2nh3.solvers.problem import Flags, Floats, Problem, Solution, magnitudes
 
 _GEOMETRIC_PASSES = 4
 _RUIZ_PASSES = 6
@@ -36,6 +36,43 @@ class Scaling:
             quadratic=None if problem.quadratic is None else (columns @ problem.quadratic @ columns).tocsc(),
             offset=problem.offset,
         )
+
+    def undo(self, solution: Solution) -> Solution:
+        """A solution of the scaled problem, in the original's units."""
+        primal, dual = (
+            None if values is None else values * factors
+            for values, factors in ((solution.primal, self.columns), (solution.dual, self.rows))
+        )
+        return replace(solution, primal=primal, dual=dual)
+
+
+def usual_units(problem: Problem, flows: Flags) -> Scaling | None:
+    """Powers of 1,000 that make one problem of a model, whether it is in kW, MW or GW. None if all are 1.
+
+    The columns marked as `flows` share a unit, in which the typical quantity is from 30 to 30,000. Any other,
+    such as tonnes or money, gets entries like those of the columns that it meets.
+    """
+
+    def thousands(sizes: Floats | float, least: float) -> Floats:
+        return 1e3 ** np.floor(np.log10(np.where(sizes > 0, sizes, least) / least) / 3 + 1e-9)
+
+    def largest(columns: Floats) -> Floats:
+        return (sizes @ sparse.diags_array(columns)).max(axis=1).toarray().ravel()
+
+    quantity, sizes = typical(problem.row_lower, problem.row_upper), magnitudes(problem.matrix)
+    if not sizes.nnz or (problem.integer.any() and 1 <= quantity < 1e6):  # the searches are tuned to those
+        return None
+    columns = np.where(flows & ~problem.integer, thousands(quantity, 30.0), 0.0)
+    while True:
+        beside = largest(columns)
+        ratios = sparse.diags_array(1 / np.where(beside > 0, beside, np.inf)) @ sizes
+        ratios = ratios.max(axis=0).toarray().ravel()
+        if not (met := (columns == 0) & (ratios > 0) & ~problem.integer).any():
+            break
+        columns[met] = 1 / thousands(ratios[met], 0.05)
+    rows = 1 / thousands(largest(columns), 0.5)
+    columns[columns == 0] = 1.0
+    return None if (rows == 1).all() and (columns == 1).all() else Scaling(rows, columns)
 
 
 def equilibrate(problem: Problem, geometric: bool) -> Scaling:

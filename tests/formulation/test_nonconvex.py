@@ -300,3 +300,13 @@ def test_a_lossy_tanks_plant_does_not_hide_curtailment():
     # The 10 MWh that are missing later take 10 / 0.8 / 0.5.
     assert toy.flow(n, "Link", "p0", "ruled H2 electrolyser") == near([25, 0])
     assert toy.flow(n, "Link", "p0", "ruled H2 fuel cell") == near([0, 10])
+
+
+def test_an_electrolyser_held_at_its_minimum_load_is_named_and_not_its_lossless_tank():
+    n = toy.network([0.0, 1.0])
+    toy.supply(n, "wind", 1, p_max_pu=[1, 0])
+    electrolyser = {"cost": 1, "efficiency": 0.5, "min_load": 0.1, "capacity": 10}
+    h2.add_hydrogen(n, "H2", "grid", electrolyser=electrolyser, tank=toy.FREE, fuel_cell={"cost": 0})
+    toy.solve(n)
+    lost = n.meta["h2nh3"]["result"]["simultaneous_charging"]
+    assert lost == near({"H2 electrolyser at its minimum load, beside H2 fuel cell": 0.75})

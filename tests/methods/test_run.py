@@ -150,7 +150,7 @@ def test_auto_cuts_only_what_suits_and_says_why(monkeypatch):
 
     def whole(problem, tags, **options):
         choice = auto.choose(problem, tags, Options(**options))
-        return choice.parts is None and choice.reason
+        return choice.method == "direct" and choice.reason
 
     assert "integers" in whole(replace(problem, integer=~tags.operational), tags)
     assert "by time" in whole(*pathway(stages=1))

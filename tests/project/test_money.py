@@ -186,3 +186,50 @@ def test_the_irr_is_the_rate_at_which_the_income_was_priced(rate, income):
 @pytest.mark.parametrize("flows", [[0, 0], [1, 1], [-1, -1], [-1, 6, -11, 6], [-100, 230, -132]])
 def test_there_is_no_irr_without_one_single_rate(flows):
     assert math.isnan(irr(np.array(flows, float)))
+
+
+def hydrogen_works(cost=100, periods=None, **options):
+    n = toy.network(0.0, rate=0.1)
+    if periods:
+        h2.set_stages(n, periods, end=periods[-1] + 2)
+    toy.supply(n, "wind", 0, 0)
+    h2.add_pathway(n, "wind", cost=100, lifetime=6, **options)
+    electrolyser = {"cost": cost, "lifetime": 4, "fixed_om": 0, "efficiency": 1, **options}
+    h2.add_hydrogen(n, "H2", "grid", electrolyser=electrolyser, tank=False, fuel_cell=False)
+    h2.add_offtake(n, "buyer", "H2", {2030: 0, 2032: 1} if periods else 1)
+    toy.solve(n)
+    return n
+
+
+def test_with_a_lead_time_the_price_is_paid_early_and_revenue_starts_later():
+    n = hydrogen_works(lead_time=2)
+    flows = h2.cash_flows(n, hydrogen_price=90).flows.loc["project"]
+    assert flows["investment"].to_dict() == near(dict.fromkeys(range(7), 0) | {0: -200})
+    assert flows["revenue"].tolist() == near([0, 0, 0, 90, 90, 90, 90])
+    even = h2.cash_flows(n, hydrogen_price=h2.levelised_costs(n)["lcoh"])
+    assert [even.npv["project"], even.irr["project"]] == near([0, 0.1])
+
+
+def test_with_periods_a_lead_time_moves_the_payment_and_keeps_its_value():
+    n = hydrogen_works(periods=[2030, 2032], lead_time=2)
+    cash = h2.cash_flows(n)
+    assert cash.flows.at[("project", 2029), "investment"] == near(-200)
+    assert cash.npv["project"] == near(-n.objective)
+
+
+def test_the_years_of_a_project_do_not_follow_its_costs():
+    values = [
+        h2.cash_flows(hydrogen_works(cost), hydrogen_price=90).npv["project"] for cost in (99, 100, 101)
+    ]
+    assert np.diff(values).tolist() == near([-1, -1])
+
+
+def test_pypsas_system_cost_lacks_the_weights_of_fixed_upkeep():
+    """The manual says so, and gives the sum that is right."""
+    n = toy.network(10.0, periods=[2030, 2040], weights=[8, 5])
+    toy.supply(n, "wind", 1, 0)
+    h2.add_pathway(n, "wind", cost=100, lifetime=20, fixed_om=0.1)
+    total, statistics = toy.solve(n), n.statistics
+    lacking = statistics.fom().sum() @ (n.investment_period_weightings["objective"] - 1)
+    assert lacking == near(100 * (7 + 4))
+    assert statistics.system_cost().sum().sum() + lacking == near(total)

@@ -1,7 +1,8 @@
 import math
 
+import numpy as np
 import pytest
-from toy import YEARLY, near, network, solve, supply
+from toy import YEARLY, near, network, sizes, solve, supply
 
 import pypsa_h2nh3 as h2
 
@@ -116,3 +117,130 @@ def test_a_users_own_electrolyser_and_turbine_count_as_hydrogen():
     n.add("Load", "works", bus="gas", p_set=5)
     solve(n)
     assert known(n) == near({"lcoe": 16, "lcoe_generation": 4, "lcoh": 8, "lcos_hydrogen": 16})
+
+
+def works(scale=1.0, seed=0):
+    """Wind, gas, a battery and tanks serve a town, a heat pump and buyers of hydrogen and ammonia."""
+    rng = np.random.default_rng(seed)
+    n = network((scale * rng.uniform(5, 10, 6)).tolist())
+    n.add("Bus", ["gas", "heat"], carrier=["gas", "heat"])
+    supply(n, "well", rng.uniform(20, 40) / scale, 100 * scale, bus="gas")
+    wind = {"p_max_pu": rng.uniform(0, 1, 6).round(1), "p_nom_extendable": True, "capital_cost": 20 / scale}
+    supply(n, "wind", 0, 0, **wind)
+    n.add("Link", "turbine", bus0="gas", bus1="grid", efficiency=0.5, p_nom=100 * scale)
+    n.add("Link", "pump", bus0="grid", bus1="heat", efficiency=3, p_nom=100 * scale)
+    n.add("Load", "homes", bus="heat", p_set=6 * scale)
+    h2.add_battery(n, "battery", "grid", max_hours=1, round_trip_efficiency=0.9, **part(9 / scale))
+    cell = part(3 / scale, efficiency=0.5)
+    h2.add_hydrogen(n, "H2", "grid", electrolyser=part(8 / scale), tank=part(1 / scale), fuel_cell=cell)
+    h2.add_ammonia(n, "NH3", "grid", "H2", synthesis=part(7 / scale, marginal_cost=0), tank=part(0.5 / scale))
+    h2.add_offtake(n, "ship", "NH3", 20 * scale, timing="flat")
+    h2.add_offtake(n, "steel", "H2", 10 * scale, timing="flat")
+    return n
+
+
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.thorough)])
+def test_an_unconnected_part_changes_no_figure_of_another(seed):
+    n = works(seed=seed)
+    solve(n)
+    alone = h2.levelised_costs(n)
+    n.add("Bus", ["warm", "island"], carrier=["heat", "AC"])
+    supply(n, "boiler", 70, bus="warm", committable=True, start_up_cost=900, up_time_before=0)
+    supply(n, "diesel", 300, bus="island")
+    n.add("Load", ["bath", "huts"], bus=["warm", "island"], p_set=[50, 0])
+    solve(n)
+    assert known(n) == near(alone.dropna().to_dict())
+    n.c.loads.static.loc["huts", "p_set"] = 40.0
+    solve(n)
+    shared = ["lcoe", "lcoe_generation"]  # means over all electricity
+    assert h2.levelised_costs(n).drop(shared).dropna().to_dict() == near(
+        alone.drop(shared).dropna().to_dict()
+    )
+
+
+@pytest.mark.parametrize(("seed", "scale"), [(0, 1e3), pytest.param(1, 1e-3, marks=pytest.mark.thorough)])
+def test_a_change_of_units_changes_no_result(seed, scale):
+    usual, other = works(seed=seed), works(scale, seed)
+    assert solve(other) == near(solve(usual))
+    assert {key: value * scale for key, value in known(other).items()} == near(known(usual))
+    assert sizes(other, "wind")[0] / scale == near(sizes(usual, "wind")[0])
+
+
+def test_hydrogen_from_a_reformer_costs_what_its_gas_does():
+    n = network(10.0)
+    supply(n, price=99)
+    n.add("Bus", ["gas", "H2"], carrier=["gas", "H2"])
+    supply(n, "well", 30, bus="gas")
+    n.add("Link", "reformer", bus0="gas", bus1="H2", efficiency=0.75, p_nom=100)
+    n.add("Load", ["works", "homes"], bus=["H2", "gas"], p_set=[3, 50])
+    solve(n)
+    assert known(n) == near({"lcoh": 40, "lcoe": 99, "lcoe_generation": 99})
+
+
+def test_a_product_pays_for_storing_its_carbon_and_heat_pays_for_its_power():
+    n = network(10.0)
+    supply(n, price=5)
+    n.add("Bus", ["H2", "heat", "ground"], carrier=["H2", "heat", "co2 stored"])
+    n.add("Store", "ground", bus="ground", e_nom_extendable=True, capital_cost=20)
+    ports = {"bus1": "H2", "efficiency": 0.5, "bus2": "ground", "efficiency2": 0.1}
+    n.add("Link", "maker", bus0="grid", p_nom=100, **ports)
+    n.add("Link", "pump", bus0="grid", bus1="heat", p_nom=100, efficiency=3, marginal_cost=7)
+    n.add("Load", ["works", "homes"], bus=["H2", "heat"], p_set=[3, 30])
+    solve(n)
+    assert known(n) == near({"lcoh": 2 * 5 + 0.2 * 20, "lcoe": 5, "lcoe_generation": 5})
+
+
+def test_a_plant_that_only_exports_to_a_town_does_not_pay_for_the_towns_diesel():
+    n = network()
+    supply(n, "wind", 2, 10)
+    n.add("Bus", "town")
+    n.add("Line", "cable", bus0="grid", bus1="town", x=1, s_nom_extendable=True, capital_cost=1)
+    supply(n, "diesel", 300, bus="town")
+    n.add("Load", "town", bus="town", p_set=20)
+    h2.add_hydrogen(n, "H2", "grid", electrolyser=part(1, efficiency=0.5), tank=False, fuel_cell=False)
+    h2.add_offtake(n, "buyer", "H2", 2)
+    solve(n)
+    assert h2.levelised_costs(n)[["lcoh", "lcoe"]].tolist() == near([2 * (2 + 1), (6 * 3 + 14 * 300) / 20])
+
+
+def test_a_battery_for_the_night_costs_nothing_to_hydrogen_that_is_made_by_day():
+    n = night()
+    h2.add_battery(n, "battery", "grid", max_hours=1, round_trip_efficiency=1, **part(3))
+    h2.add_hydrogen(n, "H2", "grid", electrolyser=part(1, efficiency=0.5), tank=False, fuel_cell=False)
+    h2.add_offtake(n, "buyer", "H2", 2)
+    solve(n)
+    assert h2.levelised_costs(n)[["lcoh", "lcoe"]].tolist() == near([2 * (4 + 1), 4 + 3])
+
+
+def test_an_auxiliary_load_raises_the_cost_of_ammonia():
+    n = h2.build_case("ammonia-plant", {"hours": 168, "weather.years": 1})
+    solve(n)
+    before = h2.levelised_costs(n)["lcoa"]
+    n.add("Load", "auxiliary", bus="site", p_set=2)
+    total, after = solve(n), h2.levelised_costs(n)
+    assert after["lcoa"] > before
+    assert after["lcoa"] * h2.convert(200e3, "t", "MWh", of="ammonia") + after["lcoe"] * 2 * 8760 == near(
+        total
+    )
+
+
+@pytest.mark.parametrize("report", [h2.levelised_costs, h2.cost_breakdown, h2.cash_flows])
+def test_the_costs_of_a_fixed_size_are_told(report):
+    n = network()
+    supply(n, "wind", 1, 10, capital_cost=15, fom_cost=5)
+    h2.add_hydrogen(n, "H2", "grid", electrolyser=part(1, efficiency=0.5), tank=False, fuel_cell=False)
+    h2.add_offtake(n, "buyer", "H2", 2)
+    solve(n)
+    amount = "" if report is h2.cash_flows else " would add 100 to lcoh"
+    with pytest.warns(h2.ModelWarning, match=f"fom_cost of a fixed size.*'wind'{amount}"):
+        report(n)
+
+
+def test_piecewise_costs_are_those_that_the_objective_holds():
+    n = network(15.0)
+    curves = {"capital_cost": {0: 0, 10: 2, 20: 4}, "marginal_cost": 3}
+    n.add("Generator", "wind", bus="grid", p_nom_extendable=True, p_nom_max=20, fom_cost=7, **curves)
+    with pytest.warns(h2.ModelWarning, match="no fom_cost beside a piecewise"):
+        solve(n)
+    paid = h2.costs(n).sum()
+    assert paid[paid != 0].to_dict() == near({"investment": 10 * 2 + 5 * 4, "operation": 45})

@@ -13,7 +13,7 @@ from solvers.examples import INF, island, oracle, problem, random_problem
 from pypsa_h2nh3.solvers import fast
 from pypsa_h2nh3.solvers.barrier import ordering, point, symbolic, teams
 from pypsa_h2nh3.solvers.barrier.analysis import Survey
-from pypsa_h2nh3.solvers.barrier.compiled import threads_map
+from pypsa_h2nh3.solvers.barrier.compiled import compiled, threads_map
 from pypsa_h2nh3.solvers.barrier.factor import Factor
 from pypsa_h2nh3.solvers.barrier.minimum_fill import minimum_fill
 from pypsa_h2nh3.solvers.barrier.solver import Barrier
@@ -286,3 +286,17 @@ def test_a_rough_solve_gives_a_valid_bound_within_its_gap(only_piqp):
     model = replace(model, upper=np.where(np.arange(len(model.cost)) < 3, 1e5, INF))
     optimum, (_, _, bound) = oracle(model)[1], fast.FastPath(model, {}, only_piqp).estimate(1e-3, INF)
     assert optimum * (1 - 2e-3) <= bound <= optimum
+
+
+@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
+def test_a_truncated_file_in_numbas_cache_is_compiled_again(pattern, tmp_path, monkeypatch):
+    def double(x):
+        return 2 * x
+
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
+    assert compiled(double)(2) == 4
+    (path,) = tmp_path.rglob(pattern)
+    path.write_bytes(path.read_bytes()[:40])
+    assert compiled(double)(3) == 6
+    assert (again := compiled(double))(4) == 8
+    assert sum(again.stats.cache_hits.values()) == 1

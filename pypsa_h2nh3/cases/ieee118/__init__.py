@@ -12,7 +12,7 @@ from pypsa_h2nh3.assets import fields, shedding
 from pypsa_h2nh3.cases import sections
 from pypsa_h2nh3.cases.ieee118.assembly import Assembly
 from pypsa_h2nh3.cases.ieee118.nrel import read_nrel
-from pypsa_h2nh3.cases.ieee118.schema import Case
+from pypsa_h2nh3.cases.ieee118.schema import STORES, Case
 from pypsa_h2nh3.cases.ieee118.system import ieee
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.network import tables
@@ -40,6 +40,14 @@ def build(content: Mapping[str, Any], edited: Collection[str]) -> Network:
             system = read_nrel(case.nrel118)
     n = Assembly(case, system).network()
     return _on_tree(n, case) if case.uncertainty else n
+
+
+def unused(content: Mapping[str, Any]) -> dict[str, str]:
+    needs = {"fuels": "cofiring", "tree": "uncertainty"} | dict.fromkeys(STORES, "storage")
+    found = {key: f"{switch} is false" for key, switch in needs.items() if not content[switch]}
+    found |= {"reserves": "commitment is none"} if content["commitment"] == "none" else {}
+    found |= {"weather": "nrel118 is given"} if content["nrel118"] is not None else {}
+    return found | ({} if content["wind"].get("max_units") else {"wind.investment": "wind.max_units is 0"})
 
 
 def _on_tree(n: Network, case: Case) -> Network:

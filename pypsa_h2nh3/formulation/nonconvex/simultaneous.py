@@ -9,10 +9,11 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pypsa_h2nh3.errors import ModelWarning
 from pypsa_h2nh3.formulation.rows import Rows
-from pypsa_h2nh3.network import nonconvex, tables
+from pypsa_h2nh3.network import nonconvex, record, tables
 from pypsa_h2nh3.solvers.problem import Floats
 
 _NOISE = 1e-4  # of all that the store takes
@@ -53,8 +54,24 @@ def _storage_units(rows: Rows) -> Iterator[Flows]:
         yield names[i], taken[..., i], given[..., i], inward[..., i] * outward[..., i]
 
 
+def _plants(rows: Rows, makers: pd.Index, burners: pd.Index, taken: Floats, given: Floats) -> str:
+    """Our plants that run at once, and the first one's minimum load if that is what keeps it running."""
+    assets = tables.asset_of(rows.n, "Link")
+    maker, burner = assets[makers[0]], assets[burners[0]]
+    if record.asset(rows.n, "Link", maker).get("role") not in ("electrolyser", "ammonia synthesis"):
+        return ""
+    serving = rows.horizon.in_service(tables.static(rows.n, "Link").loc[makers])[rows.horizon.stage]
+    least = rows.series("Link", "p_min_pu", list(makers)) * rows.column("Link", "p_nom_opt", list(makers))
+    both = np.minimum(taken, given)
+    forced = both[taken <= 1.01 * (least * serving).sum(axis=2)].sum() > both.sum() / 2
+    return f"{maker}{' at its minimum load' * bool(forced)}, beside {burner}"
+
+
 def _stores(rows: Rows) -> Iterator[Flows]:
-    """Those whose bus has links to and from one other bus. A lossy tank also has the bus that it serves."""
+    """Those whose bus has links to and from one other bus. A lossy tank also has the bus that it serves.
+
+    Where the links are an electrolyser and a fuel cell, they are named, since the tank loses nothing.
+    """
     store_at = {bus: name for name, bus in tables.static(rows.n, "Store")["bus"].items()}
     served = nonconvex.before_pipes(rows.n)
     store_at = {outer: store_at[inside] for inside, outer in served.items()} | store_at
@@ -72,7 +89,7 @@ def _stores(rows: Rows) -> Iterator[Flows]:
         into, out = between[outer, bus], between[bus, outer]
         taken, given = np.maximum(p0[..., into].sum(axis=2), 0), np.maximum(-p1[..., out].sum(axis=2), 0)
         yield (
-            store_at[bus],
+            _plants(rows, links.index[into], links.index[out], taken, given) or store_at[bus],
             taken,
             given,
             efficiency[..., into].mean(axis=2) * efficiency[..., out].mean(axis=2),

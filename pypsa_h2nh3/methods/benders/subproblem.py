@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from pypsa_h2nh3.checkpoint import stored_as
 from pypsa_h2nh3.executor import Vector
 from pypsa_h2nh3.methods.benders.counted import with_links_held
 from pypsa_h2nh3.methods.benders.engines import Cold, Warm
@@ -22,6 +23,7 @@ _EXACT = FEASIBILITY / 5  # the whole plan is checked on a slightly different sc
 _LEAST_WEIGHT = 1e4
 
 
+@stored_as("pypsa_h2nh3.methods.benders.subproblem.Cut")
 @dataclass(frozen=True)
 class Cut:
     """`weight * (the block's cost) >= constant + slope · links` wherever the block is feasible.
@@ -35,6 +37,7 @@ class Cut:
     duals: Vector  # the positions of the priced rows, above their duals
 
 
+@stored_as("pypsa_h2nh3.methods.benders.subproblem.Answer")
 @dataclass(frozen=True)
 class Answer:
     """The block can run at `cost` if its links are moved by `shift`, which is zero if it can as they are."""
@@ -77,6 +80,7 @@ class Subproblem:
         self._held = with_links_held(self._posed, self._copies.start, options) if engine is Warm else None
         self._last: tuple[Floats, Floats] | None = None  # links, and a cheapest plan for them
 
+    @stored_as("evaluate")
     def evaluate(self, links: Floats, penalty: Floats) -> Answer:
         """Run at the least cost and penalty. If that moves the links, find out whether it had to."""
         if self._held is not None and (found := self._held.solve(links)):
@@ -115,10 +119,12 @@ class Subproblem:
         found = nearest.primal if elastic.primal is None else elastic.primal
         return Answer("optimal", float(cost @ found[: len(cost)]), self._shift(found), cuts)
 
+    @stored_as("follow")
     def follow(self, direction: Floats, penalty: Floats) -> Answer:
         """`evaluate` infinitely far along `direction`: the cost is a rate, and the cuts hold everywhere."""
         return Subproblem(self._block, self._settings, homogeneous=True).evaluate(direction, penalty)
 
+    @stored_as("plan")
     def plan(self, links: Floats, penalty: Floats) -> Vector | None:
         """The block's columns in a cheapest plan for these links, if it has one."""
         if self._last is None or not np.array_equal(self._last[0], links):

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from pypsa_h2nh3.checkpoint import stored_as
 from pypsa_h2nh3.executor import Vector
 from pypsa_h2nh3.methods.blocks import Block
 from pypsa_h2nh3.solvers.check import FEASIBILITY, dual_bound, signed_duals
@@ -17,6 +18,7 @@ from pypsa_h2nh3.solvers.solve import Solver
 QP_LIMIT = {"qp_iteration_limit": 2000}
 
 
+@stored_as("pypsa_h2nh3.methods.consensus.subproblem.Cut")
 @dataclass(frozen=True)
 class Cut:
     """`weight · block's cost + prices · copies >= bound` for every plan of the block, as `dual` proves.
@@ -30,6 +32,7 @@ class Cut:
     dual: Vector
 
 
+@stored_as("pypsa_h2nh3.methods.consensus.subproblem.Reply")
 @dataclass(frozen=True)
 class Reply:
     """What one solve of a block found."""
@@ -54,6 +57,7 @@ class Subproblem:
         self._settings = replace(settings, options={**QP_LIMIT, **settings.options})
         self._warm: tuple[Floats, Solver] | None = None
 
+    @stored_as("drawn")
     def drawn(self, centre: Floats, prices: Floats, penalties: Floats) -> Reply:
         """Minimise `cost + prices · copies + ½ penalties · (copies - centre)²`."""
         problem, copies = self._block.problem, self._block.copies
@@ -65,6 +69,7 @@ class Subproblem:
             return Reply(infeasible=solution.status == "infeasible")
         return Reply(copies=solution.primal[copies], cut=self._cut(solution.primal, solution.dual, 1.0))
 
+    @stored_as("held")
     def held(self, trial: Floats, sizes: Floats) -> Reply:
         """The cheapest plan with the copies at `trial`, or else a cut that rules that point out.
 

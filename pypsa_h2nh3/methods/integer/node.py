@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from pypsa_h2nh3.checkpoint import stored_as
 from pypsa_h2nh3.methods.benders.subproblem import Answer, Subproblem
 from pypsa_h2nh3.methods.blocks import Block
 from pypsa_h2nh3.methods.pricing import Column, Proposal, steepest_ray, trimmed
@@ -15,6 +16,7 @@ from pypsa_h2nh3.solvers.problem import Floats, Problem, Solution, SolverSetting
 from pypsa_h2nh3.solvers.solve import Solver, share_options
 
 
+@stored_as("pypsa_h2nh3.methods.integer.node.Effort")
 @dataclass(frozen=True)
 class Effort:
     """A solve ends at this gap, or after this many nodes of branch and bound. With none it only dives."""
@@ -31,6 +33,7 @@ class Node:
         self._block, self._joint, self._settings = block, joint, settings
         self._relaxed = Subproblem(block, settings)
 
+    @stored_as("Node.price")
     def price(self, prices: Floats, weight: float, effort: Effort, lower: Floats, upper: Floats) -> Proposal:
         """The cheapest plan at `prices` with the copies within these limits, and the solver's dual bound."""
         problem = self._within(lower, upper)
@@ -49,11 +52,13 @@ class Node:
             solution.status, self._column(point), self._column(ray), None, bound, solution.message
         )
 
+    @stored_as("Node.run")
     def run(self, links: Floats, effort: Effort) -> Proposal:
         """The cheapest operation with the copies at `links`, and a bound on its cost."""
         solution = self._solve(self._within(links, links), effort)
         return Proposal(solution.status, self._column(solution.primal), bound=solution.bound)
 
+    @stored_as("Node.relax")
     def relax(self, links: Floats, penalty: Floats) -> Answer:
         """The cost at `links` without integers, and cuts."""
         return self._relaxed.evaluate(links, penalty)

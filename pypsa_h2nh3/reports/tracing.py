@@ -1,0 +1,209 @@
+"""Follow each asset's cost along the flows of a plan, by proportional sharing, to the demand that bears it.
+
+What is put into a bus is shared among those who take from it, in proportion to what they take. That is done
+over the whole horizon, so that ties between snapshots change nothing. Stored electricity is shared only
+among those who draw while it is discharged. An asset passes its own cost, and that of its inputs, evenly
+over its output. That makes a Markov chain, whose *states* are the assets. The demands absorb.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pypsa import Network
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.sparse.linalg import splu
+
+from pypsa_h2nh3.network import record, tables
+from pypsa_h2nh3.reports import groups, ledger, plan
+
+Key = tuple[str, str]  # component and asset
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+_IDLE = 1e-6  # of a bus's throughput: an asset below this at all its buses does nothing
+_DRAWING = 0.1  # of its mean: a taker that draws this much while a store discharges has its full share
+_STORES = ("Store", "StorageUnit")
+_TINY = 1e-12  # a weight that counts only where there is no other
+
+
+class Tracing:
+    """`assets` indexes every result. It ends with the costs that belong to no asset."""
+
+    def __init__(self, n: Network, unplaced: Iterable[Key] = ()) -> None:
+        self.buses = tables.static(n, "Bus").index
+        held = groups.commodities(n)
+        units = groups.amount_units(n, held)
+        self.commodity = np.array([held[bus] for bus in self.buses], dtype=object)
+        self._rank = np.array(
+            [2 if own in ledger.PRODUCTS[1:] else units[own] == "MWh" for own in self.commodity]
+        )
+        keys, self.ports, flows = _flows(n, self.buses, held)
+        placed = list(dict.fromkeys(keys))
+        self.assets = pd.MultiIndex.from_tuples(
+            dict.fromkeys([*placed, *unplaced]), names=["component", "name"]
+        )
+        self._asset = self.assets.get_indexer(keys)  # of each state
+        demand = np.array([key[0] == "Load" or plan.role(n, *key) == "offtake" for key in keys])
+        self.ports["demand"] = demand[self.ports["state"]]
+        self.ports["asset"] = self._asset[self.ports["state"]]
+        self.island = _components(self.ports["asset"], len(placed), self.ports["bus"], len(self.buses))[1]
+        self._edges, self._size = self._chain(self._without_idle(flows, demand), demand, len(placed))
+
+    def _without_idle(self, flows: pd.DataFrame, demand: Flags) -> pd.DataFrame:
+        ports = self.ports
+        throughput = ports.groupby("bus")["taken"].transform("sum")
+        working = np.bincount(ports["state"], ports["taken"] + ports["given"] > _IDLE * throughput) > 0
+        return flows[
+            working[flows["source"]] & ~demand[flows["source"]] & (working | demand)[flows["target"]]
+        ]
+
+    def _chain(self, flows: pd.DataFrame, demand: Flags, placed: int) -> tuple[pd.DataFrame, int]:
+        """The transitions and the count of states: assets, each bus's overhead, dead ends, and each cost.
+
+        What reaches no demand, such as a sale, a vent or an idle plant, is a dead end. Its net cost returns
+        to the buses that it draws on, as their overhead, and to the plants whose by-products it takes.
+        """
+        ports, count, buses = self.ports, len(demand), len(self.buses)
+        rank = pd.Series(self._rank[flows["bus"]], flows.index)
+        flows = flows[rank == rank.groupby(flows["source"]).transform("max")]  # by-products bear nothing
+        backwards = _matrix(flows["target"], flows["source"], 1.0, count)
+        sinks = ports.loc[ports["demand"] & (ports["taken"] > 0), "state"].unique()
+        useful = np.zeros(count, bool)
+        if len(sinks):
+            useful = np.isfinite(dijkstra(backwards, indices=sinks, min_only=True))
+        ports["useful"] = useful[ports["state"]]
+        takers = ports[ports["useful"] & (ports["taken"] > 0)]
+        live = np.isin(np.arange(buses), takers["bus"])
+        ports = ports[~ports["demand"]].assign(live=lambda own: live[own["bus"]])
+        inside = ports[~ports["useful"] & ~ports["live"]]
+        of_state, of_bus = (
+            count + buses + own for own in _components(inside["state"], count, inside["bus"], buses)
+        )
+        first_cost = 2 * (count + buses)
+        drawing, feeding = ports[~ports["useful"] & ports["live"]], ports[ports["useful"] & ~ports["live"]]
+        stuck = np.flatnonzero(~useful & ~demand)
+        electric = takers[self.commodity[takers["bus"]] == "electricity"]
+        overhead = (electric if len(electric) else takers).groupby("bus")["taken"].sum()
+        output = np.bincount(ports["state"], ports["given"], count)
+        parts = [
+            flows[useful[flows["source"]]],
+            _edges(count + takers["bus"], takers["state"], takers["taken"], takers["bus"]),
+            _edges(stuck, of_state[stuck], 1.0),
+            _edges(of_state[drawing["state"]], count + drawing["bus"], drawing["taken"] + _TINY),
+            _edges(of_bus[feeding["bus"]], feeding["state"], feeding["given"] + _TINY),
+            _edges(first_cost + self._asset, np.arange(count), output + _TINY),
+            *(
+                _edges(first_cost + asset, count + overhead.index, overhead)
+                for asset in range(placed, len(self.assets))
+            ),
+        ]
+        edges = pd.concat(parts, ignore_index=True)
+        edges["share"] = edges["weight"] / edges.groupby("source")["weight"].transform("sum")
+        return edges, first_cost + len(self.assets)
+
+    def borne_by(self, takers: Iterable[pd.DataFrame]) -> Floats:
+        """`[asset, selection]`: the share of each asset's cost in what each selection of `ports` takes."""
+        edges = self._edges
+        own = pd.MultiIndex.from_frame(edges[["target", "bus"]])
+        chosen = [own.isin(pd.MultiIndex.from_frame(ports[["state", "bus"]])) for ports in takers]
+        return self._solve(
+            edges, [np.bincount(edges["source"], edges["share"] * at, self._size) for at in chosen]
+        )
+
+    def first_reaching(self, of_bus: NDArray[np.intp], of_asset: Mapping[Key, int], count: int) -> Floats:
+        """`[asset, label]`: where each asset's cost first meets a labelled bus or asset. -1 is no label."""
+        edges = self._edges
+        own = np.full(self._size, -1)
+        own[: len(self._asset)] = [of_asset.get(key, -1) for key in self.assets[self._asset]]
+        edges = edges[own[edges["source"]] < 0]
+        label = np.where(edges["bus"] >= 0, of_bus[edges["bus"]], -1)
+        ends, arrived = edges[label >= 0], np.zeros((count, self._size))
+        np.add.at(arrived, (label[label >= 0], ends["source"]), ends["share"])
+        arrived[own[own >= 0], np.flatnonzero(own >= 0)] = 1.0
+        return self._solve(edges[label < 0], arrived)
+
+    def _solve(self, edges: pd.DataFrame, sides: Any) -> Floats:
+        chain = sparse.eye_array(self._size) - _matrix(
+            edges["source"], edges["target"], edges["share"], self._size
+        )
+        return splu(chain.tocsc()).solve(np.transpose(sides))[-len(self.assets) :]
+
+
+def _flows(
+    n: Network, buses: pd.Index, held: Mapping[str, str]
+) -> tuple[list[Key], pd.DataFrame, pd.DataFrame]:
+    """Each state's asset, the energy at each of its ports, and the energy from one state to another.
+
+    A branch has a state for each direction. Energy is discounted and expected, in MWh.
+    """
+    horizon = plan.horizon_of(n)
+    weight = np.outer(tables.probabilities(n), horizon.hours * horizon.weight[horizon.stage]).ravel()
+    unit_of = {
+        (component, name): (entry["standby"]["component"], entry["standby"]["unit"])
+        for component, name, entry in record.assets(n, "standby")
+    }
+    by_asset: dict[Key, dict[str, Any]] = defaultdict(lambda: defaultdict(float))
+    for component, asset, bus, power in ledger.injections(n):
+        by_asset[unit_of.get((component, asset), (component, asset))][bus] += power.ravel()
+    storing = {bus for key, own in by_asset.items() for bus in own if key[0] in _STORES}
+    storing -= {bus for key, own in by_asset.items() for bus in own if key[0] in ("Generator", "Load")}
+    storing -= {bus for key, own in by_asset.items() for bus in own if key[0] in n.passive_branch_components}
+    storing |= {bus for bus in buses if held[bus] in ledger.PRODUCTS[1:]}
+    keys: list[Key] = []
+    stored: list[bool] = []  # whether a state gives back what was stored
+    at_bus: dict[str, dict[int, Floats]] = defaultdict(dict)
+    for key in list(by_asset):
+        own = by_asset.pop(key)
+        backwards = (next(iter(own.values())) > 0) & (len(own) > 1) & (key[0] != "Generator")
+        for when in (~backwards, backwards):
+            if when.any():
+                for bus, power in own.items():
+                    at_bus[bus][len(keys)] = power * when
+                keys.append(key)
+                drawn = {bus for bus in storing.intersection(own) if own[bus][when].sum() < 0}
+                stored.append(key[0] in _STORES or (key[0] != "Generator" and bool(drawn)))
+    ports, flows = [], []
+    for bus, by_state in at_bus.items():
+        states, power, at = np.array(list(by_state)), np.array(list(by_state.values())), buses.get_loc(bus)
+        given, taken = power.clip(min=0), -power.clip(max=0)
+        ports.append(np.c_[states, np.full(len(states), at), given @ weight, taken @ weight])
+        energy = _shared(given, taken, weight, np.array(stored)[states] & (held[bus] == "electricity"))
+        source, target = np.nonzero(energy)
+        flows.append(np.c_[states[source], states[target], energy[source, target], np.full(len(source), at)])
+    table = pd.DataFrame(np.concatenate(ports), columns=["state", "bus", "given", "taken"])
+    return keys, table.astype({"state": int, "bus": int}), _edges(*np.concatenate(flows).T)
+
+
+def _shared(given: Floats, taken: Floats, weight: Floats, stored: Flags) -> Floats:
+    """`[giver, taker]`: the energy that passes at one bus. `given` and `taken` are `[state, snapshot]`."""
+    output, intake = given @ weight, taken @ weight
+    timed = np.flatnonzero(stored & (output > 0))
+    meanwhile = (given[timed] * weight / output[timed, None]) @ taken.T  # each taker's mean draw
+    claims = np.minimum(intake, meanwhile * weight.sum() / _DRAWING)
+    energy = np.zeros((len(output), len(output)))
+    energy[timed] = output[timed, None] * claims / claims.sum(axis=1, keepdims=True).clip(1e-300)
+    rest = (intake - energy.sum(axis=0)).clip(min=0)
+    energy[~stored] = np.outer(output[~stored], rest / (rest.sum() or 1.0))
+    return energy
+
+
+def _edges(source: Any, target: Any, weight: Any, bus: Any = -1) -> pd.DataFrame:
+    columns = np.broadcast_arrays(*map(np.asarray, (source, target, bus, weight)))
+    table = pd.DataFrame(dict(zip(("source", "target", "bus", "weight"), columns, strict=True)))
+    return table.astype({"source": int, "target": int, "bus": int, "weight": float})
+
+
+def _matrix(rows: Any, columns: Any, values: Any, size: int) -> sparse.csr_array:
+    return sparse.csr_array((np.broadcast_to(values, len(rows)), (rows, columns)), shape=(size, size))
+
+
+def _components(left: Any, lefts: int, right: Any, rights: int) -> list[NDArray[np.intp]]:
+    """The connected component of each vertex on the two sides of a bipartite graph."""
+    graph = _matrix(left, lefts + right, 1.0, lefts + rights)
+    return np.split(connected_components(graph, directed=False)[1], [lefts])
