@@ -54,8 +54,8 @@ def contenders() -> dict[str, Any]:
 
 def contend(name: str, stages: int, grid: str, limit: float, folder: Path) -> None:
     import pypsa_h2nh3 as h2
-    from pypsa_h2nh3.formulation import arrays, build
     from pypsa_h2nh3.methods.types import Options
+    from pypsa_h2nh3.model import arrays, build
     from pypsa_h2nh3.solvers.problem import SolverSettings
 
     solve, start = contenders()[name], time.monotonic()

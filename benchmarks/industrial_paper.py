@@ -20,7 +20,7 @@ import xarray as xr
 import yaml
 
 import pypsa_h2nh3 as h2
-from pypsa_h2nh3.cases.case_file import shipped
+from pypsa_h2nh3.cases.studies import shipped
 
 # The greatest size in MW, MWh or kg; the lifetime; and what makes the case's unit costs those of that unit.
 PLANTS = {

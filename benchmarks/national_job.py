@@ -20,8 +20,8 @@ if job != "solve":
 import pypsa  # noqa: E402
 
 import pypsa_h2nh3 as h2  # noqa: E402
-from pypsa_h2nh3.formulation import arrays, build  # noqa: E402
-from pypsa_h2nh3.solvers import fast, forecast, solve  # noqa: E402
+from pypsa_h2nh3.model import arrays, build  # noqa: E402
+from pypsa_h2nh3.solvers import forecast, interior_point, solve  # noqa: E402
 from pypsa_h2nh3.solvers.problem import SolverSettings  # noqa: E402
 
 
@@ -90,7 +90,7 @@ def factor(name: str) -> dict[str, Any]:
 def awkward(first: str, end: str) -> dict[str, Any]:
     """The networks are small, so that HiGHS is quick. The barrier method is made to take them."""
     make = runpy.run_path(str(Path(__file__).parents[1] / "tests" / "awkward.py"))["awkward_network"]
-    fast.load_barrier()
+    interior_point.load_barrier()
     runs = []
     for seed in range(int(first), int(end)):
         own, found = model(make(seed)), {"seed": seed}
@@ -98,8 +98,8 @@ def awkward(first: str, end: str) -> dict[str, Any]:
         for way in ("highs", "auto", "barrier"):
             start = time.process_time()
             if way == "barrier":
-                with patch.multiple(fast, OWN_FROM=0, _HEAVY=0):
-                    answer = fast.FastPath(problem, {}, timeline=timeline).solve(
+                with patch.multiple(interior_point, OWN_FROM=0, _HEAVY=0):
+                    answer = interior_point.InteriorPoint(problem, {}, timeline=timeline).solve(
                         problem.cost, 1e-7, 1e-4, inf
                     )
             else:
@@ -115,6 +115,6 @@ jobs = {
     "export": export,
     "factor": factor,
     "awkward": awkward,
-    "compile": fast.load_barrier,
+    "compile": interior_point.load_barrier,
 }
 (Path(out) / "summary.json").write_text(json.dumps({"status": "done"} | (jobs[job](*arguments) or {})))

@@ -15,13 +15,13 @@ from itertools import count
 from measure import machine, table
 
 import pypsa_h2nh3 as h2
-from pypsa_h2nh3.formulation import arrays, build
+from pypsa_h2nh3.methods.branch_price import Variant
+from pypsa_h2nh3.methods.column_generation.master import Prices
+from pypsa_h2nh3.methods.column_generation.stabiliser import Box
 from pypsa_h2nh3.methods.driver import Verdict
-from pypsa_h2nh3.methods.integer import Variant
-from pypsa_h2nh3.methods.master import Prices
 from pypsa_h2nh3.methods.run import solve_integer_blocks
-from pypsa_h2nh3.methods.stabiliser import Box
 from pypsa_h2nh3.methods.types import Options, Outcome
+from pypsa_h2nh3.model import arrays, build
 from pypsa_h2nh3.solvers.problem import SolverSettings, relative_gap
 
 STOP_AT = 3

@@ -41,8 +41,10 @@ def watch() -> None:
     import highspy
 
     from pypsa_h2nh3.executor import Executor, worker
-    from pypsa_h2nh3.methods import auto, run
-    from pypsa_h2nh3.solvers.fast import FastPath, load_barrier
+    from pypsa_h2nh3.methods import run
+    from pypsa_h2nh3.methods import strategy as auto
+    from pypsa_h2nh3.solvers.interior_point import InteriorPoint as FastPath
+    from pypsa_h2nh3.solvers.interior_point import load_barrier
     from pypsa_h2nh3.solvers.process import SolverProcess
 
     ask = SolverProcess.call

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from toy import SHARED, case_a, flow, near, needs_shared, network, solve, supply
 
 import pypsa_h2nh3 as h2
-from pypsa_h2nh3.formulation import arrays, build
 from pypsa_h2nh3.methods import run
 from pypsa_h2nh3.methods.types import Options
+from pypsa_h2nh3.model import arrays, build
 from pypsa_h2nh3.solvers.problem import SolverSettings
 
 FOLDER = SHARED / "networks"

@@ -11,10 +11,10 @@ from scipy.sparse.csgraph import connected_components
 from toy import YEARLY, inputs, near, network, sizes, solve, supply
 
 import pypsa_h2nh3 as h2
-from pypsa_h2nh3.assets.fields import Fields
 from pypsa_h2nh3.cases import case_file, studies
 from pypsa_h2nh3.cases.sections import Section
-from pypsa_h2nh3.formulation import arrays, build
+from pypsa_h2nh3.inputs.fields import Fields
+from pypsa_h2nh3.model import arrays, build
 from pypsa_h2nh3.network import tables
 
 

@@ -15,8 +15,8 @@ import numpy as np
 from scipy import sparse
 
 import pypsa_h2nh3 as h2
-from pypsa_h2nh3.formulation import arrays, build
 from pypsa_h2nh3.methods.blocks import BlockProblem, cut
+from pypsa_h2nh3.model import arrays, build
 from pypsa_h2nh3.solvers.highs import loaded
 from pypsa_h2nh3.solvers.problem import Problem
 

@@ -10,9 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pypsa_h2nh3.methods.integer import Variant
-from pypsa_h2nh3.methods.master import Master, Prices
-from pypsa_h2nh3.methods.pricing import Proposal
+from pypsa_h2nh3.methods.branch_price import Variant
+from pypsa_h2nh3.methods.column_generation.master import Master, Prices
+from pypsa_h2nh3.methods.column_generation.pricing import Proposal
 from pypsa_h2nh3.solvers.highs import Highs
 
 DEAR = 3.0  # the master's artificial columns cost this multiple of the dearest linking column

@@ -18,7 +18,7 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_h2nh3.executor import Executor, open_executor
-from pypsa_h2nh3.methods.integer.node import Effort
+from pypsa_h2nh3.methods.branch_price.node import Effort
 from pypsa_h2nh3.methods.types import Outcome
 from pypsa_h2nh3.solvers.problem import Floats, Integers, Problem, Solution, relative_gap
 from rivals.nodes import Node, Search, Tree, attempt, extend, hold, only, pick, solve

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_h2nh3.executor import Executor
-from pypsa_h2nh3.methods.integer.node import Effort
+from pypsa_h2nh3.methods.branch_price.node import Effort
 from pypsa_h2nh3.methods.types import Iteration, Outcome, Tags
 from pypsa_h2nh3.solvers import dive
 from pypsa_h2nh3.solvers.check import certify

@@ -12,11 +12,12 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_h2nh3.assets.fields import naming
 from pypsa_h2nh3.errors import InputError
-from pypsa_h2nh3.network import record
-from pypsa_h2nh3.reports import files, limits, wording
-from pypsa_h2nh3.reports.facts import Facts
+from pypsa_h2nh3.features.carbon.report import prices, total
+from pypsa_h2nh3.inputs.fields import naming
+from pypsa_h2nh3.network import meta
+from pypsa_h2nh3.reports import files, wording
+from pypsa_h2nh3.reports.report_data import ReportData
 
 Plan: TypeAlias = Network | str | os.PathLike[str]
 Line = tuple[str, str, Any, str]  # section, figure, value, unit
@@ -36,7 +37,7 @@ def compare(plans: Mapping[str, Plan] | Sequence[Plan]) -> pd.DataFrame:
     for name, plan in named.items():
         n = plan if isinstance(plan, Network) else files.read_network(_file(plan))
         with naming(name):
-            for section, figure, value, unit in _lines(Facts(n)):
+            for section, figure, value, unit in _lines(ReportData(n)):
                 rows.setdefault((section, figure, unit), {})[name] = value
     same = [key for key, row in rows.items() if len(row) == len(named) and len(set(row.values())) == 1]
     keys = [key for key in rows if key[0] != _SECTIONS[-1] or key not in same]
@@ -77,34 +78,34 @@ def _name(plan: Plan) -> str:
     return path.parent.name if path.name == files.PLAN else path.name.removesuffix(".nc")
 
 
-def _lines(facts: Facts) -> Iterator[Line]:
-    result, money, horizon = facts.result, facts.money, facts.horizon
-    years = [f", {year}" if horizon.staged else "" for year in facts.years]
+def _lines(report: ReportData) -> Iterator[Line]:
+    result, money, horizon = report.result, report.money, report.horizon
+    years = [f", {year}" if horizon.staged else "" for year in report.years]
     yield "solve", "status", result.get("status", "not recorded"), ""
     yield "solve", "method", result.get("method", "not recorded"), ""
     yield "solve", "gap", np.nan if result.get("gap") is None else 100 * result["gap"], "%"
     if horizon.staged:
-        yield "basis", "years", f"{facts.years[0]}–{facts.years[-1] + horizon.years[-1] - 1:g}", ""
-    if (rate := record.read(facts.n, "economics").get("discount_rate")) is not None:
+        yield "basis", "years", f"{report.years[0]}–{report.years[-1] + horizon.years[-1] - 1:g}", ""
+    if (rate := meta.read(report.n, "economics").get("discount_rate")) is not None:
         yield "basis", "discount rate", 100 * rate, "%"
     yield "basis", "hours modelled", float(horizon.step[horizon.stage == 0].sum()), "h"
     # A net present cost and a yearly one must not share a row.
-    spent = money if horizon.staged else f"{money} {facts.a_year}"
-    yield "cost", "net present cost" if horizon.staged else "total cost", facts.total_cost, spent
-    yield from (("cost", part, value, spent) for part, value in facts.costs.sum().items())
-    for key, (value, unit) in facts.levelised.items():
+    spent = money if horizon.staged else f"{money} {report.a_year}"
+    yield "cost", "net present cost" if horizon.staged else "total cost", report.total_cost, spent
+    yield from (("cost", part, value, spent) for part, value in report.costs.sum().items())
+    for key, (value, unit) in report.levelised.items():
         yield "levelised cost", wording.LEVELISED[key][0], value, unit
-    for section, table in (("capacity", facts.capacities), ("retired early", facts.retirements)):
-        for (name, unit), row in facts.sizes_by_year(table).iterrows():
+    for section, table in (("capacity", report.capacities), ("retired early", report.retirements)):
+        for (name, unit), row in report.sizes_by_year(table).iterrows():
             yield from ((section, f"{name}{year}", size, unit) for year, size in zip(years, row, strict=True))
-    for year, tonnes in zip(years, facts.expected(limits.total(facts)), strict=True):
-        yield "emissions", f"CO2{year}", tonnes, f"t {facts.a_year}"
-    for rule, price in limits.prices(facts).items():
-        for year, value in zip(years, facts.expected(price), strict=True):
+    for year, tonnes in zip(years, report.expected(total(report)), strict=True):
+        yield "emissions", f"CO2{year}", tonnes, f"t {report.a_year}"
+    for rule, price in prices(report).items():
+        for year, value in zip(years, report.expected(price), strict=True):
             yield "carbon price", f"{rule}{year}", value, f"{money}/t"
-    if facts.curtailment is not None:
-        yield "curtailment", "share unused", 100 * facts.curtailment, "%"
-    inputs = record.read(facts.n, "inputs")
+    if report.curtailment is not None:
+        yield "curtailment", "share unused", 100 * report.curtailment, "%"
+    inputs = meta.read(report.n, "inputs")
     yield from ((_SECTIONS[-1], key, value, "") for key, value, _ in inputs.get("values", []))
     for role, entry in inputs.get("files", {}).items():
         yield _SECTIONS[-1], f"{role}, SHA-256", entry["sha256"][:12], ""

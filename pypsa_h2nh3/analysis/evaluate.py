@@ -10,13 +10,14 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_h2nh3.analysis.pinning import pinned
-from pypsa_h2nh3.assets import fields
-from pypsa_h2nh3.assets.shedding import add_load_shedding
 from pypsa_h2nh3.errors import InputError
-from pypsa_h2nh3.network import record, tables
+from pypsa_h2nh3.features.shedding import add_load_shedding
+from pypsa_h2nh3.inputs import fields
+from pypsa_h2nh3.network import meta, plan, tables
 from pypsa_h2nh3.network.horizon import Horizon
-from pypsa_h2nh3.planning import Result, optimize
-from pypsa_h2nh3.reports import plan as reading
+from pypsa_h2nh3.network.plan import horizon_of
+from pypsa_h2nh3.planning.optimize import optimize
+from pypsa_h2nh3.planning.result import Result
 
 _ROUNDING = 1e-6  # the share by which a solver's sizes may miss the rules that they were solved under
 
@@ -59,15 +60,15 @@ def evaluate(plan: Network, n: Network, *, value_of_lost_load: Any = 10_000, **o
     for name, network in (("plan", plan), ("n", n)):
         if not isinstance(network, Network):
             raise InputError(f"{name}: must be a pypsa.Network, not {type(network).__name__}.")
-    reading.horizon_of(plan)
-    if record.read(plan, "tree") and not record.read(n, "tree"):
+    horizon_of(plan)
+    if meta.read(plan, "tree") and not meta.read(n, "tree"):
         raise InputError("plan: is a scenario tree, but n is not. Evaluate h2.tree_path(plan, leaf).")
     if "snapshots" in options:
         raise InputError("snapshots: a plan is evaluated on all the snapshots of n.")
 
     fixed = _prepared(plan, n, value_of_lost_load, 0.0)
     result = optimize(fixed, **options)
-    if result.status == "infeasible" and not record.read(n, "tree"):
+    if result.status == "infeasible" and not meta.read(n, "tree"):
         if options.get("time_limit") is not None:
             options["time_limit"] = max(options["time_limit"] - result.seconds, 0.0)
         fixed = _prepared(plan, n, value_of_lost_load, _ROUNDING)
@@ -81,7 +82,7 @@ def evaluate(plan: Network, n: Network, *, value_of_lost_load: Any = 10_000, **o
 
 
 def _prepared(plan: Network, n: Network, value_of_lost_load: Any, slack: float) -> Network:
-    if record.read(n, "tree"):
+    if meta.read(n, "tree"):
         from pypsa_h2nh3.analysis.tree_plan import fixed_tree
 
         fixed = fixed_tree(plan, n)
@@ -98,7 +99,7 @@ def _prepared(plan: Network, n: Network, value_of_lost_load: Any, slack: float) 
 def _shedding(n: Network) -> pd.Series:
     """The bus of each generator that stands for unserved load."""
     buses = tables.static(n, "Generator")["bus"]
-    return buses[[reading.role(n, "Generator", name) == "shedding" for name in buses.index]]
+    return buses[[plan.role(n, "Generator", name) == "shedding" for name in buses.index]]
 
 
 def _unserved(n: Network) -> dict[str, Any]:
@@ -112,5 +113,5 @@ def _unserved(n: Network) -> dict[str, Any]:
     return {
         "unserved": float(chance @ yearly.sum(axis=2) @ years / years.sum()),
         "unserved_cost": float(chance @ (lost * price).sum(axis=2) @ weight),
-        "unserved_by_bus": reading.by_period(n, horizon, yearly, list(buses)),
+        "unserved_by_bus": plan.by_period(n, horizon, yearly, list(buses)),
     }

@@ -12,11 +12,10 @@ from pypsa import Network
 
 from pypsa_h2nh3.analysis.tree_plan import fixed_tree
 from pypsa_h2nh3.errors import InputError
-from pypsa_h2nh3.formulation import results
-from pypsa_h2nh3.network import private, record
+from pypsa_h2nh3.features.tree.paths import mean_path, tree_path
+from pypsa_h2nh3.network import meta, results, upstream
 from pypsa_h2nh3.network.tree import horizon_of
-from pypsa_h2nh3.planning import optimize
-from pypsa_h2nh3.reports.tree import mean_path, tree_path
+from pypsa_h2nh3.planning.optimize import optimize
 
 
 class _Figure(NamedTuple):
@@ -51,14 +50,14 @@ def value_of_information(tree: Network, *, fixed_until: int | None = None, **opt
         raise InputError(f"{key}: serves one solve, and value_of_information runs many.")
     if "fixed" in horizon.tree:
         raise InputError("tree: is held to a fixed plan. Give the tree that h2.build_tree made.")
-    blank = private.copy_without_model(tree)
+    blank = upstream.copy_without_model(tree)
     results.clear(blank)
 
     def solve(n: Network) -> _Figure:
         return _cost(optimize(n, **options).to_dict())
 
     stochastic = (
-        _cost(record.read(tree, "result")) if tree.is_solved else solve(private.copy_without_model(blank))
+        _cost(meta.read(tree, "result")) if tree.is_solved else solve(upstream.copy_without_model(blank))
     )
     if not math.isfinite(stochastic.value):
         raise InputError("tree: no plan was found for it. Call h2.optimize to see why.")

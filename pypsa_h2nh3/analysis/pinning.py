@@ -7,8 +7,7 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_h2nh3.errors import InputError
-from pypsa_h2nh3.formulation import results
-from pypsa_h2nh3.network import private, record, tables, vintages
+from pypsa_h2nh3.network import meta, results, tables, upstream, vintages
 from pypsa_h2nh3.network.horizon import Horizon
 
 _NOISE = 1e-6  # MW or MWh: less is a solver's rounding
@@ -24,14 +23,14 @@ def pinned(plan: Network, n: Network, *, slack: float = 0.0) -> Network:
         raise InputError(
             f"n: has the investment periods {n.periods.tolist()}, but the plan has {plan.periods.tolist()}."
         )
-    fixed = private.copy_without_model(n)
+    fixed = upstream.copy_without_model(n)
     results.clear(fixed)
     retired = {}
     for component in tables.NOMINAL:
         _pin_sizes(plan, fixed, component, slack)
         if found := _retirements(plan, fixed, component):
             retired[component] = found
-    record.write(fixed, "fixed", {"retired": retired} if retired else {})
+    meta.write(fixed, "fixed", {"retired": retired} if retired else {})
     return fixed
 
 
@@ -68,7 +67,7 @@ def decided(n: Network, component: str) -> pd.Index:
         tables.values(n, component, attr, names) for attr in ("capital_cost", "overnight_cost", "fom_cost")
     ]
     curves = [curve.columns.unique(level=0) for curve in n.c[component].piecewise.values()]
-    sited = [asset for own, asset, _ in record.assets(n, "site") if own == component]
+    sited = [asset for own, asset, _ in meta.assets(n, "site") if own == component]
     limited = np.isin(names, [name for curve in curves for name in curve])
     limited |= tables.asset_of(n, component)[names].isin(sited).to_numpy()
     return names[np.nan_to_num(costs).any(axis=(0, 1)) | limited]

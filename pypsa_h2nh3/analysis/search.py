@@ -18,8 +18,9 @@ from pypsa_h2nh3.analysis import heuristics
 from pypsa_h2nh3.errors import InputError, ModelWarning
 from pypsa_h2nh3.executor.jobs import Jobs, open_jobs
 from pypsa_h2nh3.methods.progress import say
-from pypsa_h2nh3.network import private
-from pypsa_h2nh3.planning import Result, optimize
+from pypsa_h2nh3.network import upstream
+from pypsa_h2nh3.planning.optimize import optimize
+from pypsa_h2nh3.planning.result import Result
 from pypsa_h2nh3.solvers.problem import Floats
 
 ALGORITHMS = {"fibonacci-tree": heuristics.fibonacci_tree, "particle-swarm": heuristics.particle_swarm}
@@ -168,7 +169,7 @@ class _Trials:
     def _network(self, key: tuple[int, ...]) -> Network:
         if not isinstance(n := self.build(self._parameters(key)), Network):
             raise InputError(f"build: must return a pypsa.Network, not {n!r}.")
-        return private.copy_without_model(n)  # `build` may edit one network again and again
+        return upstream.copy_without_model(n)  # `build` may edit one network again and again
 
     def _loss(self, key: tuple[int, ...]) -> float:
         return float(np.nan_to_num(self.sign * self.rows[key]["score"], nan=np.inf, posinf=np.inf))
@@ -187,5 +188,5 @@ class _Trials:
 def solve_candidate(n: Network, options: Mapping[str, Any]) -> tuple[Network, Result]:
     """One task."""
     result = optimize(n, workers=1, progress=False, **options)
-    private.set_model(n, None)
+    upstream.set_model(n, None)
     return n, result

@@ -11,10 +11,9 @@ from pypsa import Network
 
 from pypsa_h2nh3.analysis import pinning
 from pypsa_h2nh3.errors import InputError
-from pypsa_h2nh3.formulation import results
-from pypsa_h2nh3.network import private, record, tables, tree, vintages
+from pypsa_h2nh3.network import meta, results, tables, tree, upstream, vintages
 from pypsa_h2nh3.network.horizon import Horizon
-from pypsa_h2nh3.reports import plan as plans
+from pypsa_h2nh3.network.plan import horizon_of, retiring
 
 _NOISE = 1e-6  # MW or MWh
 
@@ -24,7 +23,7 @@ def fixed_tree(plan: Network, other: Network, *, until: int | None = None) -> Ne
 
     `plan` is a solved tree with the same nodes, or a solved ordinary network, which every path then follows.
     """
-    horizon, planned = tree.horizon_of(other), plans.horizon_of(plan)
+    horizon, planned = tree.horizon_of(other), horizon_of(plan)
     if planned.nodes and (
         planned.nodes != horizon.nodes or planned.tree["parents"] != horizon.tree["parents"]
     ):
@@ -33,7 +32,7 @@ def fixed_tree(plan: Network, other: Network, *, until: int | None = None) -> Ne
         )
     if (own := planned.calendar.periods.tolist()) != horizon.calendar.periods.tolist():
         raise InputError(f"plan: has the periods {own}, which are not the tree's.")
-    copy = private.copy_without_model(other)
+    copy = upstream.copy_without_model(other)
     results.clear(copy)
     stage = np.arange(len(horizon.nodes)) if planned.nodes else horizon.depth
     bound = horizon.dates <= (np.inf if until is None else until)
@@ -48,7 +47,7 @@ def fixed_tree(plan: Network, other: Network, *, until: int | None = None) -> Ne
     fixed: dict[str, Any] = {"built": {}, "retired": {}}
     for component, nominal in tables.NOMINAL.items():
         table, (built, retired) = tables.static(copy, component), _decisions(plan, component)
-        unsized = [name for c, name, _ in record.assets(copy, "unsized") if c == component]
+        unsized = [name for c, name, _ in meta.assets(copy, "unsized") if c == component]
         free = table.index[
             table[f"{nominal}_extendable"] & table["active"] & ~tables.asset_of(copy, component).isin(unsized)
         ]
@@ -60,7 +59,7 @@ def fixed_tree(plan: Network, other: Network, *, until: int | None = None) -> Ne
         _check_orders(plan, copy, component, built.iloc[stage], free)
         fixed["built"][component] = stored(built, free)
         fixed["retired"][component] = stored(retired.reindex(columns=able, fill_value=0.0), able)
-    record.write(copy, "tree", {**horizon.tree, "fixed": fixed})
+    meta.write(copy, "tree", {**horizon.tree, "fixed": fixed})
     return copy
 
 
@@ -93,4 +92,4 @@ def _decisions(plan: Network, component: str) -> tuple[pd.DataFrame, pd.DataFram
         if horizon.nodes
         else np.tile(size, (len(horizon.periods), 1))
     )
-    return joined(built), joined(plans.retiring(plan, component))
+    return joined(built), joined(retiring(plan, component))

@@ -12,16 +12,15 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_h2nh3.errors import InputError
-from pypsa_h2nh3.formulation import arrays, build, rounds
-from pypsa_h2nh3.formulation.places import Place, Places, sentence
-from pypsa_h2nh3.formulation.read_plan import read_plan
 from pypsa_h2nh3.methods import run
 from pypsa_h2nh3.methods.elastic import Elastic, only_rows
-from pypsa_h2nh3.methods.ordered.enforce import enforce
-from pypsa_h2nh3.methods.ordered.sets import OrderedSets
+from pypsa_h2nh3.methods.sos.enforce import enforce
+from pypsa_h2nh3.methods.sos.sets import SOS
 from pypsa_h2nh3.methods.types import Options, Tags
-from pypsa_h2nh3.network import record, tables
-from pypsa_h2nh3.reports import plan as plans
+from pypsa_h2nh3.model import arrays, build
+from pypsa_h2nh3.model.read_plan import read_plan
+from pypsa_h2nh3.model.row_names import RowGroup, RowNames, sentence
+from pypsa_h2nh3.network import meta, plan, tables
 from pypsa_h2nh3.solvers.check import bound_violations, row_violations
 from pypsa_h2nh3.solvers.problem import Flags, Floats, Problem, SolverSettings
 
@@ -66,8 +65,8 @@ def verify(
 
     Pass the `extra_functionality` that the plan was made with, if any: a file cannot hold it.
     """
-    plans.horizon_of(n)
-    stored = record.read(n, "result").get("options", {})
+    plan.horizon_of(n)
+    stored = meta.read(n, "result").get("options", {})
     if stored.get("extra_functionality") and extra_functionality is None:
         raise InputError(
             "The plan was made with rows that its file cannot hold. Pass them as `extra_functionality`."
@@ -77,12 +76,14 @@ def verify(
     model = arrays.to_arrays(built.rows)
     values, known = read_plan(n, built)
     values, known = values[model.columns], known[model.columns]
-    places, problem, rules = Places(built.rows, model), model.problem, rounds.ordered_sets(built.rows, model)
+    row_names, problem, rules = RowNames(built.rows, model), model.problem, model.sos(built.rows)
 
-    faults = list(_worst(places, places.of_columns, np.where(np.isfinite(values), 0.0, 1.0), "has no value"))
+    faults = list(
+        _worst(row_names, row_names.of_columns, np.where(np.isfinite(values), 0.0, 1.0), "has no value")
+    )
     x, cost = np.nan_to_num(values, posinf=0.0, neginf=0.0), None
     x, complete = _completed(problem, model.tags, rules, x, known)
-    faults += [*_broken(places, problem, x), *_oversized(n)]
+    faults += [*_broken(row_names, problem, x), *_oversized(n)]
     faults += [
         sentence(rule.rule, f"is broken {count:,} times") for rule in rules if (count := rule.broken(x).sum())
     ]
@@ -104,7 +105,7 @@ def _literal(value: Any) -> Any:
 
 
 def _completed(
-    problem: Problem, tags: Tags, rules: list[OrderedSets], x: Floats, known: Flags
+    problem: Problem, tags: Tags, rules: list[SOS], x: Floats, known: Flags
 ) -> tuple[Floats, bool]:
     """With the cheapest values for the bookkeeping variables, such as yearly emissions, or the least bad."""
     if known.all():
@@ -116,7 +117,7 @@ def _completed(
     options = Options("direct", settings=SolverSettings("highs", TOLERANCE / 10), progress=False)
 
     def solve(posed: Problem) -> Floats | None:
-        return enforce(posed, tags, open_rules, options, run.solve).solution.primal
+        return enforce(posed, tags, open_rules, options).solution.primal
 
     if (found := solve(held)) is not None:
         return found, True
@@ -129,41 +130,41 @@ def _completed(
     return (elastic.plan(nearest), False) if found is None else (found, True)
 
 
-def _broken(places: Places, problem: Problem, x: Floats) -> Iterator[str]:
+def _broken(row_names: RowNames, problem: Problem, x: Floats) -> Iterator[str]:
     activity = problem.matrix @ x
     excess = np.maximum(problem.row_lower - activity, activity - problem.row_upper)
     yield from _worst(
-        places,
-        places.of_rows,
+        row_names,
+        row_names.of_rows,
         np.where(row_violations(problem, x) > TOLERANCE, excess, 0.0),
         "is broken by {}",
     )
     outside = np.maximum(problem.lower - x, x - problem.upper)
     outside[bound_violations(problem, x) <= TOLERANCE] = 0.0
-    yield from _worst(places, places.of_columns, outside, "is broken by {}")
+    yield from _worst(row_names, row_names.of_columns, outside, "is broken by {}")
     fraction = np.abs(x - np.round(x)) * problem.integer
     yield from _worst(
-        places, places.of_columns, np.where(fraction > TOLERANCE, fraction, 0.0), "needs a whole number"
+        row_names, row_names.of_columns, np.where(fraction > TOLERANCE, fraction, 0.0), "needs a whole number"
     )
 
 
 def _worst(
-    places: Places, group: Callable[[Any], Iterator[Place]], excess: Floats, words: str
+    row_names: RowNames, group: Callable[[Any], Iterator[RowGroup]], excess: Floats, words: str
 ) -> Iterator[str]:
     positions = np.flatnonzero(excess)
     for place in group(positions):
         own = excess[positions[place.members]]
         at = int(own.argmax())
         yield sentence(
-            places.words(place), words.format(places.amount(place, own[at])), places.when(place, at)
+            row_names.words(place), words.format(row_names.amount(place, own[at])), row_names.when(place, at)
         )
 
 
 def _oversized(n: Network) -> Iterator[str]:
     """The model sees only the sum of vintages that operate alike, and no dispatch outside a row's life."""
-    horizon = plans.horizon_of(n)
+    horizon = plan.horizon_of(n)
     for component, attrs in _SIZED.items():
-        table, sizes = tables.static(n, component), plans.sizes(n, component)
+        table, sizes = tables.static(n, component), plan.sizes(n, component)
         serving = horizon.in_service(table)
         for attr in attrs:
             for name in tables.varying(n, component, attr).intersection(table.index):

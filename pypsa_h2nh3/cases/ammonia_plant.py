@@ -10,21 +10,21 @@ import pandas as pd
 from pydantic import Field
 from pypsa import Network
 
-from pypsa_h2nh3.assets import fields
-from pypsa_h2nh3.assets.ammonia import add_ammonia
-from pypsa_h2nh3.assets.battery import add_battery
-from pypsa_h2nh3.assets.economics import set_economics
-from pypsa_h2nh3.assets.grid import add_grid_connection
-from pypsa_h2nh3.assets.hydrogen import add_hydrogen
-from pypsa_h2nh3.assets.investment import add_pathway
-from pypsa_h2nh3.assets.trade import add_offtake
-from pypsa_h2nh3.assets.units import Rating, convert
 from pypsa_h2nh3.cases import sections, site
 from pypsa_h2nh3.cases.sections import Section, call
 from pypsa_h2nh3.errors import InputError
-from pypsa_h2nh3.network import record
-from pypsa_h2nh3.policies.green import add_green_rule
-from pypsa_h2nh3.reports.cash import cash_flows
+from pypsa_h2nh3.features.ammonia.feature import add_ammonia
+from pypsa_h2nh3.features.battery import add_battery
+from pypsa_h2nh3.features.cash_flows.feature import cash_flows
+from pypsa_h2nh3.features.green import add_green_rule
+from pypsa_h2nh3.features.grid.feature import add_grid_connection
+from pypsa_h2nh3.features.hydrogen.feature import add_hydrogen
+from pypsa_h2nh3.features.pathway import add_pathway
+from pypsa_h2nh3.features.trade import add_offtake
+from pypsa_h2nh3.inputs import fields
+from pypsa_h2nh3.inputs.economics import set_economics
+from pypsa_h2nh3.inputs.units import Rating, convert
+from pypsa_h2nh3.network import meta
 from pypsa_h2nh3.reports.levelised import cost_breakdown
 from pypsa_h2nh3.series import read_profiles, synthetic_weather
 
@@ -87,19 +87,19 @@ def build(content: Mapping[str, Any], edited: Collection[str]) -> Network:
             if isinstance(case.ammonia_price, int | float):
                 raise InputError(f"{case.ammonia_price!r} needs a unit, as in '1200 EUR/t'.")
             price = fields.checked(case.ammonia_price, fields.price(n, Rating.of("ammonia").amount))
-        record.write(n, "study", {"ammonia_price": price})
+        meta.write(n, "study", {"ammonia_price": price})
     return n
 
 
 def figures(n: Network) -> dict[str, Any]:
     """The cost of ammonia by asset and by kind, and the return at the case's price."""
-    money = record.read(n, "economics").get("currency", "EUR")
+    money = meta.read(n, "economics").get("currency", "EUR")
     parts = cost_breakdown(n, hydrogen="kg", ammonia="t")
     found: dict[str, Any] = {
         f"LCOA by asset, {money}/t": parts["lcoa"].groupby("name", sort=False).sum().round(2).to_dict(),
         f"LCOA by kind, {money}/t": parts["lcoa"].groupby("kind", sort=False).sum().round(2).to_dict(),
     }
-    if price := record.read(n, "study").get("ammonia_price"):
+    if price := meta.read(n, "study").get("ammonia_price"):
         cash = cash_flows(n, ammonia_price=price)
         serving = cash.flows["revenue"] > 0
         found |= {

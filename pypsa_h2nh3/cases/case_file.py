@@ -12,14 +12,14 @@ from typing import Any
 
 from pypsa import Network
 
-from pypsa_h2nh3.assets.fields import naming
 from pypsa_h2nh3.cases import case_values
 from pypsa_h2nh3.cases.case_text import read_yaml
 from pypsa_h2nh3.cases.provenance import record_case
 from pypsa_h2nh3.cases.sections import MOST_STAGES
 from pypsa_h2nh3.cases.studies import OWN_NETWORK, STUDIES, shipped
 from pypsa_h2nh3.errors import InputError, ModelWarning
-from pypsa_h2nh3.network import record
+from pypsa_h2nh3.inputs.fields import naming
+from pypsa_h2nh3.network import meta
 from pypsa_h2nh3.network.tables import suggest
 from pypsa_h2nh3.series.notes import recording
 from pypsa_h2nh3.series.options import Source
@@ -117,12 +117,12 @@ def build(case: Case) -> Network:
     if name == OWN_NETWORK:
         shown["network"], edited = Path(content["network"]).name, set()
     shown["profiles"] = ", ".join(files) or ("" if name == OWN_NETWORK else "synthetic")
-    record.write(n, "case", shown | {"edited": sorted(edited - set(shown))})
+    meta.write(n, "case", shown | {"edited": sorted(edited - set(shown))})
     record_case(n, case.content, shipped=shipped(name), own=case.path)
     if notes:  # a plan is passed on to others, who need not learn the folders
         for path in case_values.files_in(case.content):
             notes = [line.replace(str(path), path.name) for line in notes]
-        record.write(n, "inputs", record.read(n, "inputs") | {"reading": notes})
+        meta.write(n, "inputs", meta.read(n, "inputs") | {"reading": notes})
     return n
 
 

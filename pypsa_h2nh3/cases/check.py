@@ -13,10 +13,10 @@ from pypsa import Network
 from pypsa_h2nh3.cases.case_file import Case, build
 from pypsa_h2nh3.cases.studies import OWN_NETWORK
 from pypsa_h2nh3.errors import InputError
-from pypsa_h2nh3.formulation import build as formulation
-from pypsa_h2nh3.formulation.arrays import to_arrays
 from pypsa_h2nh3.logs import at_least
 from pypsa_h2nh3.methods.direct import forecast, free_memory
+from pypsa_h2nh3.model.arrays import to_arrays
+from pypsa_h2nh3.model.build import build as build_model
 from pypsa_h2nh3.solvers.forecast import Forecast, refusal
 
 MOST_FAULTS = 30
@@ -79,7 +79,7 @@ def _put_back(value: Any, shipped: Any, keys: list[str]) -> Any:
 def model_size(n: Network) -> Size:
     """It builds the model, which also checks the network as a solve would."""
     with at_least(logging.WARNING, "pypsa", "linopy"):
-        model = to_arrays(formulation.build(n, None, None, {"include_objective_constant": True}).rows)
+        model = to_arrays(build_model(n, None, None, {"include_objective_constant": True}).rows)
     problem, (rows, variables) = model.problem, model.problem.matrix.shape
     entries = problem.matrix.nnz
     size = Size(

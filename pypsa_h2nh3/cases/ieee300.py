@@ -8,7 +8,7 @@ from pypsa import Network
 
 from pypsa_h2nh3.cases import ieee39
 from pypsa_h2nh3.cases.ieee39 import SHOWN, WEATHER_WITH_PROFILES, build, figures
-from pypsa_h2nh3.planning import Result
+from pypsa_h2nh3.planning.result import Result
 
 __all__ = ["SHOWN", "WEATHER_WITH_PROFILES", "build", "figures", "solve"]
 

@@ -13,25 +13,26 @@ import pandas as pd
 from pydantic import Field
 from pypsa import Network
 
-from pypsa_h2nh3.assets import fields, units
-from pypsa_h2nh3.assets.battery import add_battery
-from pypsa_h2nh3.assets.economics import set_economics
-from pypsa_h2nh3.assets.exclusive import add_exclusive_charging
-from pypsa_h2nh3.assets.hydrogen import add_hydrogen
-from pypsa_h2nh3.assets.ramps import add_ramp_limit
-from pypsa_h2nh3.assets.shedding import add_load_shedding
-from pypsa_h2nh3.assets.siting import add_siting
 from pypsa_h2nh3.cases import seasonal_days, sections
 from pypsa_h2nh3.cases.pypower_grid import pypower_grid
 from pypsa_h2nh3.cases.sections import Section, call
 from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.features.angles import add_angle_limit
+from pypsa_h2nh3.features.battery import add_battery
+from pypsa_h2nh3.features.curtailment import add_curtailment_penalty
+from pypsa_h2nh3.features.exclusive.feature import add_exclusive_charging
+from pypsa_h2nh3.features.hydrogen.feature import add_hydrogen
+from pypsa_h2nh3.features.ramps import add_ramp_limit
+from pypsa_h2nh3.features.risk.feature import set_risk
+from pypsa_h2nh3.features.shedding import add_load_shedding
+from pypsa_h2nh3.features.siting.feature import add_siting
+from pypsa_h2nh3.features.siting.report import sites
+from pypsa_h2nh3.features.typical.feature import set_representative_periods
+from pypsa_h2nh3.inputs import fields, units
+from pypsa_h2nh3.inputs.economics import set_economics
 from pypsa_h2nh3.network import tables
-from pypsa_h2nh3.planning import Result, optimize
-from pypsa_h2nh3.policies.angles import add_angle_limit
-from pypsa_h2nh3.policies.curtailment import add_curtailment_penalty
-from pypsa_h2nh3.policies.risk import set_risk
-from pypsa_h2nh3.reports.sites import sites
-from pypsa_h2nh3.series.representative import set_representative_periods
+from pypsa_h2nh3.planning.optimize import optimize
+from pypsa_h2nh3.planning.result import Result
 
 WEATHER_WITH_PROFILES = ("seed",)
 SHOWN = ("scenarios",)

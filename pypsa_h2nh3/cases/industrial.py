@@ -14,25 +14,25 @@ from pypsa import Network
 from scipy.signal import lfilter
 from scipy.special import ndtri
 
-from pypsa_h2nh3.assets import fields, units
-from pypsa_h2nh3.assets.battery import add_battery
-from pypsa_h2nh3.assets.curves import add_cost_curve, add_part_load_curve
-from pypsa_h2nh3.assets.economics import set_economics
-from pypsa_h2nh3.assets.exclusive import add_exclusive_charging
-from pypsa_h2nh3.assets.grid import add_grid_connection
-from pypsa_h2nh3.assets.hydrogen import add_hydrogen
-from pypsa_h2nh3.assets.investment import add_pathway
 from pypsa_h2nh3.cases import sections, site
 from pypsa_h2nh3.cases.sections import Section, Weather, call
 from pypsa_h2nh3.errors import InputError
-from pypsa_h2nh3.network import record, tables
+from pypsa_h2nh3.features.battery import add_battery
+from pypsa_h2nh3.features.curtailment import add_curtailment_limit
+from pypsa_h2nh3.features.curves.feature import add_cost_curve, add_part_load_curve
+from pypsa_h2nh3.features.exclusive.feature import add_exclusive_charging
+from pypsa_h2nh3.features.flexibility import add_flexibility_reserve
+from pypsa_h2nh3.features.grid.feature import add_grid_connection
+from pypsa_h2nh3.features.hydrogen.feature import add_hydrogen
+from pypsa_h2nh3.features.owners.accounts import accounts
+from pypsa_h2nh3.features.owners.feature import set_owners
+from pypsa_h2nh3.features.pathway import add_pathway
+from pypsa_h2nh3.inputs import fields, units
+from pypsa_h2nh3.inputs.economics import set_economics
+from pypsa_h2nh3.network import meta, plan, tables
 from pypsa_h2nh3.network.horizon import Horizon
-from pypsa_h2nh3.planning import Result, optimize
-from pypsa_h2nh3.policies.curtailment import add_curtailment_limit
-from pypsa_h2nh3.policies.flexibility import add_flexibility_reserve
-from pypsa_h2nh3.policies.owners import set_owners
-from pypsa_h2nh3.reports import plan
-from pypsa_h2nh3.reports.accounts import accounts
+from pypsa_h2nh3.planning.optimize import optimize
+from pypsa_h2nh3.planning.result import Result
 from pypsa_h2nh3.reports.capacity import curtailment
 from pypsa_h2nh3.series import read_profiles, synthetic_weather
 
@@ -129,7 +129,7 @@ def solve(n: Network, **options: Any) -> Result:
 
 def figures(n: Network) -> dict[str, Any]:
     """The paper's indices, and each owner's account."""
-    money, horizon, book = record.read(n, "economics")["currency"], Horizon.of(n), accounts(n)
+    money, horizon, book = meta.read(n, "economics")["currency"], Horizon.of(n), accounts(n)
     *green, bought = plan.present_values(n, horizon, "Generator", "p", [*site.RENEWABLES, "grid import"])
     unused, (lowest, highest) = curtailment(n), book.price_range.loc["electricity"]
     found = {
@@ -149,7 +149,7 @@ def figures(n: Network) -> dict[str, Any]:
 def _add_scale(n: Network, key: str, scale: Scale | None) -> None:
     if key not in _SCALED:
         raise InputError(f"scale.{key}: is not a key. {tables.suggest(key, _SCALED)}")
-    if scale is None or not record.asset(n, *_SCALED[key]):
+    if scale is None or not meta.asset(n, *_SCALED[key]):
         return
     curves = {}
     for kind, costs in (("cost", scale.cost), ("fixed_om", scale.fixed_om)):

@@ -11,19 +11,19 @@ import pandas as pd
 from pydantic import Field
 from pypsa import Network
 
-from pypsa_h2nh3.assets import fields, units
-from pypsa_h2nh3.assets.ammonia import add_ammonia
-from pypsa_h2nh3.assets.battery import add_battery
-from pypsa_h2nh3.assets.cofiring import add_cofiring
-from pypsa_h2nh3.assets.economics import set_economics, set_stages
-from pypsa_h2nh3.assets.hydrogen import add_hydrogen
-from pypsa_h2nh3.assets.investment import add_pathway
-from pypsa_h2nh3.assets.parts import over_time
-from pypsa_h2nh3.assets.trade import add_trade
 from pypsa_h2nh3.cases import sections, site
 from pypsa_h2nh3.cases.sections import Section, call
 from pypsa_h2nh3.errors import InputError, ModelWarning
-from pypsa_h2nh3.policies.carbon import add_carbon_path
+from pypsa_h2nh3.features.ammonia.feature import add_ammonia
+from pypsa_h2nh3.features.battery import add_battery
+from pypsa_h2nh3.features.carbon.feature import add_carbon_path
+from pypsa_h2nh3.features.cofiring import add_cofiring
+from pypsa_h2nh3.features.hydrogen.feature import add_hydrogen
+from pypsa_h2nh3.features.pathway import add_pathway
+from pypsa_h2nh3.features.trade import add_trade
+from pypsa_h2nh3.inputs import fields, units
+from pypsa_h2nh3.inputs.economics import set_economics, set_stages
+from pypsa_h2nh3.inputs.fields import over_time
 from pypsa_h2nh3.series import read_profiles, step_hours, synthetic_weather
 
 BUS = "Longdong"

@@ -14,10 +14,10 @@ import pandas as pd
 from pypsa import Network
 
 import pypsa_h2nh3 as h2
-from pypsa_h2nh3.assets.fields import naming
-from pypsa_h2nh3.assets.units import HOURS_A_YEAR
 from pypsa_h2nh3.cases.sections import MOST_STAGES, call
 from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.inputs.fields import naming
+from pypsa_h2nh3.inputs.units import HOURS_A_YEAR
 from pypsa_h2nh3.network import tables
 from pypsa_h2nh3.network.horizon import Horizon
 from pypsa_h2nh3.reports.files import read_network
@@ -26,7 +26,7 @@ from pypsa_h2nh3.series.read import read_profile, read_profiles
 
 SHOWN = ()
 FOLDERS = ("network",)
-FUNCTIONS = tuple(name for names in h2._MODULES.values() for name in names if re.match("add_|set_", name))
+FUNCTIONS = tuple(name for name in h2.__all__ if re.match("add_|set_", name))
 _OTHER_KEYS = ("format", "study", "network", "profiles", "weight_to_year")
 _FIRST = ("components", "set_economics", "set_stages")
 _COMPONENTS = ("Carrier", "Bus", "Load", *tables.NOMINAL)

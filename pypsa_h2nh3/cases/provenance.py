@@ -14,7 +14,7 @@ from pypsa import Network
 
 from pypsa_h2nh3.cases.case_text import Loader, parse, read_text
 from pypsa_h2nh3.errors import InputError
-from pypsa_h2nh3.network import record
+from pypsa_h2nh3.network import meta
 from pypsa_h2nh3.network.provenance import record_file
 
 _SOURCE = re.compile(r"\b(paper|assumed|synthetic|technology-data)\b", re.IGNORECASE)
@@ -46,7 +46,7 @@ def record_case(n: Network, content: Mapping[str, Any], *, shipped: Path, own: P
             source = own.name
         if value is not None and key != "format":
             values.append([key, text, source])
-    record.write(n, "inputs", record.read(n, "inputs") | {"values": values})
+    meta.write(n, "inputs", meta.read(n, "inputs") | {"values": values})
 
 
 def _is_file(value: Any) -> bool:

@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 from pydantic import Field
 from pypsa import Network
 
-from pypsa_h2nh3.assets import fields
 from pypsa_h2nh3.cases.sections import Section
 from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.features.typical.selection import typical_periods
+from pypsa_h2nh3.inputs import fields
 from pypsa_h2nh3.network import tables
 from pypsa_h2nh3.series import read_profiles, synthetic_weather
 from pypsa_h2nh3.series.generator import synthetic_years
-from pypsa_h2nh3.series.typical import typical_periods
 
 Choice = Literal["sampled", "k-medoids", "k-means"]
 LENGTHS = (92, 92, 91, 90)  # days of spring, summer, autumn and winter

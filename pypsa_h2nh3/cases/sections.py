@@ -8,8 +8,8 @@ from typing import Any, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from pypsa_h2nh3.assets.fields import suggest_option
 from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.inputs.fields import suggest_option
 from pypsa_h2nh3.network.tables import suggest
 from pypsa_h2nh3.series.options import Source
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_h2nh3.assets.units import HOURS_A_YEAR
 from pypsa_h2nh3.errors import InputError, ModelWarning
+from pypsa_h2nh3.inputs.units import HOURS_A_YEAR
 from pypsa_h2nh3.series import step_hours
 
 BUS = "site"

@@ -10,7 +10,8 @@ from pypsa import Network
 
 from pypsa_h2nh3.cases.case_file import study_module
 from pypsa_h2nh3.errors import ModelWarning
-from pypsa_h2nh3.planning import Result, optimize
+from pypsa_h2nh3.planning.optimize import optimize
+from pypsa_h2nh3.planning.result import Result
 from pypsa_h2nh3.reports.summary import summarise
 
 

@@ -20,15 +20,15 @@ import pandas as pd
 import pypsa
 
 import pypsa_h2nh3 as h2
-from pypsa_h2nh3.assets.fields import naming
 from pypsa_h2nh3.cases import sweep_table
 from pypsa_h2nh3.cases.case_file import Case, build, load_case
 from pypsa_h2nh3.cases.case_values import files_in
 from pypsa_h2nh3.cases.solving import solve, summary_of
 from pypsa_h2nh3.errors import InputError, ModelWarning
 from pypsa_h2nh3.executor.jobs import open_jobs
+from pypsa_h2nh3.inputs.fields import naming
 from pypsa_h2nh3.reports import files
-from pypsa_h2nh3.reports.memory import settled
+from pypsa_h2nh3.reports.cache import settled
 
 MOST_POINTS = 10_000
 _UNFINISHED = ("failed", "interrupted")
@@ -115,11 +115,11 @@ def _fingerprints(cases: list[Case], options: Mapping[str, Any]) -> list[str]:
     named = [files_in(case.content) for case in cases]
     digests = {path: hashlib.sha256(path.read_bytes()).hexdigest() for path in set(itertools.chain(*named))}
     given = sorted((key, value) for key, value in options.items() if key != "solver_options" or value)
-    facts = (
+    report = (
         (h2.__version__, case.content, [digests[path] for path in paths], given)
         for case, paths in zip(cases, named, strict=True)
     )
-    return [hashlib.sha256(json.dumps(fact, default=_in_full).encode()).hexdigest()[:16] for fact in facts]
+    return [hashlib.sha256(json.dumps(fact, default=_in_full).encode()).hexdigest()[:16] for fact in report]
 
 
 def _in_full(value: Any) -> Any:

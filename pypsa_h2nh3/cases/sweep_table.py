@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from pypsa_h2nh3.assets.units import convert
+from pypsa_h2nh3.inputs.units import convert
 from pypsa_h2nh3.reports.files import optional
 
 TABLE, PLOT = "sweep.csv", "sweep.html"
@@ -72,7 +72,7 @@ def write(table: pd.DataFrame, keys: list[str], folder: Path) -> None:
     """A file that cannot be written is a warning, since the points are solved."""
     units = table.attrs["units"]
     with optional(folder / TABLE):
-        from pypsa_h2nh3.pages.sheets import write_table
+        from pypsa_h2nh3.reports.sheets import write_table
 
         headed = {name: f"{name} ({unit})" for name, unit in units.items() if unit}
         write_table(table.rename(columns=headed), folder / TABLE)

@@ -13,18 +13,18 @@ from pydantic import Field
 from pypsa import Network
 
 from pypsa_h2nh3.analysis.search import search
-from pypsa_h2nh3.assets import fields, units
-from pypsa_h2nh3.assets.battery import add_battery
-from pypsa_h2nh3.assets.economics import set_economics
-from pypsa_h2nh3.assets.exclusive import add_exclusive_charging
-from pypsa_h2nh3.assets.investment import add_pathway
 from pypsa_h2nh3.cases import sections, site
 from pypsa_h2nh3.cases.sections import Section, Weather, call
 from pypsa_h2nh3.errors import InputError, ModelWarning
-from pypsa_h2nh3.network import private, record, tables
-from pypsa_h2nh3.planning import Result, optimize
-from pypsa_h2nh3.policies.curtailment import add_curtailment_limit
-from pypsa_h2nh3.reports import plan
+from pypsa_h2nh3.features.battery import add_battery
+from pypsa_h2nh3.features.curtailment import add_curtailment_limit
+from pypsa_h2nh3.features.exclusive.feature import add_exclusive_charging
+from pypsa_h2nh3.features.pathway import add_pathway
+from pypsa_h2nh3.inputs import fields, units
+from pypsa_h2nh3.inputs.economics import set_economics
+from pypsa_h2nh3.network import meta, plan, tables, upstream
+from pypsa_h2nh3.planning.optimize import optimize
+from pypsa_h2nh3.planning.result import Result
 from pypsa_h2nh3.reports.capacity import curtailment
 from pypsa_h2nh3.reports.cost import costs
 from pypsa_h2nh3.series import read_profiles, step_hours, synthetic_weather
@@ -94,7 +94,7 @@ def build(content: Mapping[str, Any], edited: Collection[str]) -> Network:
         p_max_pu=0.0,
         marginal_cost=line.one("price", fields.price(n, power.amount), above=True),
     )
-    record.put_asset(n, "Generator", LINE, {"role": "offtake"})  # the demand that levelised costs divide by
+    meta.put_asset(n, "Generator", LINE, {"role": "offtake"})  # the demand that levelised costs divide by
     sized = dict.fromkeys(("capacity", "min_capacity", "max_capacity"))
     for name in site.RENEWABLES:
         call(add_pathway, name, getattr(case, name), n, name, component="Generator", **sized)
@@ -106,14 +106,14 @@ def build(content: Mapping[str, Any], edited: Collection[str]) -> Network:
     add_curtailment_limit(n, read.one("max_curtailment", units.share, high=1.0), generators=site.RENEWABLES)
     searched = None if case.search is None else case.search.model_dump()
     week = max(round(_WEEK / step_hours(year.index)), 1)
-    record.write(n, "tieline", {"capacity": capacity, "week": week, "search": searched})
+    meta.write(n, "tieline", {"capacity": capacity, "week": week, "search": searched})
     # A plain `optimize` takes this split. Only `solve` searches.
     return split(n, read.one("wind_share", units.share, high=1.0))
 
 
 def split(n: Network, wind_share: float) -> Network:
     """Hold wind and solar at this split. They stay extendable, so that their cost is in the total."""
-    capacity = record.read(n, "tieline")["capacity"]
+    capacity = meta.read(n, "tieline")["capacity"]
     sizes = [wind_share * capacity, (1 - wind_share) * capacity]
     tables.assign(n, "Generator", list(site.RENEWABLES), {"p_nom_min": sizes, "p_nom_max": sizes})
     return n
@@ -126,7 +126,7 @@ def delivered(n: Network) -> float:
 
 def solve(n: Network, **options: Any) -> Result:
     """Search for the split, and then size the storage at the best one, by ADMM over weeks."""
-    start, entry = time.monotonic(), record.read(n, "tieline")
+    start, entry = time.monotonic(), meta.read(n, "tieline")
     options, message = {"method": "admm", "gap": GAP, **options}, ""
     if options["method"] in ("admm", "benders"):
         options.setdefault("block_length", entry["week"])
@@ -137,13 +137,13 @@ def solve(n: Network, **options: Any) -> Result:
     result = optimize(n, **options)
     result = replace(result, seconds=time.monotonic() - start, message=f"{result.message} {message}".strip())
     if result.has_plan:
-        record.write(n, "result", record.read(n, "result") | result.to_dict())
+        meta.write(n, "result", meta.read(n, "result") | result.to_dict())
     return result
 
 
 def _search(n: Network, entry: Mapping[str, Any], options: Mapping[str, Any]) -> str:
     """Leave the network at the best split."""
-    settings, pattern = dict(entry["search"]), private.copy_without_model(n)
+    settings, pattern = dict(entry["search"]), upstream.copy_without_model(n)
     shares = {"wind_share": (settings.pop("least"), settings.pop("most"))}
     shared = ("gap", "solver", "solver_options", "workers", "client", "progress")
     settings |= {key: options[key] for key in shared if key in options}
@@ -156,12 +156,12 @@ def _search(n: Network, entry: Mapping[str, Any], options: Mapping[str, Any]) ->
         return f"{found.message} The split is the file's wind_share."
     split(n, **found.parameters)
     tried = found.candidates.dropna()[["wind_share", "score", "total_cost"]].to_numpy().tolist()
-    record.write(n, "tieline", {**entry, "candidates": tried})
+    meta.write(n, "tieline", {**entry, "candidates": tried})
     return f"The gap is on the total cost at this split, wind and solar included. {found.message}"
 
 
 def figures(n: Network) -> dict[str, Any]:
-    money, entry = record.read(n, "economics")["currency"], record.read(n, "tieline")
+    money, entry = meta.read(n, "economics")["currency"], meta.read(n, "tieline")
     spent = costs(n)[["investment", "fixed O&M"]].sum(axis=1) / 1e6
     available = plan.present_values(n, plan.horizon_of(n), "Generator", "p_max_pu", site.RENEWABLES)
     sizes, unused = (

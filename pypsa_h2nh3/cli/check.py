@@ -43,9 +43,9 @@ def execute(args: argparse.Namespace) -> int:
 def _case(args: argparse.Namespace) -> tuple[Any, list[str]]:
     settings, profiles = arguments.pairs("--set", args.set), arguments.profiles(args)
     arguments.start_pypsa()
-    from pypsa_h2nh3.assets.fields import naming
     from pypsa_h2nh3.cases.case_file import load_case
     from pypsa_h2nh3.cases.check import build_or_faults
+    from pypsa_h2nh3.inputs.fields import naming
 
     with naming(args.case):
         n, faults = build_or_faults(load_case(args.case, settings, profiles))

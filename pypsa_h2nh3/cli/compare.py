@@ -19,7 +19,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     arguments.start_pypsa()
-    from pypsa_h2nh3.pages.sheets import write_table
+    from pypsa_h2nh3.reports.sheets import write_table
     from pypsa_h2nh3.reports.text import side_by_side
 
     table = h2.compare(args.plans)

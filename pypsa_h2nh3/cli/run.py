@@ -22,7 +22,7 @@ def execute(args: argparse.Namespace) -> int:
     start = time.monotonic()
     settings, profiles = arguments.pairs("--set", args.set), arguments.profiles(args)
     arguments.start_pypsa()
-    from pypsa_h2nh3.network import record
+    from pypsa_h2nh3.network import meta as record
     from pypsa_h2nh3.reports.files import check_folder
 
     check_folder(args.output)

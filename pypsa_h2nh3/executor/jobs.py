@@ -17,7 +17,6 @@ from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.executor.cluster import local_client, quiet, usable_workers
 from pypsa_h2nh3.executor.tasks import ExecutorError
 from pypsa_h2nh3.executor.worker import Request, relay, release
-from pypsa_h2nh3.solvers.lasting import keep_process
 from pypsa_h2nh3.solvers.process import SolverCrash
 
 Result = TypeVar("Result")
@@ -138,7 +137,6 @@ def _relay(run: str, request: bytes) -> bytes | Exception:
 
 
 def _call(_: Any, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
-    keep_process()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # the caller's filters do not reach this process
         return function(*arguments)

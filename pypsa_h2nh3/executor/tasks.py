@@ -17,7 +17,7 @@ from pypsa_h2nh3.checkpoint import Checkpoint
 from pypsa_h2nh3.executor import vectors
 from pypsa_h2nh3.executor.cluster import local_client, quiet, usable_cores
 from pypsa_h2nh3.executor.placement import Placement, Slot
-from pypsa_h2nh3.executor.shelf import Call, Origin, Shelf
+from pypsa_h2nh3.executor.remote_vectors import Call, Origin, RemoteVectors
 from pypsa_h2nh3.executor.vectors import Held, Lost
 from pypsa_h2nh3.executor.worker import Request, relay, release, repeat
 from pypsa_h2nh3.solvers.process import SolverCrash
@@ -82,7 +82,7 @@ class Executor(Generic[State]):
         self._homes = self._placement.homes
         self._calls: dict[int, list[Call]] = {}  # on each block since it was last built
         self._least_held = vectors.LARGE if hold else math.inf
-        self._shelf = Shelf(client, self._run)
+        self._shelf = RemoteVectors(client, self._run)
         self._closed = False
         self._started: dict[Slot, float] = {}  # when each slot got its latest task
         self._running: dict[Any, tuple[int, Slot]] = {}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -194,3 +195,35 @@ def _row_owners(matrix: sparse.csr_array, column_owner: Integers, count: int) ->
     row_owner = np.full(matrix.shape[0], _MASTER)
     row_owner[filled] = np.where(first < last, _COUPLING, last)
     return row_owner
+
+
+def with_cuts(
+    master: Problem,
+    blocks: Sequence[Block],
+    owners: Sequence[int],
+    entries: Sequence[Floats],
+    sides: Any,
+    price: float,
+) -> Problem:
+    """The linear cutting-plane model: the master, a column at `price` for each block's cost, and the cuts.
+
+    A cut reads `entries · (its owner's linking columns, then that block's cost) >= side`.
+    """
+    width, more = len(master.cost), (0, len(blocks))
+    columns = [np.append(blocks[owner].links, width + owner) for owner in owners]
+    starts, shape = np.cumsum([0, *map(len, columns)]), (len(owners), width + len(blocks))
+    cuts = sparse.csr_array(
+        (np.concatenate([[], *entries]), np.concatenate([starts[:0], *columns]), starts), shape
+    )
+    own = master.matrix.copy()
+    own.resize((own.shape[0], shape[1]))
+    return Problem(
+        cost=np.pad(master.cost, more, constant_values=price),
+        matrix=sparse.vstack([own, cuts], format="csr"),
+        row_lower=np.r_[master.row_lower, sides],
+        row_upper=np.pad(master.row_upper, (0, len(owners)), constant_values=np.inf),
+        lower=np.pad(master.lower, more, constant_values=-np.inf),
+        upper=np.pad(master.upper, more, constant_values=np.inf),
+        integer=np.zeros(shape[1], bool),
+        offset=master.offset,
+    )

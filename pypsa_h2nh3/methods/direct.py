@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from contextlib import ExitStack
+from contextlib import nullcontext
 from dataclasses import replace
 
 import psutil
@@ -15,9 +15,8 @@ from pypsa_h2nh3.methods.progress import Log
 from pypsa_h2nh3.methods.types import Options, Outcome, Tags
 from pypsa_h2nh3.solvers import child
 from pypsa_h2nh3.solvers.check import SMALLEST_GAP, certify
-from pypsa_h2nh3.solvers.fast import OWN_FROM
 from pypsa_h2nh3.solvers.forecast import Forecast, TooLarge, refusal
-from pypsa_h2nh3.solvers.lasting import solver_process
+from pypsa_h2nh3.solvers.interior_point import OWN_FROM
 from pypsa_h2nh3.solvers.monitor import SILENT, Event, Monitor, State
 from pypsa_h2nh3.solvers.problem import Problem, Solution, SolverSettings, Status, Timeline, relative_gap
 from pypsa_h2nh3.solvers.process import SolverCrash, SolverProcess
@@ -71,7 +70,7 @@ def _watched(problem: Problem, options: Options, timeline: Timeline | None, log:
         if problem.matrix.nnz <= TINY and problem.quadratic is None and not problem.integer.any():
             found = _solve(problem, settings, deadline, timeline, SILENT)
         else:
-            with ExitStack() as stack:
+            with nullcontext(options.process) if options.process else SolverProcess() as process:
                 arguments = (
                     problem,
                     settings,
@@ -80,7 +79,7 @@ def _watched(problem: Problem, options: Options, timeline: Timeline | None, log:
                     _Relay(options.checkpoint, _allowed(problem)),
                 )
                 kill = None if deadline is None else deadline + GRACE_SECONDS
-                found = solver_process(stack).call(_solve, *arguments, deadline=kill, listen=log.take)
+                found = process.call(_solve, *arguments, deadline=kill, listen=log.take)
     except TimeoutError:
         found = Solution("time_limit")
     except KeyboardInterrupt:

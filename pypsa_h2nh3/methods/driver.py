@@ -10,9 +10,9 @@ import numpy as np
 
 from pypsa_h2nh3.checkpoint import Checkpoint
 from pypsa_h2nh3.executor import ExecutorError
-from pypsa_h2nh3.methods.claim import Claim
+from pypsa_h2nh3.methods.deferred_bound import Deferred
+from pypsa_h2nh3.methods.incumbent import Finding, Incumbent
 from pypsa_h2nh3.methods.progress import Table
-from pypsa_h2nh3.methods.record import Finding, Record
 from pypsa_h2nh3.methods.types import Iteration, Options, Outcome
 from pypsa_h2nh3.solvers.check import SMALLEST_GAP, dual_bound
 from pypsa_h2nh3.solvers.forecast import TooLarge
@@ -31,27 +31,29 @@ class Verdict(Exception):
         self.status = status
 
 
-Method = Callable[[Record], Generator[Finding, None, None]]
+Method = Callable[[Incumbent], Generator[Finding, None, None]]
 
 
 def drive(
     problem: Problem, method: Method, name: str, title: str, options: Options, patience: int = PATIENCE
 ) -> Outcome:
     """Take one finding after another from `method`, until the gap closes or something ends the run."""
-    record = Record(problem, max(options.settings.gap, SMALLEST_GAP))
+    incumbent = Incumbent(problem, max(options.settings.gap, SMALLEST_GAP))
     table = Table(f"{name}: {title}", options.progress)
     started, keeper = time.monotonic(), _Keeper(problem, options.checkpoint)
     status: Status = "optimal"
     message = ""
     try:
-        with closing(method(record)) as findings:
-            while record.gap > record.target:
+        with closing(method(incumbent)) as findings:
+            while incumbent.gap > incumbent.target:
                 _check_deadline(options)
-                _check_progress(record.history, patience)
-                record.take(next(findings))
-                keeper.update(record)
-                record.history.append(Iteration(record.lower, record.upper, time.monotonic() - started))
-                table.update(record.history)
+                _check_progress(incumbent.history, patience)
+                incumbent.take(next(findings))
+                keeper.update(incumbent)
+                incumbent.history.append(
+                    Iteration(incumbent.lower, incumbent.upper, time.monotonic() - started)
+                )
+                table.update(incumbent.history)
     except Verdict as verdict:
         status, message = verdict.status, str(verdict)
     except (ExecutorError, TooLarge) as error:
@@ -60,9 +62,9 @@ def drive(
         status, message = "time_limit", "The time limit was reached."
     except KeyboardInterrupt:
         status, message = "interrupted", "The run was stopped by Ctrl-C."
-    record.close()
-    keeper.recall(record)
-    return Outcome(_solution(record, status, message, options), name, tuple(record.history))
+    incumbent.close()
+    keeper.recall(incumbent)
+    return Outcome(_solution(incumbent, status, message, options), name, tuple(incumbent.history))
 
 
 class _Keeper:
@@ -73,20 +75,22 @@ class _Keeper:
         self._stored = (None, None) if checkpoint is None else checkpoint.best()
         self._kept = -np.inf, np.inf
 
-    def update(self, record: Record) -> None:
+    def update(self, incumbent: Incumbent) -> None:
         # While it replays, the method must see the bounds that it saw the first time.
         if self._checkpoint is None or self._checkpoint.replaying:
             return
-        self.recall(record)
-        if (record.lower, record.upper) != self._kept:
-            self._checkpoint.keep(record.primal, record.dual)
-            self._kept = record.lower, record.upper
+        self.recall(incumbent)
+        if (incumbent.lower, incumbent.upper) != self._kept:
+            self._checkpoint.keep(incumbent.primal, incumbent.dual)
+            self._kept = incumbent.lower, incumbent.upper
 
-    def recall(self, record: Record) -> None:
+    def recall(self, incumbent: Incumbent) -> None:
         (primal, dual), self._stored = self._stored, (None, None)
         if primal is not None and primal.shape == self._problem.cost.shape:
             bound = -np.inf if dual is None else dual_bound(self._problem, dual, primal)
-            record.take(Finding(Claim.of(bound, dual), Claim.of(self._problem.value(primal), primal)))
+            incumbent.take(
+                Finding(Deferred.of(bound, dual), Deferred.of(self._problem.value(primal), primal))
+            )
 
 
 def _check_deadline(options: Options) -> None:
@@ -104,13 +108,15 @@ def _check_progress(history: Sequence[Iteration], patience: int) -> None:
         )
 
 
-def _solution(record: Record, status: Status, message: str, options: Options) -> Solution:
+def _solution(incumbent: Incumbent, status: Status, message: str, options: Options) -> Solution:
     solver = options.settings.solver
-    if status == "infeasible" and record.primal is not None:
+    if status == "infeasible" and incumbent.primal is not None:
         status, message = "failed", "Rounding errors made the model seem infeasible."
     if status in ("infeasible", "unbounded"):
         return Solution(status, solver=solver, message=message)
-    if record.primal is None:
-        return Solution(status, bound=record.lower, solver=solver, message=f"{message} There is no plan.")
+    if incumbent.primal is None:
+        return Solution(status, bound=incumbent.lower, solver=solver, message=f"{message} There is no plan.")
     status = "feasible" if status == "failed" else status
-    return Solution(status, record.primal, record.dual, record.upper, record.lower, solver, message)
+    return Solution(
+        status, incumbent.primal, incumbent.dual, incumbent.upper, incumbent.lower, solver, message
+    )

@@ -15,9 +15,9 @@ from scipy import sparse
 
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.methods.blocks import BlockProblem, assign, cut
-from pypsa_h2nh3.methods.implied import ImpliedBounds
 from pypsa_h2nh3.methods.types import Tags
 from pypsa_h2nh3.solvers.check import signed_duals
+from pypsa_h2nh3.solvers.implied import ImpliedBounds
 from pypsa_h2nh3.solvers.problem import Floats, Integers, Problem
 
 CUTS = ("period", "scenario", "time")

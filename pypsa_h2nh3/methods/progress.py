@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import sys
-import threading
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 
@@ -24,26 +23,6 @@ def say(line: str) -> None:
     """Print one line of progress. A full disk or a closed pipe is no reason to lose the solve."""
     with suppress(OSError):
         print(line, file=sys.stderr, flush=True)
-
-
-@contextmanager
-def heartbeat(method: str, enabled: bool) -> Iterator[None]:
-    """Say, ever less often, that a solve which has no bounds to show is still running."""
-    started, finished = time.monotonic(), threading.Event()
-
-    def beat() -> None:
-        pause = FIRST_BEAT_SECONDS
-        while enabled and not finished.wait(pause):
-            say(f"{method}: still solving after {time.monotonic() - started:.0f} s (Ctrl-C stops it)")
-            pause = min(2 * pause, LONGEST_BEAT_SECONDS)
-
-    thread = threading.Thread(target=beat, name="progress", daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        finished.set()
-        thread.join()
 
 
 class Table:

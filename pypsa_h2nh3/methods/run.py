@@ -8,26 +8,24 @@ from functools import partial
 from numbers import Integral
 from typing import Any
 
-import numpy as np
-
 from pypsa_h2nh3.checkpoint import Checkpoint, check_folder, is_from_first_release
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.executor import Lost
-from pypsa_h2nh3.methods import benders, consensus
-from pypsa_h2nh3.methods.auto import choose
+from pypsa_h2nh3.methods import admm, benders
 from pypsa_h2nh3.methods.blocks import CUTS, Block, BlockProblem, cut, default_cut
-from pypsa_h2nh3.methods.dantzig_wolfe import dantzig_wolfe
+from pypsa_h2nh3.methods.branch_price import Variant, branch_and_price
+from pypsa_h2nh3.methods.column_generation.dantzig_wolfe import dantzig_wolfe
 from pypsa_h2nh3.methods.direct import TINY, attempt, direct, whole
 from pypsa_h2nh3.methods.driver import PATIENCE, drive
-from pypsa_h2nh3.methods.integer import Variant, branch_and_price
 from pypsa_h2nh3.methods.linking import link
 from pypsa_h2nh3.methods.progress import say
+from pypsa_h2nh3.methods.strategy import Strategy, choose
 from pypsa_h2nh3.methods.types import Options, Outcome, Tags
+from pypsa_h2nh3.solvers import validation
 from pypsa_h2nh3.solvers.check import is_feasible
 from pypsa_h2nh3.solvers.problem import Problem, Solution
 from pypsa_h2nh3.solvers.scaling import usual_units
 from pypsa_h2nh3.solvers.solve import share_options
-from pypsa_h2nh3.solvers.validation import validate as validate_problem
 
 METHODS = ("auto", "direct", "dantzig-wolfe", "benders", "progressive-hedging", "admm")
 AUTO_PATIENCE = 8  # iterations; `auto` has the direct method to turn to, so it gives up sooner
@@ -62,38 +60,39 @@ def validate(options: Options) -> None:
         check_folder(options.folder, options.resume)
 
 
-def solve(problem: Problem, tags: Tags, options: Options) -> Outcome:
-    """Solve `problem`. The deadline and Ctrl-C end in a status, not in an exception."""
+def solve(problem: Problem, tags: Tags, options: Options, strategy: Strategy | None = None) -> Outcome:
+    """Solve by `strategy`, or as `choose` says. The deadline and Ctrl-C end in a status, not an exception."""
     validate(options)
     try:
-        if options.method == "auto":
-            return _automatic(problem, tags, options)
-        if options.method == "direct":
-            return _whole(problem, tags, options)
-        return _decomposed(problem, tags, options)
+        strategy = strategy or choose(problem, tags, options)
+        chosen = replace(options, method=strategy.method, by=strategy.by)
+        if strategy.method == "direct":
+            outcome = whole(problem, _with_checkpoint(problem, chosen, "whole"), tags)
+        elif options.method == "auto":
+            return _with_fallback(problem, tags, chosen, strategy.reason)
+        else:
+            outcome = _decomposed(problem, tags, chosen)
+        return replace(outcome, reason=strategy.reason)
     except KeyboardInterrupt:  # between the methods' own watches, as while cutting
         method = "direct" if options.method == "auto" else options.method
         return Outcome(Solution("interrupted", message="Ctrl-C came before any plan."), method)
 
 
-def _automatic(problem: Problem, tags: Tags, options: Options) -> Outcome:
-    choice = choose(problem, tags, options)
-    if choice.method == "direct":
-        return replace(_whole(problem, tags, options), reason=choice.reason)
+def _with_fallback(problem: Problem, tags: Tags, options: Options, reason: str) -> Outcome:
+    """A decomposition that the user did not ask for gives way to the whole solve if it stalls."""
     if options.progress:
-        say(f"auto: using {choice.method}, because {choice.reason}.")
-    chosen = replace(options, method=choice.method)
-    decomposed = replace(_decomposed(problem, tags, chosen, AUTO_PATIENCE), reason=choice.reason)
+        say(f"auto: using {options.method}, because {reason}.")
+    decomposed = replace(_decomposed(problem, tags, options, AUTO_PATIENCE), reason=reason)
     if decomposed.solution.status not in ("feasible", "failed"):
         return decomposed
     if options.progress:
         say(f"auto: solving the whole model instead. {decomposed.solution.message}")
-    return _better(replace(attempt(problem, options, tags), reason=f"{chosen.method} stalled"), decomposed)
+    return _better(replace(attempt(problem, options, tags), reason=f"{options.method} stalled"), decomposed)
 
 
 def _decomposed(problem: Problem, tags: Tags, options: Options, patience: int = PATIENCE) -> Outcome:
     """A master problem is solved to absolute tolerances, so the model is first put into the usual units."""
-    validate_problem(problem)
+    validation.validate(problem)
     scaling = None if is_from_first_release(options.folder) else usual_units(problem, tags.snapshot >= 0)
     if scaling is None:
         return _by_blocks(problem, tags, options, patience)
@@ -111,11 +110,7 @@ def _by_blocks(problem: Problem, tags: Tags, options: Options, patience: int) ->
         return _on_linked_blocks(problem, tags, options)
     if problem.integer.any():
         return solve_integer_blocks(problem, tags, options, patience=patience)
-    return _column_generation(cut(problem, tags, options.by or default_cut(tags)), options, patience)
-
-
-def _whole(problem: Problem, tags: Tags, options: Options) -> Outcome:
-    return whole(problem, _with_checkpoint(problem, replace(options, method="direct"), "whole"), tags)
+    return _column_generation(cut(problem, tags, options.by or ()), options, patience)
 
 
 def _with_checkpoint(problem: Problem, options: Options, cut: str) -> Options:
@@ -155,12 +150,7 @@ def _priced(problem: Problem, tags: Tags, options: Options, outcome: Outcome) ->
     solution = outcome.solution
     if solution.primal is None or solution.dual is not None or solution.status not in ("optimal", "feasible"):
         return outcome
-    lower, upper = (
-        np.where(problem.integer, np.round(solution.primal), side) for side in (problem.lower, problem.upper)
-    )
-    held = direct(
-        replace(problem, lower=lower, upper=upper, integer=np.zeros_like(problem.integer)), options, tags
-    )
+    held = direct(problem.with_integers_fixed(solution.primal), options, tags)
     if held.status != "optimal":
         return replace(
             outcome, solution=replace(solution, message=f"{solution.message} There are no prices.".strip())
@@ -173,29 +163,17 @@ def _priced(problem: Problem, tags: Tags, options: Options, outcome: Outcome) ->
 
 
 def _on_linked_blocks(problem: Problem, tags: Tags, options: Options) -> Outcome:
-    """Benders, hedging and ADMM. The last two are one algorithm, and differ in their usual cut."""
-    by = options.by or _usual_cut(options.method, tags)
-    linked = link(problem, tags, by, options.block_length)
+    """Benders, hedging and ADMM. The last two are one algorithm on different cuts."""
+    linked = link(problem, tags, options.by or (), options.block_length)
     algorithm, unsuitable, patience = (
         (benders.benders, benders.unsuitable, benders.PATIENCE)
         if options.method == "benders"
-        else (consensus.consensus, consensus.unsuitable, PATIENCE)
+        else (admm.consensus, admm.unsuitable, PATIENCE)
     )
     if reason := unsuitable(linked):
         raise InputError(f"method: {reason}")
     outcome = _iterate(problem, linked.parts.blocks, partial(algorithm, linked), options, patience)
     return _priced(problem, tags, options, outcome) if problem.integer.any() else outcome
-
-
-def _usual_cut(method: str, tags: Tags) -> tuple[str, ...]:
-    several = tuple(name for name in CUTS if getattr(tags, name)[tags.operational].max(initial=0) > 0)
-    if method == "progressive-hedging":
-        if "scenario" not in several:
-            raise InputError(
-                "method: 'progressive-hedging' needs scenarios; to cut by time use method='admm'"
-            )
-        return ("scenario",)
-    return (*several, "time") if method == "admm" or not several else several
 
 
 def _iterate(

@@ -12,6 +12,7 @@ import numpy as np
 from pypsa_h2nh3.checkpoint import Checkpoint
 from pypsa_h2nh3.solvers.monitor import Step
 from pypsa_h2nh3.solvers.problem import Integers, Solution, SolverSettings, Timeline
+from pypsa_h2nh3.solvers.process import SolverProcess
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,7 @@ class Options:
     folder: Path | None = None  # for a checkpoint
     resume: bool = False
     checkpoint: Checkpoint | None = None  # opened in `folder` once the method is known
+    process: SolverProcess | None = None  # for all whole solves of one run, so that it starts only once
     hold: bool = True  # whether large vectors may stay on the workers of `client`
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pypsa import Network
 
 from pypsa_h2nh3.errors import InputError
-from pypsa_h2nh3.network import record, tables
+from pypsa_h2nh3.network import meta, tables
 from pypsa_h2nh3.network.cycles import Cycles
 from pypsa_h2nh3.network.horizon import ONLY, Horizon
 
@@ -39,7 +39,7 @@ class Calendar:
 
     @classmethod
     def of(cls, n: Network, horizon: Horizon) -> Calendar:
-        entry, cycles = record.read(n, "cycles"), Cycles.of(n, horizon)
+        entry, cycles = meta.read(n, "cycles"), Cycles.of(n, horizon)
         weight = np.bincount(cycles.run, horizon.hours) / np.bincount(cycles.run, horizon.step)
         found = []
         for scenario in tables.scenarios(n):
@@ -88,7 +88,7 @@ def _stretches(
 
 def seasonal(n: Network, component: str) -> list[str]:
     """The active rows whose level is carried from day to day."""
-    entry, table = record.read(n, "cycles"), tables.static(n, component)
+    entry, table = meta.read(n, "cycles"), tables.static(n, component)
     if "seasonal" in entry:
         chosen = (
             tables.asset_of(n, component).isin(entry["seasonal"]) | table.index.isin(entry["seasonal"])

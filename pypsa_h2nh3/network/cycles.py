@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pypsa import Network
 
-from pypsa_h2nh3.network import record
+from pypsa_h2nh3.network import meta
 from pypsa_h2nh3.network.horizon import Horizon
 
 
@@ -21,7 +21,7 @@ class Cycles:
 
     @classmethod
     def of(cls, n: Network, horizon: Horizon) -> Cycles:
-        if not (entry := record.read(n, "cycles")):
+        if not (entry := meta.read(n, "cycles")):
             return cls(horizon.stage, False)
         whole = Horizon.of(n)
         within = np.arange(len(whole.stage)) - np.flatnonzero(whole.first)[whole.stage]

@@ -16,9 +16,10 @@ from numpy.typing import NDArray
 from pypsa import Network
 
 from pypsa_h2nh3.errors import InputError
-from pypsa_h2nh3.network import commitment, tables
+from pypsa_h2nh3.network import tables
 
 ELECTRIC = ("AC", "DC")
+EMISSION_FACTOR = "h2nh3_emission_factor"  # tonnes for each MWh that a storage unit discharges
 
 
 @dataclass(frozen=True)
@@ -146,9 +147,9 @@ class _Ledger:
     def fired_storage(self) -> Iterator[Emitter]:
         """Compressed air burns fuel as it discharges, so charging takes nothing back."""
         table = self.table["StorageUnit"]
-        if commitment.EMISSION_FACTOR in table:
-            for name, row in table[table[commitment.EMISSION_FACTOR] > 0].iterrows():
-                rate = float(row[commitment.EMISSION_FACTOR])
+        if EMISSION_FACTOR in table:
+            for name, row in table[table[EMISSION_FACTOR] > 0].iterrows():
+                rate = float(row[EMISSION_FACTOR])
                 yield self._emitter("StorageUnit", name, "p_dispatch", rate, [row["bus"]], row["carrier"])
 
     def _deliveries(self, component: str, name: str) -> list[tuple[str, NDArray[np.float64]]]:

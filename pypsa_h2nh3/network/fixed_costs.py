@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pypsa import Network
 from pypsa.costs import annuity
 
-from pypsa_h2nh3.network import record, tables
+from pypsa_h2nh3.network import meta, tables
 from pypsa_h2nh3.network.horizon import Horizon
 
 Parts = dict[str, NDArray[np.float64]]
@@ -53,7 +53,7 @@ def fixed_costs(n: Network, horizon: Horizon, component: str, names: Sequence[st
     upkeep = expected("fom_cost") * ((extendable & ~curved) | may_retire)
     salvage = capital * expected(tables.SALVAGE)
     remaining = weight[::-1].cumsum(axis=0)[::-1]
-    rate = record.read(n, "economics").get("discount_rate", 0.0)
+    rate = meta.read(n, "economics").get("discount_rate", 0.0)
     # Without periods every cost is yearly, so a payment made once becomes an annuity over the row's life.
     once = (
         horizon.opening_discount(rate)[:, None]

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from pypsa import Network
 
 from pypsa_h2nh3.errors import InputError
-from pypsa_h2nh3.network import record
+from pypsa_h2nh3.network import meta
 
 ONLY = 0  # stands for the period of a network without investment periods
 LEAD_TIME = "h2nh3_lead_time"  # on vintages: the years from the order to `build_year`
@@ -44,7 +44,7 @@ class Horizon:
             if not len(rows) or (rows < 0).any():
                 raise InputError("snapshots: must be some of the network's snapshots.")
         step, hours = (n.snapshot_weightings[key].to_numpy(float)[rows] for key in ("stores", "generators"))
-        tree = record.read(n, "tree")
+        tree = meta.read(n, "tree")
         if tree and (len(rows) < len(n.snapshots) or len(n.periods) != len(tree["nodes"])):
             raise InputError(
                 "snapshots: a scenario tree needs all its snapshots. Use h2.tree_path for a part."

@@ -14,7 +14,7 @@ from typing import Any
 
 from pypsa import Network
 
-from pypsa_h2nh3.network import record
+from pypsa_h2nh3.network import meta
 
 _PACKAGES = ("pypsa-h2nh3", "pypsa", "linopy", "highspy", "piqp", "dask", "numpy", "scipy", "pandas")
 
@@ -45,6 +45,6 @@ def record_file(n: Network, role: str, path: str | os.PathLike[str]) -> None:
         if file.is_file():
             with file.open("rb") as stream:
                 hashlib.file_digest(stream, lambda: digest)
-    inputs = record.read(n, "inputs")
+    inputs = meta.read(n, "inputs")
     files = inputs.get("files", {}) | {role: {"name": path.name, "sha256": digest.hexdigest()}}
-    record.write(n, "inputs", inputs | {"files": files})
+    meta.write(n, "inputs", inputs | {"files": files})

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from numbers import Integral
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +10,7 @@ from numpy.typing import NDArray
 from pypsa import Network
 
 from pypsa_h2nh3.errors import InputError
-from pypsa_h2nh3.network import private, record, tables
+from pypsa_h2nh3.network import meta, tables, upstream
 from pypsa_h2nh3.network.horizon import Horizon
 
 MOST_NODES = 2000
@@ -22,7 +20,7 @@ GUARD_TEXT = "This network is a scenario tree: solve it with pypsa_h2nh3.optimiz
 
 
 def horizon_of(tree: Network) -> Horizon:
-    if not isinstance(tree, Network) or not record.read(tree, "tree"):
+    if not isinstance(tree, Network) or not meta.read(tree, "tree"):
         raise InputError("tree: is not a scenario tree. Make one with h2.build_tree.")
     return Horizon.of(tree)
 
@@ -34,7 +32,7 @@ def suffix(node: str) -> str:
 
 def by_node(n: Network, key: str, component: str, default: pd.Series) -> NDArray[np.float64]:
     """`[node, row]` of a solved tree: the sizes `built` as each node knows them, or those `retired` there."""
-    stored, count = record.read(n, "result").get(key, {}).get(component, {}), len(n.periods)
+    stored, count = meta.read(n, "result").get(key, {}).get(component, {}), len(n.periods)
     sizes = [stored.get(name, [value] * count) for name, value in default.items()]
     return np.array(sizes, float).reshape(len(default), count).T
 
@@ -47,26 +45,8 @@ def number_lives(n: Network, horizon: Horizon) -> None:
             serving = horizon.in_service(table)
             table["build_year"] = np.where(serving.any(axis=0), serving.argmax(axis=0), len(serving)) + 1
             table["lifetime"] = serving.sum(axis=0).clip(1).astype(float)
-    record.write(n, "tree", {**horizon.tree, "numbered": True})
-    # PyPSA works out these two anew for each period, many times over, which took most of a tree's build.
-    for component in tables.NOMINAL:
-        n.c[component].get_active_assets = _once_a_date(n.c[component].get_active_assets, horizon)
-    n.cycle_matrix = _once_a_date(n.cycle_matrix, horizon)
-
-
-def _once_a_date(ask: Callable[..., Any], horizon: Horizon) -> Callable[..., Any]:
-    """The same assets serve at all nodes of one date, so one of them answers for the others."""
-    answers = {}
-
-    def answer(investment_period: Any = None, *args: Any, **options: Any) -> Any:
-        if not isinstance(investment_period, Integral):
-            return ask(investment_period, *args, **options)
-        key = (horizon.dates[int(investment_period) - 1], *args, *options.items())
-        if key not in answers:
-            answers[key] = ask(investment_period, *args, **options)
-        return answers[key].copy()
-
-    return answer
+    meta.write(n, "tree", {**horizon.tree, "numbered": True})
+    upstream.share_periods(n, tables.NOMINAL, lambda node: horizon.dates[node - 1])
 
 
 def on_periods(
@@ -79,7 +59,7 @@ def on_periods(
 
     `values` gives the new rows of a series instead.
     """
-    stage, copy = Horizon.of(n).stage, private.copy_without_model(n)
+    stage, copy = Horizon.of(n).stage, upstream.copy_without_model(n)
     parts = [np.flatnonzero(stage == own) for own in like]
     rows = np.concatenate(parts)
     snapshots = pd.MultiIndex.from_arrays(

@@ -10,10 +10,11 @@ from typing import Any
 
 import pandas as pd
 
-from pypsa_h2nh3.pages import document, figure
-from pypsa_h2nh3.pages.figure import View, axis, categories, points
+from pypsa_h2nh3.reports import document
 from pypsa_h2nh3.reports.colours import distinct_colours
 from pypsa_h2nh3.reports.files import replacing
+from pypsa_h2nh3.reports.plots import figure
+from pypsa_h2nh3.reports.plots.figure import View, axis, categories, points
 
 _QUANTITY = re.compile(r"\s*([-+]?\d+\.?\d*(?:[eE][-+]?\d+)?)\s*(.*?)\s*")
 

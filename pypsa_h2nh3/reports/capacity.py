@@ -11,11 +11,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from pypsa import Network
 
-from pypsa_h2nh3.network import emissions, record, tables
+from pypsa_h2nh3.network import emissions, meta, plan, tables
 from pypsa_h2nh3.network.fixed_costs import capital_cost
 from pypsa_h2nh3.network.horizon import Horizon
-from pypsa_h2nh3.reports import plan
-from pypsa_h2nh3.reports.memory import remembered
+from pypsa_h2nh3.reports.cache import remembered
 
 Counted = Callable[[Network, str], NDArray[np.float64]]
 _ROUNDING = 1e-3  # of the demand near an asset, and of its own greatest size
@@ -30,7 +29,7 @@ def capacities(n: Network) -> pd.DataFrame:
     A scenario tree has a column for each node. A size that is only the solver's rounding is 0.
     """
     table, horizon = _table(n, partial(_built, _demand_near(n))), Horizon.of(n)
-    for component, name, entry in record.assets(n, "unsized"):
+    for component, name, entry in meta.assets(n, "unsized"):
         if (component, name) in table.index:
             flow = tables.series(n, component, "p1" if "rated_on" in entry else "p", [name])
             peaks = np.maximum.reduceat(np.abs(flow).max(axis=(0, 2)), np.flatnonzero(horizon.first))
@@ -44,13 +43,13 @@ def _built(demand: pd.Series, n: Network, component: str) -> NDArray[np.float64]
     Such a size is free to be zero, is tiny beside the demand at its buses, and costs less than the gap.
     """
     sizes, table, nominal = plan.sizes(n, component), tables.static(n, component), tables.NOMINAL[component]
-    result = record.read(n, "result")
+    result = meta.read(n, "result")
     if result.get("objective") != n.objective or not result["gap"]:
         return sizes
     buses = table[[f"bus{port}" for port in tables.ports(n, component)]]
     scale = np.fmin(buses.map(demand.get).astype(float).min(axis=1), table[f"{nominal}_max"]).to_numpy()
     price = capital_cost(n, component).groupby(level=-1).mean().reindex(table.index) + table["fom_cost"]
-    asked = [bool(record.asset(n, component, own).get("min_capacity")) for own in plan.assets(n, component)]
+    asked = [bool(meta.asset(n, component, own).get("min_capacity")) for own in plan.assets(n, component)]
     free = table[f"{nominal}_extendable"] & (table[f"{nominal}_min"] == 0) & table[f"{nominal}_set"].isna()
     cheap = price * (Horizon.of(n).weight @ sizes) <= result["gap"] * abs(result["total_cost"])
     return np.where(
@@ -63,7 +62,7 @@ def _demand_near(n: Network) -> pd.Series:
     buses = tables.static(n, "Bus").index
     peak, offtake = (
         np.zeros(len(buses)),
-        [name for _, name, own in record.assets(n) if own.get("role") == "offtake"],
+        [name for _, name, own in meta.assets(n) if own.get("role") == "offtake"],
     )
     for component, table in (
         ("Load", tables.static(n, "Load")),
@@ -106,7 +105,7 @@ def _table(n: Network, counted: Counted) -> pd.DataFrame:
     for component in tables.NOMINAL:
         table, by_stage = tables.static(n, component), counted(n, component)
         for asset, rows in table.groupby(plan.assets(n, component), sort=False).indices.items():
-            entry = record.asset(n, component, asset)
+            entry = meta.asset(n, component, asset)
             unit = entry.get(
                 "unit", {"Store": "MWh", "Line": "MVA", "Transformer": "MVA"}.get(component, "MW")
             )

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_h2nh3.network import carbon_rules, record, tables, tree, vintages
+from pypsa_h2nh3.feature import CostItem, features
+from pypsa_h2nh3.network import meta, plan, tables, tree, vintages
 from pypsa_h2nh3.network.fixed_costs import costs_by_stage, fixed_costs
 from pypsa_h2nh3.network.horizon import Horizon
-from pypsa_h2nh3.reports import carbon, plan, upkeep
-from pypsa_h2nh3.reports.memory import remembered
+from pypsa_h2nh3.reports.cache import remembered
 
 PARTS = (
     "investment",
@@ -38,7 +38,6 @@ _PAID_ON = {
         "spill_cost": "spill",
     },
 }
-Item = tuple[str, str, str, float]  # component, row, part, present value
 
 
 @remembered
@@ -51,10 +50,10 @@ def costs(n: Network) -> pd.DataFrame:
     horizon = plan.horizon_of(n)
     assets = {component: plan.assets(n, component) for component in tables.NOMINAL}
     table: dict[tuple[str, str], dict[str, float]] = defaultdict(dict)
-    result = record.read(n, "result")
+    result = meta.read(n, "result")
     booked = result.get("booked", []) if result.get("objective") == n.objective else []
-    booked = [*booked, *upkeep.items(n, horizon)]
-    items = (*fixed_items(n, horizon), *running_items(n, horizon), *carbon_items(n, horizon), *booked)
+    booked = [*booked, *feature_items(n, horizon)]
+    items = (*fixed_items(n, horizon), *running_items(n, horizon), *booked)
     for component, row, part, value in (*items, *_other_items(n, horizon)):
         if value:
             entry = table[component, assets[component][row] if component in assets else row]
@@ -68,11 +67,15 @@ def costs(n: Network) -> pd.DataFrame:
     return pd.DataFrame(list(table.values()), index=index, columns=list(parts), dtype=float).fillna(0.0)
 
 
-def fixed_items(n: Network, horizon: Horizon) -> Iterator[Item]:
+def feature_items(n: Network, horizon: Horizon) -> Iterator[CostItem]:
+    return (item for feature in features() for item in feature.costs(n, horizon))
+
+
+def fixed_items(n: Network, horizon: Horizon) -> Iterator[CostItem]:
     return (_fixed_by_node if horizon.nodes else _fixed)(n, horizon)
 
 
-def _fixed(n: Network, horizon: Horizon) -> Iterator[Item]:
+def _fixed(n: Network, horizon: Horizon) -> Iterator[CostItem]:
     for component, nominal in tables.NOMINAL.items():
         table, parts = tables.static(n, component), vintages.retired(n, component)
         names, size = table.index.difference(parts.index, sort=False), table[f"{nominal}_opt"]
@@ -94,7 +97,7 @@ def _fixed(n: Network, horizon: Horizon) -> Iterator[Item]:
             )
 
 
-def _fixed_by_node(n: Network, horizon: Horizon) -> Iterator[Item]:
+def _fixed_by_node(n: Network, horizon: Horizon) -> Iterator[CostItem]:
     for component, nominal in tables.NOMINAL.items():
         if (table := tables.static(n, component)).empty:
             continue
@@ -108,7 +111,7 @@ def _fixed_by_node(n: Network, horizon: Horizon) -> Iterator[Item]:
                 )
 
 
-def running_items(n: Network, horizon: Horizon) -> Iterator[Item]:
+def running_items(n: Network, horizon: Horizon) -> Iterator[CostItem]:
     weight = n.snapshot_weightings["objective"].to_numpy() * horizon.weight[horizon.stage]
     for component, paid_on in _PAID_ON.items():
         table, assets = n.c[component].static, plan.assets(n, component)
@@ -125,7 +128,7 @@ def running_items(n: Network, horizon: Horizon) -> Iterator[Item]:
                 yield component, name, _RUNNING.get(plan.role(n, component, assets[name]), "operation"), value
 
 
-def _other_items(n: Network, horizon: Horizon) -> Iterator[Item]:
+def _other_items(n: Network, horizon: Horizon) -> Iterator[CostItem]:
     weight = n.snapshot_weightings["objective"].to_numpy() * horizon.weight[horizon.stage]
     once = np.ones(len(weight))  # PyPSA does not weight a start
     switched = (("start_up_cost", "start_up", once), ("shut_down_cost", "shut_down", once))
@@ -160,11 +163,3 @@ def of_fixed_sizes(n: Network) -> pd.Series:
     return pd.Series(
         list(found.values()), pd.MultiIndex.from_tuples(found, names=["component", "name"]), float
     )
-
-
-def carbon_items(n: Network, horizon: Horizon) -> Iterator[Item]:
-    rules = [rule for rule in carbon_rules.rules(n, horizon) if rule.kind == "carbon_price"]
-    for scope in dict.fromkeys(rule.scope for rule in rules):
-        price = sum(rule.constant[:, None] * rule.stages for rule in rules if rule.scope == scope)
-        for component, name, tonnes in carbon.by_emitter(n, scope):
-            yield component, name, "carbon price", plan.present_value(n, horizon, price * tonnes)

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import pandas as pd
 from pypsa import Network
 
-from pypsa_h2nh3.network import tables
+from pypsa_h2nh3.network import plan, tables
 from pypsa_h2nh3.network.emissions import ELECTRIC
-from pypsa_h2nh3.reports import ledger, plan
+from pypsa_h2nh3.reports import ledger
 
 COMPONENTS = (*tables.NOMINAL, "Load", "ShuntImpedance")
 _GRID = ("Line", "Transformer", "ShuntImpedance")

@@ -13,8 +13,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from pypsa import Network
 
-from pypsa_h2nh3.network import tables
-from pypsa_h2nh3.reports import ledger, plan
+from pypsa_h2nh3.network import plan, tables
+from pypsa_h2nh3.reports import ledger
 from pypsa_h2nh3.reports.ledger import PART_OF_ROLE, PRODUCTS
 from pypsa_h2nh3.reports.tracing import Floats, Key, Tracing
 

@@ -9,10 +9,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from pypsa import Network
 
-from pypsa_h2nh3.assets.draft import substance_at
-from pypsa_h2nh3.network import tables
+from pypsa_h2nh3.inputs.draft import substance_at
+from pypsa_h2nh3.model.rows import PREMIUM
+from pypsa_h2nh3.network import plan, tables
 from pypsa_h2nh3.network.emissions import ELECTRIC
-from pypsa_h2nh3.reports import plan
 from pypsa_h2nh3.reports.cost import costs
 
 PRODUCTS = ("electricity", "hydrogen", "ammonia")
@@ -53,7 +53,8 @@ def commodities(n: Network) -> dict[str, str]:
 
 def payments(n: Network) -> pd.DataFrame:
     """`costs` without a risk premium, which nobody pays."""
-    return costs(n).drop(index=[("System", "risk")], columns="risk premium", errors="ignore")
+    paid = costs(n).drop(columns=PREMIUM, errors="ignore")
+    return paid[paid.any(axis=1)]
 
 
 def injections(n: Network) -> Iterator[tuple[str, str, str, NDArray[np.float64]]]:

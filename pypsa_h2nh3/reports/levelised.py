@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_h2nh3.assets.units import convert
 from pypsa_h2nh3.errors import ModelWarning
+from pypsa_h2nh3.inputs.units import convert
 from pypsa_h2nh3.network import tables
 from pypsa_h2nh3.reports import cost, internal_trade, ledger
-from pypsa_h2nh3.reports.memory import remembered
+from pypsa_h2nh3.reports.cache import remembered
 from pypsa_h2nh3.reports.tracing import Tracing
 
 _PRODUCT = {"lcoe": "electricity", "lcoh": "hydrogen", "lcoa": "ammonia"}

@@ -7,10 +7,9 @@ import pandas as pd
 from numpy.typing import NDArray
 from pypsa import Network
 
-from pypsa_h2nh3.network import calendar, record, tables
+from pypsa_h2nh3.network import calendar, meta, plan, tables
 from pypsa_h2nh3.network.calendar import Calendar, Floats
 from pypsa_h2nh3.network.horizon import Horizon
-from pypsa_h2nh3.reports import plan
 
 
 def storage_levels(n: Network) -> pd.DataFrame:
@@ -20,7 +19,7 @@ def storage_levels(n: Network) -> pd.DataFrame:
     the year at which the step starts. Columns are component and name, with an asset's vintages added up.
     """
     horizon = plan.horizon_of(n)
-    year = Calendar.of(n, horizon) if record.read(n, "cycles") else None
+    year = Calendar.of(n, horizon) if meta.read(n, "cycles") else None
     levels = [_Levels(n, horizon, year, component) for component in calendar.LEVEL]
     pieces = {}
     for i, scenario in enumerate(tables.scenarios(n)):

@@ -7,26 +7,15 @@ from typing import Any
 import pandas as pd
 from pypsa import Network
 
-from pypsa_h2nh3.network import record, tables
-from pypsa_h2nh3.reports import extras
+from pypsa_h2nh3.network import meta
 from pypsa_h2nh3.reports.capacity import by_period, retired_share
-from pypsa_h2nh3.reports.carbon import carbon_prices, emissions
+from pypsa_h2nh3.reports.contents import sections
 from pypsa_h2nh3.reports.cost import costs
-from pypsa_h2nh3.reports.facts import Facts
 from pypsa_h2nh3.reports.files import plain
+from pypsa_h2nh3.reports.report_data import ReportData
 from pypsa_h2nh3.reports.wording import LEVELISED
 
 FORMAT = 1
-_WHERE_THEY_APPLY = {
-    "nodes": extras.nodes,
-    "sites": extras.sites,
-    "cost_breakdown": extras.cost_breakdown,
-    "cash_flows": extras.cash_flows,
-    "accounts": extras.owners,
-    "trading_prices": extras.trading_prices,
-    "reserve_prices": extras.reserve_prices,
-    "simultaneous_charging": extras.simultaneous_charging,
-}
 
 
 def summarise(n: Network, result: dict[str, Any]) -> dict[str, Any]:
@@ -35,34 +24,32 @@ def summarise(n: Network, result: dict[str, Any]) -> dict[str, Any]:
     if not result["has_plan"]:
         return summary
     try:
-        return summary | plain(_figures(Facts(n)))
+        return summary | plain(_figures(ReportData(n)))
     except Exception as error:  # whatever went wrong, the plan is still worth writing
         return summary | {"message": f"{result['message']} The plan has no figures: {error}".strip()}
 
 
 def without_figures(n: Network, result: dict[str, Any]) -> dict[str, Any]:
-    return {"format": FORMAT, **result, "case": record.read(n, "case") or None}
+    return {"format": FORMAT, **result, "case": meta.read(n, "case") or None}
 
 
-def _figures(facts: Facts) -> dict[str, Any]:
-    n = facts.n
-    levelised = {key: facts.levelised_per_mwh.get(key) for key in LEVELISED}
-    carbon = pd.concat([emissions(n), carbon_prices(n).add_prefix("price: ")], axis=1)
-    if facts.uncertain:
-        carbon["probability"] = (tables.probabilities(n)[:, None] * facts.horizon.probability).ravel()
-    further = {key: facts.attempt(key, table) for key, table in _WHERE_THEY_APPLY.items()}
+def _figures(report: ReportData) -> dict[str, Any]:
+    n = report.n
+    levelised = {key: report.levelised_per_mwh.get(key) for key in LEVELISED}
+    parts = sections()
+    further = {own.key: report.attempt(own.key, own.make) for part in parts for own in part.tables if own.key}
     return {
-        "currency": facts.currency,
+        "currency": report.currency,
         "lcoe": levelised["lcoe"],
         "levelised_costs": levelised,
         "levelised_per": "MWh",
         "costs": costs(n).sum().to_dict(),
-        "capacities": _records(by_period(n, facts.capacities)),
-        "retirements": _records(by_period(n, facts.retirements)),
-        **({"capacities_by_node": _by_node(facts)} if facts.horizon.nodes else {}),
+        "capacities": _records(by_period(n, report.capacities)),
+        "retirements": _records(by_period(n, report.retirements)),
+        **({"capacities_by_node": _by_node(report)} if report.horizon.nodes else {}),
         "retired_share": retired_share(n),
-        "curtailment": facts.curtailment,
-        "carbon": _records(carbon),
+        "curtailment": report.curtailment,
+        **{key: value for part in parts for key, value in part.summary(report).items()},
         **{
             key: table.to_dict("records")
             for key, table in further.items()
@@ -75,9 +62,9 @@ def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
     return table.reset_index().to_dict("records")
 
 
-def _by_node(facts: Facts) -> list[dict[str, Any]]:
-    nodes = facts.horizon.nodes
+def _by_node(report: ReportData) -> list[dict[str, Any]]:
+    nodes = report.horizon.nodes
     return [
         {"component": component, "name": name, "unit": unit, "sizes": dict(zip(nodes, sizes, strict=True))}
-        for (component, name), (*sizes, unit) in facts.capacities.iterrows()
+        for (component, name), (*sizes, unit) in report.capacities.iterrows()
     ]

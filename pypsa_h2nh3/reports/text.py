@@ -8,17 +8,11 @@ from typing import Any
 
 import pandas as pd
 
-from pypsa_h2nh3.reports import extras, wording
-from pypsa_h2nh3.reports.files import plain
+from pypsa_h2nh3.reports import listings, wording
+from pypsa_h2nh3.reports.section import of_features
 
-_MOST_ROWS, _MOST_COLUMNS = 30, 8
-_LISTED = {
-    "sites": "Sites",
-    "accounts": "Owners' costs",
-    "trading_prices": "Prices at which no owner loses",
-    "reserve_prices": "Reserve prices",
-    "simultaneous_charging": "Lost by charging and discharging at once",
-}
+_MOST_ROWS = 30
+MOST_COLUMNS = 8
 
 
 def describe(summary: dict[str, Any]) -> str:
@@ -26,13 +20,13 @@ def describe(summary: dict[str, Any]) -> str:
     blocks = [_head(summary)]
     if "costs" in summary:
         money = summary["currency"] or "currency"
-        mean = ", expected" if "nodes" in summary else ""
+        mean = ", expected" if "capacities_by_node" in summary else ""
         blocks += [
             _sizes(f"Capacity in service{mean}", summary["capacities"]),
             _sizes(f"Retired early{mean}", summary["retirements"]),
             _costs(summary, money),
             _levelised(summary, money),
-            _carbon(summary["carbon"], money),
+            *(section.text(summary) for section in of_features()),
             *(_listing(title, table) for title, table in _further(summary).items()),
         ]
     return _printable("\n\n".join("\n".join(block) for block in blocks if block))
@@ -55,7 +49,7 @@ def side_by_side(table: pd.DataFrame) -> str:
                 for v in values
             ]
             rows.append([f"  {name}", *cells, unit])
-    return _printable("\n".join(_grid(rows)))
+    return _printable("\n".join(grid(rows)))
 
 
 def _printable(text: str) -> str:
@@ -78,36 +72,19 @@ def _head(summary: dict[str, Any]) -> list[str]:
 def _costs(summary: dict[str, Any], money: str) -> list[str]:
     power = min(max(int(math.log10(abs(summary["total_cost"]) or 1)) // 3, 0), 3)
     unit = ("", "thousand ", "million ", "billion ")[power] + money
-    title = "Net present cost" if summary["carbon"][0]["period"] else "Total cost"
+    title = "Total cost" if "0" in summary["capacities"][0] else "Net present cost"
     parts = {title: summary["total_cost"]} | {f"  {k}": v for k, v in summary["costs"].items() if v}
-    return _grid([[name, f"{value / 1000**power:,.3f}", unit] for name, value in parts.items()])
+    return grid([[name, f"{value / 1000**power:,.3f}", unit] for name, value in parts.items()])
 
 
 def _levelised(summary: dict[str, Any], money: str) -> list[str]:
     costs = wording.levelised(summary["levelised_costs"], money, electricity="kWh")
-    rows = [[wording.LEVELISED[key][0], _number(value, 4), unit] for key, (value, unit) in costs.items()]
+    rows = [[wording.LEVELISED[key][0], cell(value, 4), unit] for key, (value, unit) in costs.items()]
     shares = {f"Retired {name}": share for name, share in summary["retired_share"].items()}
     shares = {"Curtailment": summary["curtailment"], **shares}
-    return _grid(
+    return grid(
         rows + [[name, f"{100 * share:.2f}", "%"] for name, share in shares.items() if share is not None]
     )
-
-
-def _carbon(records: list[dict[str, Any]], money: str) -> list[str]:
-    units = {"emissions": "t/a"} | {key: f"{money}/t" for key in records[0] if key.startswith("price: ")}
-    if len(units) == 1 and not any(row["emissions"] for row in records):
-        return []
-    title = "Carbon"
-    if len(records) > _MOST_COLUMNS and "probability" in records[0]:
-        table = pd.DataFrame(records)
-        weighted = table[list(units)].astype(float).mul(table["probability"], axis=0)
-        means = weighted.groupby(table["period"]).sum(skipna=False)
-        title, records = "Carbon, expected", plain(means.reset_index().to_dict("records"))
-    labels = [
-        " ".join(str(row[key]) for key in ("scenario", "node", "period") if row.get(key)) for row in records
-    ]
-    rows = [[f"  {key}", *(_number(row[key], 0) for row in records), unit] for key, unit in units.items()]
-    return _grid([[title, *labels, ""], *rows])
 
 
 def _sizes(title: str, records: list[dict[str, Any]]) -> list[str]:
@@ -119,14 +96,15 @@ def _sizes(title: str, records: list[dict[str, Any]]) -> list[str]:
     for row in shown[:_MOST_ROWS]:
         largest = max(row[period] or 0 for period in periods)
         digits = 0 if largest >= 1000 else 2 if largest >= 0.1 else 3
-        table.append([f"  {row['name']}", *(_number(row[period], digits) for period in periods), row["unit"]])
+        table.append([f"  {row['name']}", *(cell(row[period], digits) for period in periods), row["unit"]])
     more = [f"  … and {len(shown) - _MOST_ROWS} more, in summary.json"] if len(shown) > _MOST_ROWS else []
-    return [*_grid(table), *more]
+    return [*grid(table), *more]
 
 
 def _further(summary: dict[str, Any]) -> dict[str, pd.DataFrame]:
-    tables = {title: pd.DataFrame(summary[key]) for key, title in _LISTED.items() if key in summary}
-    return tables | extras.study_tables(summary.get("study") or {})
+    listed = [table for section in of_features() for table in section.tables if table.printed]
+    tables = {table.printed: pd.DataFrame(summary[table.key]) for table in listed if table.key in summary}
+    return tables | listings.study_tables(summary.get("study") or {})
 
 
 def _listing(title: str, table: pd.DataFrame) -> list[str]:
@@ -137,14 +115,14 @@ def _listing(title: str, table: pd.DataFrame) -> list[str]:
     units = shown.get("unit", [""] * len(shown))
     lines += [[f"  {name}", *cells, str(unit)] for (name, *cells), unit in zip(rows, units, strict=True)]
     more = [f"  … and {len(table) - _MOST_ROWS} more, in summary.json"] if len(table) > _MOST_ROWS else []
-    return [*_grid(lines), *more]
+    return [*grid(lines), *more]
 
 
-def _number(value: float | None, digits: int) -> str:
+def cell(value: float | None, digits: int) -> str:
     return "-" if value is None else f"{round(value, digits) + 0.0:,.{digits if abs(value) < 1000 else 0}f}"
 
 
-def _grid(rows: list[list[str]]) -> list[str]:
+def grid(rows: list[list[str]]) -> list[str]:
     """Names to the left, numbers to the right, and a unit last."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [

@@ -20,8 +20,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.sparse.linalg import splu
 
-from pypsa_h2nh3.network import record, tables
-from pypsa_h2nh3.reports import groups, ledger, plan
+from pypsa_h2nh3.network import meta, plan, tables
+from pypsa_h2nh3.reports import groups, ledger
 
 Key = tuple[str, str]  # component and asset
 Floats = NDArray[np.float64]
@@ -146,7 +146,7 @@ def _flows(
     weight = np.outer(tables.probabilities(n), horizon.hours * horizon.weight[horizon.stage]).ravel()
     unit_of = {
         (component, name): (entry["standby"]["component"], entry["standby"]["unit"])
-        for component, name, entry in record.assets(n, "standby")
+        for component, name, entry in meta.assets(n, "standby")
     }
     by_asset: dict[Key, dict[str, Any]] = defaultdict(lambda: defaultdict(float))
     for component, asset, bus, power in ledger.injections(n):

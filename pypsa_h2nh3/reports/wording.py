@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pypsa_h2nh3.assets.units import convert
+from pypsa_h2nh3.inputs.units import convert
 
 # The short name, the name in plain words, and the product.
 LEVELISED = {

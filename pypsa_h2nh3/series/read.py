@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from pypsa_h2nh3.errors import InputError
-from pypsa_h2nh3.series import columns as naming
+from pypsa_h2nh3.series import columns
 from pypsa_h2nh3.series.align import align_profile
 from pypsa_h2nh3.series.layout import find_layout
 from pypsa_h2nh3.series.notes import note, recording
@@ -154,7 +154,7 @@ def _by_name(tables: list[Profiles], name: str, share: bool, option: str = "colu
     found = [
         (own, column)
         for own in tables
-        for column in naming.candidates(name, own.names, own.layout.preamble, share)
+        for column in columns.candidates(name, own.names, own.layout.preamble, share)
         if column in own.numeric or key(own.names[column]) == key(name)
     ]
     found = [(own, column) for own, column in found if key(own.names[column]) == key(name)] or found
@@ -178,11 +178,11 @@ def _only(tables: list[Profiles], name: str, option: str) -> Choice:
     """The one profile of a file, unless the file says that it is something other than `name`."""
     only_sheet([own.table for own in tables])
     (own,) = tables
-    if known := naming.published(own.names, own.layout.preamble):
-        if naming.other_role(known[1], name):
+    if known := columns.published(own.names, own.layout.preamble):
+        if columns.other_role(known[1], name):
             raise InputError(f"{own.place}: is a download of {known[1]} output, but is given for {name}")
         return own, known[0]
-    if len(own.numeric) == 1 and not naming.other_role(own.names[own.numeric[0]], name):
+    if len(own.numeric) == 1 and not columns.other_role(own.names[own.numeric[0]], name):
         return own, own.numeric[0]
     raise InputError(
         f"{own.table.head}: the column is ambiguous; choose one of "

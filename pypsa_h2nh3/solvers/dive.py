@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_h2nh3.solvers.check import certify
-from pypsa_h2nh3.solvers.highs import Highs, loaded
+from pypsa_h2nh3.solvers.highs import Highs, configured, loaded
 from pypsa_h2nh3.solvers.problem import Floats, Integers, Problem, Solution, relative_gap
 
 BATCH = 0.5  # of the fractional columns, rounded at once
@@ -70,10 +70,8 @@ class _Descent:
     """
 
     def __init__(self, model: Any, columns: Integers) -> None:
-        self.highs, self._columns = highspy.Highs(), columns
-        self.highs.setOptionValue("output_flag", False)
-        self.highs.setOptionValue("presolve", "off")
-        self.highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)  # devex starts sooner
+        devex = {"simplex_dual_edge_weight_strategy": 1}  # it starts sooner
+        self.highs, self._columns = configured({"presolve": "off", **devex}), columns
         self.highs.passModel(model)
         self._lower, self._upper = np.array(model.col_lower_)[columns], np.array(model.col_upper_)[columns]
         entries = model.a_matrix_

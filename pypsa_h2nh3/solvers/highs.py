@@ -27,12 +27,12 @@ _STALL_FACTOR, _STALL_SECONDS = 3.0, 5.0  # a warm solve that takes this much mo
 
 def knows_option(name: str) -> bool:
     """Whether HiGHS has an option of this name."""
-    return bool(_configured({}).getOptionType(name)[0] == highspy.HighsStatus.kOk)
+    return bool(configured({}).getOptionType(name)[0] == highspy.HighsStatus.kOk)
 
 
 def check_options(options: Mapping[str, Any]) -> None:
     """Raise `InputError` for an option that HiGHS does not have or a value that it refuses."""
-    _configured(options)
+    configured(options)
 
 
 class Highs:
@@ -108,13 +108,7 @@ class Highs:
 
     def _fix_integers(self, problem: Problem, x: Floats, deadline: float) -> tuple[Floats, Floats | None]:
         """The plan and prices of the linear problem with the integers held at their values."""
-        held = replace(
-            problem,
-            lower=np.where(problem.integer, np.round(x), problem.lower),
-            upper=np.where(problem.integer, np.round(x), problem.upper),
-            integer=np.zeros_like(problem.integer),
-        )
-        highs = loaded(held, self._options)
+        highs = loaded(problem.with_integers_fixed(x), self._options)
         if _run_until(highs, deadline) != _Model.kOptimal:
             return x, None
         primal, dual = _vectors(highs)
@@ -128,7 +122,7 @@ def _enlarging(problem: Problem) -> dict[str, int]:
     }
 
 
-def _configured(options: Mapping[str, Any]) -> Any:
+def configured(options: Mapping[str, Any]) -> Any:
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     for name, value in options.items():
@@ -146,7 +140,7 @@ def _configured(options: Mapping[str, Any]) -> Any:
 
 
 def loaded(problem: Problem, options: Mapping[str, Any]) -> Any:
-    highs = _configured(options)
+    highs = configured(options)
     if "threads" in options:
         highspy.Highs.resetGlobalScheduler(True)  # else HiGHS refuses a count other than its first
     matrix = sparse.csc_array(problem.matrix)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from pypsa_h2nh3.solvers.anchoring import anchor, drop_looser_shares
 from pypsa_h2nh3.solvers.problem import Flags, Floats, Problem, Timeline, compact
 from pypsa_h2nh3.solvers.reductions import (
     ROUNDING,
@@ -18,6 +17,7 @@ from pypsa_h2nh3.solvers.reductions import (
 )
 from pypsa_h2nh3.solvers.scaling import typical
 from pypsa_h2nh3.solvers.substitution import substitute
+from pypsa_h2nh3.solvers.variable_bounds import anchor, drop_looser_shares
 
 _PASSES = 8
 _LEAST_SIZE = 1e-4  # of the typical quantity, against which a conflict is measured

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -46,6 +46,15 @@ class Problem:
         """The objective at `x`."""
         curvature = 0.0 if self.quadratic is None else 0.5 * float(x @ (self.quadratic @ x))
         return self.offset + float(self.cost @ x) + curvature
+
+    def relaxed(self) -> Problem:
+        """The continuous relaxation."""
+        return replace(self, integer=np.zeros_like(self.integer))
+
+    def with_integers_fixed(self, x: Floats) -> Problem:
+        """The continuous problem in which each integer column has its rounded value in `x`."""
+        lower, upper = (np.where(self.integer, np.round(x), side) for side in (self.lower, self.upper))
+        return replace(self.relaxed(), lower=lower, upper=upper)
 
 
 class Timeline(NamedTuple):

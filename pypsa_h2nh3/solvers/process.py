@@ -13,6 +13,7 @@ import time
 import weakref
 from collections.abc import Callable
 from concurrent.futures import Future
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -38,19 +39,21 @@ class SolverCrash(RuntimeError):
 class SolverProcess:
     """Runs module-level functions in a child process, whose module-level state lasts between calls.
 
-    It is a plain subprocess, because `multiprocessing` would run the user's script again.
+    It starts at the first call. It is a plain subprocess, because `multiprocessing` would run the user's
+    script again.
     """
 
     def __init__(self) -> None:
         self._calling = threading.Lock()
         self._changing = threading.Lock()
         self._closed = False
-        self._start()
+        self._child: _Child | None = None
+        self._kill: Callable[[], Any] = lambda: None
 
     @property
     def pid(self) -> int:
         """The child's process id. It changes when the child is restarted, and its state is then lost."""
-        return self._child.process.pid
+        return self._living_child().process.pid
 
     def call(
         self,
@@ -98,17 +101,24 @@ class SolverProcess:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _start(self) -> None:
-        self._child = _Child()
-        self._kill = weakref.finalize(self, self._child.kill)
+    def warm_up(self, prepare: Callable[[], None]) -> None:
+        """Start the child now, and let it run `prepare` while the caller does other work."""
+
+        def load() -> None:
+            with suppress(Exception):  # the next call meets the same fault, and reports it
+                self.call(prepare)
+
+        self._living_child()
+        threading.Thread(target=load, name="solver start", daemon=True).start()
 
     def _living_child(self) -> _Child:
         with self._changing:
             if self._closed:
                 raise SolverCrash("The solver process is closed.")
-            if self._child.process.poll() is not None:
+            if self._child is None or self._child.process.poll() is not None:
                 self._kill()
-                self._start()
+                self._child = _Child()
+                self._kill = weakref.finalize(self, self._child.kill)
             return self._child
 
 

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from pypsa_h2nh3.errors import InputError
-from pypsa_h2nh3.solvers import highs, interior
+from pypsa_h2nh3.solvers import highs, piqp_solver
 from pypsa_h2nh3.solvers.check import certify
-from pypsa_h2nh3.solvers.fast import FastPath
 from pypsa_h2nh3.solvers.forecast import Forecast
+from pypsa_h2nh3.solvers.interior_point import InteriorPoint
 from pypsa_h2nh3.solvers.monitor import SILENT, Monitor, Phase
 from pypsa_h2nh3.solvers.problem import Floats, Problem, Solution, SolverSettings, Timeline
 from pypsa_h2nh3.solvers.validation import validate, validate_cost
@@ -49,7 +49,7 @@ class Solver:
         self._order = _solver_order(problem, settings.solver, highs_options)
         self._highs = highs.Highs(problem, highs_options, monitor)
         self._timeline, self._monitor = timeline, monitor
-        self._fast: FastPath | None = None
+        self._fast: InteriorPoint | None = None
 
     def solve(
         self, cost: Floats | None = None, time_limit: float | None = None, tolerance: float | None = None
@@ -98,10 +98,10 @@ class Solver:
         self._monitor.tell(Phase("HiGHS", f"Branch and bound on {integers:,} integers." if integers else why))
         return self._highs.solve(cost, tolerance if integers else gap, deadline)
 
-    def _fast_path(self) -> FastPath:
+    def _fast_path(self) -> InteriorPoint:
         if self._fast is None:
             choices = self._piqp_options, self._only_piqp, self._threads
-            self._fast = FastPath(self._problem, *choices, self._timeline, self._monitor)
+            self._fast = InteriorPoint(self._problem, *choices, self._timeline, self._monitor)
         return self._fast
 
 
@@ -113,12 +113,12 @@ def share_options(settings: SolverSettings) -> tuple[Mapping[str, Any], Mapping[
     for name, value in settings.options.items():
         if settings.solver == "highs" or highs.knows_option(name):
             for_highs[name] = value
-        elif interior.knows_option(name):
+        elif piqp_solver.knows_option(name):
             for_piqp[name] = value
         else:
             raise InputError(f"solver_options: neither HiGHS nor PIQP has an option {name!r}.")
     highs.check_options(for_highs)
-    interior.check_options(for_piqp)
+    piqp_solver.check_options(for_piqp)
     return for_highs, for_piqp
 
 

@@ -4,7 +4,7 @@ from toy import ROOT, inputs, near
 import pypsa_h2nh3 as h2
 from pypsa_h2nh3.cases.case_file import load_case
 from pypsa_h2nh3.cases.case_text import parse
-from pypsa_h2nh3.network import record
+from pypsa_h2nh3.network import meta
 
 TINY = {"stages": 2, "hours": 24}
 PROFILES = "time,wind,solar,load\n2030-01-01 00:00,0.5,0,0.6\n2030-01-01 03:00,{},0.4,0.7\n"
@@ -116,6 +116,6 @@ def test_a_file_in_any_encoding_names_its_profiles_beside_it_and_options_join_th
 def test_values_keep_their_sources_in_any_encoding(encoding, space, tmp_path):
     text = f"study: longdong\nstages:{space}2  # 厂家报价\nhours: 24\n"
     (tmp_path / "mine.yaml").write_text(text, encoding)
-    values = record.read(h2.build_case(tmp_path / "mine.yaml"), "inputs")["values"]
+    values = meta.read(h2.build_case(tmp_path / "mine.yaml"), "inputs")["values"]
     assert ["stages", "2", "mine.yaml: 厂家报价"] in values
     assert ["hours", "24", "mine.yaml"] in values

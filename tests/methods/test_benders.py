@@ -19,10 +19,10 @@ from pypsa_h2nh3.methods import batches
 from pypsa_h2nh3.methods.benders import PATIENCE, benders, unsuitable
 from pypsa_h2nh3.methods.benders.integers import hold
 from pypsa_h2nh3.methods.benders.search import Step
-from pypsa_h2nh3.methods.claim import Claim
+from pypsa_h2nh3.methods.deferred_bound import Deferred
 from pypsa_h2nh3.methods.driver import drive
+from pypsa_h2nh3.methods.incumbent import Finding
 from pypsa_h2nh3.methods.linking import link
-from pypsa_h2nh3.methods.record import Finding
 from pypsa_h2nh3.methods.types import Options
 from pypsa_h2nh3.solvers.check import dual_bound, is_feasible
 from pypsa_h2nh3.solvers.problem import SolverSettings
@@ -153,11 +153,11 @@ def test_a_plan_that_waits_for_its_prices_outlives_the_run(stop, status):
     best = solve(problem, tags).solution
 
     def steps(gap):
-        yield Step(Claim.of(-INF), Claim.of(best.objective, best.primal))
+        yield Step(Deferred.of(-INF), Deferred.of(best.objective, best.primal))
         raise stop
 
     def method(record):
-        yield Finding(Claim.of(best.objective))
+        yield Finding(Deferred.of(best.objective))
         yield from hold(SimpleNamespace(master=SimpleNamespace(), steps=steps), record, np.zeros(0))
 
     found = drive(problem, method, "benders", "", Options(progress=False)).solution

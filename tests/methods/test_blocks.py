@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from methods.block_problems import INF, Builder, pathway, unstructured
 
 from pypsa_h2nh3.methods.blocks import cut, default_cut
-from pypsa_h2nh3.methods.master import Master
-from pypsa_h2nh3.methods.pricing import monotone_copies
-from pypsa_h2nh3.methods.start import starting_prices
+from pypsa_h2nh3.methods.column_generation.master import Master
+from pypsa_h2nh3.methods.column_generation.pricing import monotone_copies
+from pypsa_h2nh3.methods.column_generation.start import starting_prices
 
 
 def test_rows_go_to_a_block_the_master_or_the_coupling():

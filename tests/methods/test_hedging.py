@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from methods.block_problems import Builder, oracle
 from methods.test_benders import _serial, assert_agrees_with_highs, seeded, with_integer_links  # noqa: F401
 
+from pypsa_h2nh3.methods.admm import consensus
+from pypsa_h2nh3.methods.admm.integers import drawn
 from pypsa_h2nh3.methods.benders import benders
 from pypsa_h2nh3.methods.benders.held import Held
 from pypsa_h2nh3.methods.benders.subproblem import Subproblem
-from pypsa_h2nh3.methods.consensus import consensus
-from pypsa_h2nh3.methods.consensus.integers import drawn
 from pypsa_h2nh3.methods.linking import link
 from pypsa_h2nh3.solvers.problem import SolverSettings
 

@@ -11,10 +11,10 @@ import pytest
 from methods.block_problems import Builder, carbon_budget, oracle, pathway
 
 from pypsa_h2nh3.errors import InputError
-from pypsa_h2nh3.methods import auto, progress, run
-from pypsa_h2nh3.methods.claim import Claim
+from pypsa_h2nh3.methods import progress, run, strategy
+from pypsa_h2nh3.methods.deferred_bound import Deferred
 from pypsa_h2nh3.methods.driver import drive
-from pypsa_h2nh3.methods.record import Finding
+from pypsa_h2nh3.methods.incumbent import Finding
 from pypsa_h2nh3.methods.run import solve, validate
 from pypsa_h2nh3.methods.types import Options, Outcome
 from pypsa_h2nh3.solvers.problem import Solution
@@ -97,7 +97,7 @@ def test_ctrl_c_keeps_the_best_integer_plan(monkeypatch):
 
 
 def found(bound, plan):
-    return Finding(Claim.of(bound), Claim.of(carbon_budget()[0].value(plan), plan))
+    return Finding(Deferred.of(bound), Deferred.of(carbon_budget()[0].value(plan), plan))
 
 
 def scripted(*findings):
@@ -138,8 +138,8 @@ def test_the_driver_shows_each_iteration_and_ends_a_stall(shown, monkeypatch, ca
 @pytest.fixture
 def eager_auto(monkeypatch):
     """As if every model were too large for the memory."""
-    monkeypatch.setattr(auto, "LEAST_ENTRIES", 0)
-    monkeypatch.setattr(auto, "BYTES_PER_ENTRY", 1e15)
+    monkeypatch.setattr(strategy, "LEAST_ENTRIES", 0)
+    monkeypatch.setattr(strategy, "BYTES_PER_ENTRY", 1e15)
 
 
 @pytest.mark.usefixtures("eager_auto")
@@ -149,19 +149,19 @@ def test_auto_cuts_only_what_suits_and_says_why(monkeypatch):
     assert (outcome.method, "GB are free" in outcome.reason) == ("dantzig-wolfe", True)
 
     def whole(problem, tags, **options):
-        choice = auto.choose(problem, tags, Options(**options))
+        choice = strategy.choose(problem, tags, Options(**options))
         return choice.method == "direct" and choice.reason
 
     assert "integers" in whole(replace(problem, integer=~tags.operational), tags)
     assert "by time" in whole(*pathway(stages=1))
     assert "by time" in whole(problem, tags, by=("time",))
-    monkeypatch.setattr(auto, "BYTES_PER_ENTRY", 0)
+    monkeypatch.setattr(strategy, "BYTES_PER_ENTRY", 0)
     assert "fits in memory" in whole(*pathway(stages=6), workers=1)
-    monkeypatch.setattr(auto, "usable_workers", lambda *_: 64)
+    monkeypatch.setattr(strategy, "usable_workers", lambda *_: 64)
     assert "with 6 at a time" in whole(*pathway(stages=6))
-    monkeypatch.setattr(auto, "LEAST_WORKERS", 6)
+    monkeypatch.setattr(strategy, "LEAST_WORKERS", 6)
     assert not whole(*pathway(stages=6))
-    monkeypatch.setattr(auto, "MOST_PRICES", 2)
+    monkeypatch.setattr(strategy, "MOST_PRICES", 2)
     assert "too many" in whole(*pathway(stages=6))
 
 

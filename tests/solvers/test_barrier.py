@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 from solvers.examples import INF, island, oracle, problem, random_problem
 
-from pypsa_h2nh3.solvers import fast
+from pypsa_h2nh3.solvers import interior_point
 from pypsa_h2nh3.solvers.barrier import ordering, point, symbolic, teams
 from pypsa_h2nh3.solvers.barrier.analysis import Survey
 from pypsa_h2nh3.solvers.barrier.compiled import compiled, threads_map
@@ -21,7 +21,7 @@ from pypsa_h2nh3.solvers.barrier.tree import postordered
 from pypsa_h2nh3.solvers.check import violation
 from pypsa_h2nh3.solvers.forecast import TooLarge
 from pypsa_h2nh3.solvers.highs import Highs
-from pypsa_h2nh3.solvers.interior import Iterate, Target
+from pypsa_h2nh3.solvers.piqp_solver import Iterate, Target
 from pypsa_h2nh3.solvers.problem import Solution, SolverSettings, Timeline
 from pypsa_h2nh3.solvers.solve import Solver
 
@@ -31,17 +31,17 @@ SEEDS = st.integers(0, 2**32 - 1)
 @pytest.fixture(autouse=True, scope="module")
 def at_any_size():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(fast, "OWN_FROM", 0)
+        patch.setattr(interior_point, "OWN_FROM", 0)
         yield
 
 
 def alone(model, deadline=INF):
     """The method's first answer, with no presolve, check or other solver."""
-    return first(Barrier(model, fast.OWN.geometric), model, Target(1e-9, 1e-9, deadline))
+    return first(Barrier(model, interior_point.OWN.geometric), model, Target(1e-9, 1e-9, deadline))
 
 
 def first(barrier, model, target):
-    return next(barrier.solve(model.cost, fast.OWN, target, model.offset))
+    return next(barrier.solve(model.cost, interior_point.OWN, target, model.offset))
 
 
 def timeline(hours):
@@ -49,7 +49,7 @@ def timeline(hours):
 
 
 def checked(model):
-    return fast.FastPath(model, {}).solve(model.cost, 1e-7, 1e-4, INF)
+    return interior_point.InteriorPoint(model, {}).solve(model.cost, 1e-7, 1e-4, INF)
 
 
 @contextmanager
@@ -154,7 +154,7 @@ def test_a_capacity_and_a_yearly_sum_are_eliminated_last(length, timed):
 
 
 def test_the_projection_removes_the_residuals_that_the_path_still_has(monkeypatch):
-    model = fast.Presolved(island(300, emissions=1500)[0]).reduced
+    model = interior_point.Presolved(island(300, emissions=1500)[0]).reduced
     projected = first(Barrier(model, True), model, Target(1e-9, 1e-3))
     monkeypatch.setattr(point.Point, "projected", lambda own: own.p[: len(own.q)])
     plain = first(Barrier(model, True), model, Target(1e-9, 1e-3))
@@ -219,7 +219,7 @@ def test_a_remote_limit_is_not_taken_for_none():
 def test_an_answer_that_is_ruined_near_the_end_gives_way_to_an_earlier_one(monkeypatch):
     model, projected, shares = island(200, emissions=1000)[0], point.Point.projected, iter([1.0])
     monkeypatch.setattr(point.Point, "projected", lambda own: next(shares, 2.0) * projected(own))
-    monkeypatch.setattr(fast, "_HUGE", 0)
+    monkeypatch.setattr(interior_point, "_HUGE", 0)
     found = checked(model)
     assert (found.status, found.solver) == ("optimal", "barrier")
     assert found.bound <= oracle(model)[1] <= found.objective
@@ -242,7 +242,7 @@ def test_a_factor_that_does_not_fit_is_refused_with_what_would(monkeypatch):
 
 
 def test_a_large_problem_is_not_left_to_a_solver_that_takes_hours(monkeypatch):
-    monkeypatch.setattr(fast, "_HEAVY", 0)
+    monkeypatch.setattr(interior_point, "_HEAVY", 0)
     monkeypatch.setattr(
         Barrier, "solve", lambda _, cost, *more: iter([Iterate("stalled", 0 * cost, ruined, 1)])
     )
@@ -250,7 +250,7 @@ def test_a_large_problem_is_not_left_to_a_solver_that_takes_hours(monkeypatch):
         Highs, "solve", lambda _, cost, gap, deadline: Solution("time_limit" if deadline < INF else "?")
     )
     model = island(1300)[0]
-    ruined = np.zeros(fast.Presolved(model).reduced.row_lower.size)
+    ruined = np.zeros(interior_point.Presolved(model).reduced.row_lower.size)
     found = Solver(model, SolverSettings()).solve()
     assert found.status in ("failed", "feasible")
     assert "Nor did HiGHS finish in 120 s" in found.message
@@ -284,7 +284,10 @@ def test_naming_piqp_or_one_of_its_options_gets_piqp(chosen, solver):
 def test_a_rough_solve_gives_a_valid_bound_within_its_gap(only_piqp):
     model = island(200, emissions=1000, most_wind=1e4)[0]
     model = replace(model, upper=np.where(np.arange(len(model.cost)) < 3, 1e5, INF))
-    optimum, (_, _, bound) = oracle(model)[1], fast.FastPath(model, {}, only_piqp).estimate(1e-3, INF)
+    optimum, (_, _, bound) = (
+        oracle(model)[1],
+        interior_point.InteriorPoint(model, {}, only_piqp).estimate(1e-3, INF),
+    )
     assert optimum * (1 - 2e-3) <= bound <= optimum
 
 

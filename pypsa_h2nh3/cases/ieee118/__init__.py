@@ -8,18 +8,19 @@ from typing import Any
 import numpy as np
 from pypsa import Network
 
-from pypsa_h2nh3.assets import fields, shedding
 from pypsa_h2nh3.cases import sections
 from pypsa_h2nh3.cases.ieee118.assembly import Assembly
 from pypsa_h2nh3.cases.ieee118.nrel import read_nrel
 from pypsa_h2nh3.cases.ieee118.schema import STORES, Case
 from pypsa_h2nh3.cases.ieee118.system import ieee
 from pypsa_h2nh3.errors import InputError
-from pypsa_h2nh3.network import tables
+from pypsa_h2nh3.features import shedding
+from pypsa_h2nh3.features.tree.feature import build_tree
+from pypsa_h2nh3.inputs import fields
+from pypsa_h2nh3.network import plan, tables
 from pypsa_h2nh3.network.horizon import Horizon
-from pypsa_h2nh3.planning import Result, optimize
-from pypsa_h2nh3.policies.tree import build_tree
-from pypsa_h2nh3.reports import plan
+from pypsa_h2nh3.planning.optimize import optimize
+from pypsa_h2nh3.planning.result import Result
 from pypsa_h2nh3.reports.cost import costs
 from pypsa_h2nh3.series.brownian import brownian_tree
 

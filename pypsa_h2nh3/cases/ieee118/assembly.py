@@ -10,23 +10,24 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_h2nh3.assets import fields, ramps, units
-from pypsa_h2nh3.assets.ammonia import add_ammonia
-from pypsa_h2nh3.assets.cofiring import add_cofiring
-from pypsa_h2nh3.assets.commitment import add_commitment
-from pypsa_h2nh3.assets.economics import set_economics, set_stages
-from pypsa_h2nh3.assets.hydrogen import add_hydrogen
-from pypsa_h2nh3.assets.investment import add_pathway
-from pypsa_h2nh3.assets.shedding import add_load_shedding
-from pypsa_h2nh3.assets.storage import add_storage
 from pypsa_h2nh3.cases.ieee118.schema import PLANTS, STORES, THERMAL, Case, megawatts
 from pypsa_h2nh3.cases.ieee118.system import System, reduced
 from pypsa_h2nh3.cases.sections import call
 from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.features import ramps
+from pypsa_h2nh3.features.ammonia.feature import add_ammonia
+from pypsa_h2nh3.features.carbon.feature import add_carbon_cap
+from pypsa_h2nh3.features.cofiring import add_cofiring
+from pypsa_h2nh3.features.commitment.feature import add_commitment
+from pypsa_h2nh3.features.hydrogen.feature import add_hydrogen
+from pypsa_h2nh3.features.pathway import add_pathway
+from pypsa_h2nh3.features.reserves.feature import add_reserve
+from pypsa_h2nh3.features.shedding import add_load_shedding
+from pypsa_h2nh3.features.storage import add_storage
+from pypsa_h2nh3.features.typical.selection import typical_periods
+from pypsa_h2nh3.inputs import fields, units
+from pypsa_h2nh3.inputs.economics import set_economics, set_stages
 from pypsa_h2nh3.network import tables
-from pypsa_h2nh3.policies.carbon import add_carbon_cap
-from pypsa_h2nh3.policies.reserves import add_reserve
-from pypsa_h2nh3.series.typical import typical_periods
 
 _COLOURS = {
     **{"AC": "#70af1d", "coal": "#545454", "ccgt": "#a85522", "ocgt": "#e0986c", "biomass": "#baa741"},

@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from pypsa_h2nh3.assets import fields
-from pypsa_h2nh3.assets.units import Rating
 from pypsa_h2nh3.cases.sections import Section, Weather
+from pypsa_h2nh3.inputs import fields
+from pypsa_h2nh3.inputs.units import Rating
 
 THERMAL = {"coal": "coal", "ccgt": "gas", "ocgt": "gas", "biomass": "biomass"}  # and their fuels
 PLANTS = (*THERMAL, "solar", "wind")

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from pypsa_h2nh3.assets import fields, units
 from pypsa_h2nh3.cases.ieee118.schema import PLANTS, THERMAL, Case, megawatts
 from pypsa_h2nh3.cases.pypower_grid import pypower_grid
 from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.inputs import fields, units
 from pypsa_h2nh3.series import read_profiles, step_hours, synthetic_weather
 
 REGIONS = ("R1", "R2", "R3")

@@ -9,9 +9,9 @@ from typing import Any
 
 import highspy
 import numpy as np
-from scipy import sparse
 
 from pypsa_h2nh3.solvers.check import FEASIBILITY, SMALLEST_GAP, is_feasible
+from pypsa_h2nh3.solvers.highs import loaded
 from pypsa_h2nh3.solvers.problem import Integers, Problem, Solution, SolverSettings
 from pypsa_h2nh3.solvers.solve import Solver, share_options
 
@@ -142,18 +142,7 @@ class Growing:
 
 
 def _loaded(problem: Problem, options: Mapping[str, Any]) -> Any:
-    highs = highspy.Highs()
-    for name, value in {"output_flag": False, **options}.items():
-        highs.setOptionValue(name, value)
-    matrix = sparse.csc_array(problem.matrix)
-    matrix.sum_duplicates()
-    highs.passModel(
-        *(matrix.shape[1], matrix.shape[0], matrix.nnz),
-        *(int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0, problem.cost),
-        *(problem.lower, problem.upper, problem.row_lower, problem.row_upper),
-        *(matrix.indptr, matrix.indices, matrix.data, problem.integer.astype(np.int32)),
-    )
-    return highs
+    return loaded(replace(problem, offset=0.0), options)
 
 
 def _update(highs: Any, last: Problem, problem: Problem) -> bool:

@@ -9,8 +9,8 @@ import numpy as np
 
 from pypsa_h2nh3.executor import Lost
 from pypsa_h2nh3.methods.benders.search import Search
-from pypsa_h2nh3.methods.claim import Claim
-from pypsa_h2nh3.methods.record import Finding, Record
+from pypsa_h2nh3.methods.deferred_bound import Deferred
+from pypsa_h2nh3.methods.incumbent import Finding, Incumbent
 from pypsa_h2nh3.solvers.problem import Floats, relative_gap
 
 RELAXED_GAP = 1e-3  # the relaxation only has to supply the integer master with good cuts
@@ -21,13 +21,13 @@ SHARE_OF_GAP = 0.4  # for the integer master, and as much for the problem with i
 CHOICE_GAP = 1e-4  # at most, or the integer master would take building nothing as good enough
 
 
-def choice_gap(record: Record) -> float:
-    return min(SHARE_OF_GAP * record.target, CHOICE_GAP)
+def choice_gap(incumbent: Incumbent) -> float:
+    return min(SHARE_OF_GAP * incumbent.target, CHOICE_GAP)
 
 
-def with_integers(search: Search, record: Record) -> Iterator[Finding]:
+def with_integers(search: Search, incumbent: Incumbent) -> Iterator[Finding]:
     yield from relax(search, RELAXED_GAP)
-    yield from close(search, record)
+    yield from close(search, incumbent)
 
 
 def relax(search: Search, gap: float) -> Iterator[Finding]:
@@ -38,16 +38,16 @@ def relax(search: Search, gap: float) -> Iterator[Finding]:
             break
 
 
-def close(search: Search, record: Record) -> Iterator[Finding]:
+def close(search: Search, incumbent: Incumbent) -> Iterator[Finding]:
     """Let the master choose integers, and solve with those held, in turn. It ends only if there are none."""
-    while (choice := search.master.solve_integer(choice_gap(record))).primal is not None:
-        yield Finding(Claim.of(choice.bound))
-        yield from hold(search, record, choice.primal[: search.master.links])
+    while (choice := search.master.solve_integer(choice_gap(incumbent))).primal is not None:
+        yield Finding(Deferred.of(choice.bound))
+        yield from hold(search, incumbent, choice.primal[: search.master.links])
 
 
-def hold(search: Search, record: Record, links: Floats) -> Iterator[Finding]:
+def hold(search: Search, incumbent: Incumbent, links: Floats) -> Iterator[Finding]:
     """Solve with the integers as in `links`, until that is done or cannot beat the best plan."""
-    gap, to_beat = SHARE_OF_GAP * record.target, record.upper
+    gap, to_beat = SHARE_OF_GAP * incumbent.target, incumbent.upper
     search.master.held = np.round(links)
     waiting = None
     try:
@@ -57,19 +57,19 @@ def hold(search: Search, record: Record, links: Floats) -> Iterator[Finding]:
             if settled and (lucky := search.lucky) is not None and lucky.cost < cost:
                 # Within a wide gap a plan may cost more than building nothing, where the relaxation starts.
                 search.lucky, waiting = None, step.plan
-                yield from hold(search, record, lucky.point)
+                yield from hold(search, incumbent, lucky.point)
                 break
             if settled and cost < to_beat:
                 waiting = None
                 yield Finding(plan=step.plan, prices=step.bound)
                 break
             # A plan that would end the run waits for its prices, which else take a solve of the whole model.
-            waiting = step.plan if relative_gap(cost, record.lower) <= record.target else None
+            waiting = step.plan if relative_gap(cost, incumbent.lower) <= incumbent.target else None
             yield Finding(plan=None if waiting else step.plan)
             if settled or (cost >= to_beat and relative_gap(to_beat, bound) <= gap):
                 break
     except (TimeoutError, KeyboardInterrupt, GeneratorExit):
-        if waiting and record.gap > record.target:  # the run is cut short, and takes no further finding
+        if waiting and incumbent.gap > incumbent.target:  # the run is cut short, and takes no further finding
             with suppress(Lost):
-                record.take(Finding(plan=waiting))
+                incumbent.take(Finding(plan=waiting))
         raise

@@ -7,13 +7,12 @@ from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
-from scipy import sparse
 
 from pypsa_h2nh3.executor import Vector
 from pypsa_h2nh3.methods.benders.engines import Growing
 from pypsa_h2nh3.methods.benders.subproblem import Answer, Cut, recession
-from pypsa_h2nh3.methods.blocks import column_limits
-from pypsa_h2nh3.methods.claim import Claim
+from pypsa_h2nh3.methods.blocks import column_limits, with_cuts
+from pypsa_h2nh3.methods.deferred_bound import Deferred
 from pypsa_h2nh3.methods.driver import Verdict
 from pypsa_h2nh3.methods.linking import Linked
 from pypsa_h2nh3.solvers.check import SMALLEST_GAP, certify, dual_bound, is_feasible
@@ -62,26 +61,10 @@ class Master:
 
     def problem(self) -> Problem:
         """The linear problem as it stands."""
-        base, blocks, rows = self._base(), self._parts.blocks, self._rows
-        more, shape = (0, len(blocks)), (len(rows), self.links + len(blocks))
-        columns = [np.append(blocks[row.block].links, self.links + row.block) for row in rows]
+        rows = self._rows
         entries = [np.append(-row.cut.slope, row.cut.weight * self._price) / row.size for row in rows]
-        starts = np.cumsum([0, *map(len, columns)])
-        cuts = sparse.csr_array(
-            (np.concatenate([[], *entries]), np.concatenate([starts[:0], *columns]), starts), shape
-        )
-        own = base.matrix.copy()
-        own.resize((own.shape[0], shape[1]))
-        return Problem(
-            cost=np.pad(base.cost, more, constant_values=self._price),
-            matrix=sparse.vstack([own, cuts], format="csr"),
-            row_lower=np.r_[base.row_lower, [row.cut.constant / row.size for row in rows]],
-            row_upper=np.pad(base.row_upper, (0, len(rows)), constant_values=np.inf),
-            lower=np.pad(base.lower, more, constant_values=-np.inf),
-            upper=np.pad(base.upper, more, constant_values=np.inf),
-            integer=np.zeros(shape[1], bool),
-            offset=base.offset,
-        )
+        owners, sides = [row.block for row in rows], [row.cut.constant / row.size for row in rows]
+        return with_cuts(self._base(), self._parts.blocks, owners, entries, sides, self._price)
 
     def original(self) -> Problem:
         """The original problem, with its integers relaxed or held as they are here."""
@@ -91,7 +74,7 @@ class Master:
         if self.held is not None:
             columns = self._parts.master_columns[integer]
             lower[columns] = upper[columns] = base.lower[integer]
-        return replace(original, lower=lower, upper=upper, integer=np.zeros_like(original.integer))
+        return replace(original.relaxed(), lower=lower, upper=upper)
 
     def allows(self, point: Floats) -> bool:
         """Whether these links keep the rows that touch nothing else."""
@@ -158,7 +141,7 @@ class Master:
             raise Verdict("failed", "The master problem could not be solved; method='direct' may do better.")
         return ray.primal[: self.links]
 
-    def bound(self, lowest: Solution, plan: Claim | None) -> Claim:
+    def bound(self, lowest: Solution, plan: Deferred | None) -> Deferred:
         """The master's optimum, as far as the mix of the cuts' duals proves it in the original problem."""
         assert lowest.dual is not None
         own, prices = np.split(lowest.dual, [len(self._parts.master_rows)])
@@ -174,7 +157,7 @@ class Master:
             proved = dual_bound(original, dual, np.clip(near, original.lower, original.upper))
             return min(lowest.objective, proved), dual
 
-        return Claim(lowest.objective, [row.cut.duals for row, _ in used], assemble)
+        return Deferred(lowest.objective, [row.cut.duals for row, _ in used], assemble)
 
     def optimum(self, problem: Problem, gap: float) -> Solution:
         """Solve a problem whose first rows are the master's own."""
@@ -192,11 +175,7 @@ class Master:
 
     def _base(self) -> Problem:
         base = self._parts.master
-        relaxed = replace(base, integer=np.zeros_like(base.integer))
-        if self.held is None:
-            return relaxed
-        lower, upper = (np.where(base.integer, self.held, side) for side in (base.lower, base.upper))
-        return replace(relaxed, lower=lower, upper=upper)
+        return base.relaxed() if self.held is None else base.with_integers_fixed(self.held)
 
     def _add(self, block: int, cut: Cut) -> None:
         # A fixed link, such as a budget under a cap of zero, must not hide the others in the tolerance.

@@ -14,10 +14,10 @@ from pypsa_h2nh3.methods.benders.integers import with_integers
 from pypsa_h2nh3.methods.benders.search import Descent, Search
 from pypsa_h2nh3.methods.benders.subproblem import Subproblem
 from pypsa_h2nh3.methods.driver import Verdict
-from pypsa_h2nh3.methods.implied import ImpliedBounds
+from pypsa_h2nh3.methods.incumbent import Finding, Incumbent
 from pypsa_h2nh3.methods.linking import Linked
-from pypsa_h2nh3.methods.record import Finding, Record
 from pypsa_h2nh3.methods.types import Options
+from pypsa_h2nh3.solvers.implied import ImpliedBounds
 from pypsa_h2nh3.solvers.problem import Problem
 
 # For `drive`: the first plan can come late, since the iterates often approach the optimum from outside.
@@ -39,8 +39,8 @@ def unsuitable(linked: Linked) -> str | None:
 def benders(
     linked: Linked,
     options: Options,
-    record: Record,
-    integers: Callable[[Search, Record], Iterator[Finding]] = with_integers,
+    incumbent: Incumbent,
+    integers: Callable[[Search, Incumbent], Iterator[Finding]] = with_integers,
 ) -> Generator[Finding, None, None]:
     """One finding for each round of block solves, until the driver closes it. `integers` chooses those."""
     build = partial(Subproblem, settings=options.settings)
@@ -48,17 +48,17 @@ def benders(
         with open_batches(linked.parts.blocks, build, options) as blocks:
             search = Search(linked, blocks, options.deadline)
             if linked.parts.master.integer.any():
-                yield from integers(search, record)
+                yield from integers(search, incumbent)
             else:
-                yield from (Finding(step.bound, step.plan) for step in search.steps(record.target))
-        if record.upper < np.inf:
+                yield from (Finding(step.bound, step.plan) for step in search.steps(incumbent.target))
+        if incumbent.upper < np.inf:
             raise Verdict("failed", "Rounding errors in the cuts left the master problem infeasible.")
         raise Verdict("infeasible", _INFEASIBLE)
     except Descent:
         pass
-    if record.upper == np.inf:
+    if incumbent.upper == np.inf:
         costless = _costless(linked)
-        with closing(benders(costless, options, Record(costless.original, record.target))) as findings:
+        with closing(benders(costless, options, Incumbent(costless.original, incumbent.target))) as findings:
             while (plan := next(findings).plan) is None or plan.value == np.inf:
                 yield Finding()
     raise Verdict("unbounded", "The cost can fall without limit.")

@@ -13,7 +13,7 @@ from pypsa_h2nh3.methods.benders.level import level_step
 from pypsa_h2nh3.methods.benders.master import Master
 from pypsa_h2nh3.methods.benders.subproblem import Subproblem
 from pypsa_h2nh3.methods.benders.trials import Trial, Trials, first_penalty
-from pypsa_h2nh3.methods.claim import Claim
+from pypsa_h2nh3.methods.deferred_bound import Deferred
 from pypsa_h2nh3.methods.driver import Verdict
 from pypsa_h2nh3.methods.linking import Linked
 from pypsa_h2nh3.solvers.check import is_feasible
@@ -37,8 +37,8 @@ class Descent(Exception):
 class Step:
     """The state of a search after one iteration. `plan` is the cheapest so far, at infinity if none."""
 
-    bound: Claim
-    plan: Claim
+    bound: Deferred
+    plan: Deferred
 
 
 class Search:
@@ -57,7 +57,7 @@ class Search:
         Of the way from the first point to the second, only the share `first_step` is taken.
         """
         master, penalty, trials = self.master, self._penalty, Trials(self.parts, self._penalty)
-        plan = Claim.of(np.inf)
+        plan = Deferred.of(np.inf)
         if (lowest := self._lowest()) is None:
             return
         point = _links(lowest, master)
@@ -108,7 +108,7 @@ class Search:
                 raise Descent
         raise Verdict("failed", "The master problem stays unbounded; method='direct' may do better.")
 
-    def _plan(self, point: Floats, cost: float) -> Claim:
+    def _plan(self, point: Floats, cost: float) -> Deferred:
         """The blocks' plans at `point` as one. It costs infinity if it fails the check in the original."""
         plans = [plan for plan in self._blocks.ask(Subproblem.plan, point, self._penalty) if plan is not None]
         original = self.master.original()
@@ -118,7 +118,9 @@ class Search:
             passed = ((cost, each) for each in (clean(original, plan), plan) if is_feasible(original, each))
             return next(passed, (np.inf, None))
 
-        return Claim(cost, plans, assemble) if len(plans) == len(self.parts.blocks) else Claim.of(np.inf)
+        return (
+            Deferred(cost, plans, assemble) if len(plans) == len(self.parts.blocks) else Deferred.of(np.inf)
+        )
 
     def _inside(self, centre: Floats, lowest: Floats, level: float) -> Floats | None:
         if not (np.isfinite(level) and centre.size):

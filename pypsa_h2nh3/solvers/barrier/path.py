@@ -15,8 +15,8 @@ from pypsa_h2nh3.solvers.barrier.compiled import threads_map
 from pypsa_h2nh3.solvers.barrier.factor import Factor
 from pypsa_h2nh3.solvers.barrier.point import Measures, Point
 from pypsa_h2nh3.solvers.barrier.teams import Sweeps
-from pypsa_h2nh3.solvers.interior import Recipe, Target
 from pypsa_h2nh3.solvers.monitor import Monitor, State, Step
+from pypsa_h2nh3.solvers.piqp_solver import Recipe, Target
 from pypsa_h2nh3.solvers.problem import Flags, Floats
 
 _QUANTITY = 10.0  # at the start, where the typical quantity is 1

@@ -11,8 +11,8 @@ from scipy import sparse
 from pypsa_h2nh3.solvers.barrier.analysis import Survey
 from pypsa_h2nh3.solvers.barrier.path import Path, Units
 from pypsa_h2nh3.solvers.forecast import refusal
-from pypsa_h2nh3.solvers.interior import Iterate, Recipe, Target
 from pypsa_h2nh3.solvers.monitor import SILENT, Monitor
+from pypsa_h2nh3.solvers.piqp_solver import Iterate, Recipe, Target
 from pypsa_h2nh3.solvers.problem import Flags, Floats, Problem, Timeline, compact
 from pypsa_h2nh3.solvers.scaling import equilibrate
 

@@ -1,0 +1,1 @@
+"""Carbon caps, budgets and prices."""

@@ -1,0 +1,1 @@
+"""Cash flows, NPV and IRR."""

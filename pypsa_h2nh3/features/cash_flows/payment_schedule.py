@@ -1,0 +1,220 @@
+"""When a plan's costs are paid: investments as lump sums, and all else year by year."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pypsa import Network
+from pypsa.costs import annuity
+
+from pypsa_h2nh3.errors import ModelWarning
+from pypsa_h2nh3.feature import CostItem
+from pypsa_h2nh3.features.grid import bills
+from pypsa_h2nh3.features.grid.rows import GRIDS
+from pypsa_h2nh3.features.hydrogen import stacks
+from pypsa_h2nh3.network import meta, plan, tables, vintages
+from pypsa_h2nh3.network.fixed_costs import capital_cost, fixed_costs
+from pypsa_h2nh3.network.horizon import LEAD_TIME, ONLY, Horizon
+from pypsa_h2nh3.reports import cost, ledger
+
+INVESTMENT, RESIDUAL = "investment", "residual value"
+_CAPITAL = (INVESTMENT, "salvage")
+Floats = NDArray[np.float64]
+Outlay = tuple[str, str, str, Floats]  # component, asset, kind, and the cost in each year
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """The `unserved` years in which plants are ordered and built, and then the years of service."""
+
+    horizon: Horizon
+    years: NDArray[np.int64]
+    rate: float
+    unserved: int = 1
+
+    def each_year(self, by_stage: Floats) -> Floats:
+        stage = np.searchsorted(self.horizon.periods, self.years[self.unserved :], side="right") - 1
+        return np.concatenate([np.zeros(self.unserved), by_stage[stage]])
+
+    def serving(self, row: pd.Series) -> Floats:
+        return self.each_year(self.horizon.in_service(row.to_frame().T.infer_objects())[:, 0].astype(float))
+
+    def ordered(self, time: float, amount: float, lead: float) -> Floats:
+        """The payment `lead` years earlier that comes to `amount`, with its interest, at `time`."""
+        return self.once(time - lead, amount / (1 + self.rate) ** lead)
+
+    def once(self, time: float, amount: float) -> Floats:
+        """A payment that falls between two years is discounted to the first."""
+        year = math.floor(time + 1e-9)
+        return np.where(self.years == year, amount * (1 + self.rate) ** (year - time), 0.0)
+
+    def worth(self, years: float) -> float:
+        """The value of 1 in each of that many years to come."""
+        return 1 / float(annuity(self.rate, years)) if years > 1e-9 else 0.0
+
+
+@dataclass(frozen=True)
+class Purchase:
+    """A row that the plan builds. A part that retires early has the costs of its `source`."""
+
+    component: str
+    asset: str
+    row: pd.Series
+    source: pd.Series
+    size: float
+    annuity: float  # in each year of service
+    scale: float  # what a cost curve makes of the row's own costs
+
+    @property
+    def life(self) -> float:
+        stated = self.source.get(tables.LIFETIME, math.nan)
+        return float(self.source["lifetime"] if math.isnan(stated) else stated)
+
+    @property
+    def lead(self) -> float:
+        return float(np.nan_to_num(self.source.get(LEAD_TIME, 0.0)))
+
+    def overnight(self, rate: float) -> float:
+        """With the interest over its lead time."""
+        if not math.isnan(own := self.source["overnight_cost"]):
+            return float(own * self.size * self.scale)
+        return self.annuity / float(annuity(rate, self.life))
+
+
+def purchases(n: Network, horizon: Horizon) -> list[Purchase]:
+    paid = ledger.payments(n)[list(_CAPITAL)].sum(axis=1)
+    assets, found = {component: plan.assets(n, component) for component in tables.NOMINAL}, []
+    plain, curved = (_capital(n, items) for items in (cost.fixed_items(n, horizon), _booked(n)))
+    scales = {row: 1 + curved[row] / value for row, value in plain.items() if value}
+    placed: dict[tuple[str, str], float] = defaultdict(float)  # what belongs to no vintage is shared by all
+    for (component, name), scale in scales.items():
+        placed[component, assets[component][name]] += scale * plain[component, name]
+    for component, nominal in tables.NOMINAL.items():
+        table, capital = tables.static(n, component), capital_cost(n, component)
+        sources = tables.text(table, tables.RETIRED_FROM)
+        for name, row in table[table[f"{nominal}_opt"] > 0].iterrows():
+            key, source = (component, assets[component][name]), table.loc[sources[name] or name]
+            if placed[key] and source[f"{nominal}_extendable"] and source["active"]:
+                size = row[f"{nominal}_opt"]
+                scale = scales.get((component, source.name), 1.0) * paid.get(key, 0.0) / placed[key]
+                each = tables.probabilities(n) @ capital.loc[tables.keys(n, [source.name])].to_numpy(float)
+                found.append(Purchase(*key, row, source, size, each * size * scale, scale))
+    return [purchase for purchase in found if purchase.annuity]
+
+
+def _booked(n: Network) -> list[CostItem]:
+    """What rules, such as cost curves, add to the costs of rows that have a size."""
+    result = meta.read(n, "result")
+    items = result.get("booked", []) if result.get("objective") == n.objective else []
+    return [item for item in items if item[0] in tables.NOMINAL and item[2] in (*_CAPITAL, "fixed O&M")]
+
+
+def _capital(n: Network, items: Iterable[CostItem]) -> dict[tuple[str, str], float]:
+    """Investment less salvage for each vintage, with the parts of it that retire early."""
+    sources = {key: tables.text(tables.static(n, key), tables.RETIRED_FROM) for key in tables.NOMINAL}
+    found: dict[tuple[str, str], float] = defaultdict(float)
+    for component, name, part, value in items:
+        found[component, sources[component][name] or name] += value * (part in _CAPITAL)
+    return found
+
+
+def outlays(n: Network, calendar: Calendar, bought: list[Purchase]) -> Iterator[Outlay]:
+    horizon = calendar.horizon
+    for (component, asset, kind), by_stage in _recurring(n, horizon, bought).items():
+        yield component, asset, kind, calendar.each_year(by_stage)
+    for purchase in bought:
+        earlier = horizon.staged and purchase.source["build_year"] < horizon.periods[0]
+        paying = (
+            _rented if earlier or math.isinf(purchase.life) else _by_vintage if horizon.staged else _renewed
+        )
+        for kind, paid in paying(n, calendar, purchase):
+            yield purchase.component, purchase.asset, kind, paid
+    for component in tables.PLANTS if horizon.staged else ():
+        table, assets = tables.static(n, component), plan.assets(n, component)
+        for name, row in vintages.retired(n, component).iterrows():
+            price = table.at[row[tables.RETIRED_FROM], tables.RETIREMENT_COST]
+            paid = calendar.once(row[tables.RETIRED_IN], price * row[f"{tables.NOMINAL[component]}_opt"])
+            yield component, assets[name], "retirement", paid
+
+
+def _rented(n: Network, calendar: Calendar, purchase: Purchase) -> Iterator[tuple[str, Floats]]:
+    message = (
+        f"{purchase.component} {purchase.row.name!r} has no finite lifetime or was built earlier, so "
+        "its capital_cost is paid year by year. That leaves it out of the sum invested."
+    )
+    warnings.warn(message, ModelWarning, stacklevel=4)
+    yield INVESTMENT, purchase.annuity * calendar.serving(purchase.source)
+
+
+def _renewed(n: Network, calendar: Calendar, purchase: Purchase) -> Iterator[tuple[str, Floats]]:
+    """Without periods: ready in year 0 and again after each life. What is left is worth its annuities."""
+    end, life, overnight = int(calendar.years[-1]), purchase.life, purchase.overnight(calendar.rate)
+    starts = life * np.arange(math.ceil(end / life - 1e-9))
+    for start in starts:
+        yield INVESTMENT, calendar.ordered(start, overnight, purchase.lead)
+    left = overnight * calendar.worth(starts[-1] + life - end) / calendar.worth(life)
+    if stack := meta.asset(n, purchase.component, purchase.asset).get("stack"):
+        changes = stack["life"] * np.arange(1, math.ceil(life / stack["life"] - 1e-9))
+        times = (starts[:, None] + changes).ravel()
+        price, yearly = (stack[key][str(ONLY)] * purchase.size for key in ("cost", "yearly"))
+        for time in times[times < end]:
+            yield stacks.STACKS, calendar.once(time, price)
+        yield stacks.STACKS, calendar.each_year(np.array([-yearly]))  # in place of the level charge
+        due = price * ((1 + calendar.rate) ** (end - times[times >= end])).sum()
+        left += yearly * calendar.worth(starts[-1] + life - end) - due
+    yield RESIDUAL, calendar.once(end, -left)
+
+
+def _by_vintage(n: Network, calendar: Calendar, purchase: Purchase) -> Iterator[tuple[str, Floats]]:
+    """With periods: paid as the network's way of accounting has it; see docs/pathways.md."""
+    horizon, source, last = calendar.horizon, purchase.source, int(calendar.years[-1])
+    built, ours = int(source["build_year"]), not math.isnan(source.get(tables.SALVAGE, math.nan))
+    if ours and meta.read(n, "economics").get("accounting") == "salvage":
+        each = fixed_costs(n, horizon, purchase.component, [source.name]).build
+        gross, salvage = (purchase.size * purchase.scale * each[key][0] for key in _CAPITAL)
+        opening, overrun = horizon.opening_discount(calendar.rate), (gross + salvage) * source[tables.OVERRUN]
+        overnight = (gross - overrun) / opening[horizon.index.get_loc(built)]
+        yield INVESTMENT, calendar.ordered(built, overnight, purchase.lead)
+        if purchase.row.name == source.name:  # what retires early forfeits it
+            closing = opening[-1] * (1 + horizon.timing_rate(calendar.rate)) ** (1 - horizon.years[-1])
+            yield RESIDUAL, calendar.once(last, salvage / closing)
+        rent = overnight / calendar.worth(purchase.life) / (1 + calendar.rate)
+    else:
+        overnight = purchase.overnight(calendar.rate)
+        rent = overnight / calendar.worth(purchase.life)
+        yield INVESTMENT, calendar.ordered(built - 1, overnight, purchase.lead)
+        yield RESIDUAL, calendar.once(last, -rent * calendar.worth(built + purchase.life - 1 - last))
+    past_life = np.clip(calendar.years + 1 - built - purchase.life, 0.0, 1.0)
+    yield INVESTMENT, rent * past_life * calendar.serving(purchase.row)
+
+
+def _recurring(n: Network, horizon: Horizon, bought: list[Purchase]) -> dict[tuple[str, str, str], Floats]:
+    """Yearly costs by stage. What `costs` has beyond those that can be dated is level over the stages."""
+    found: dict[tuple[str, str, str], Floats] = defaultdict(lambda: np.zeros(len(horizon.periods)))
+    if horizon.staged:
+        assets = {component: plan.assets(n, component) for component in tables.NOMINAL}
+        for only in np.eye(len(horizon.periods)):
+            one = replace(horizon, weight=only)
+            fixed = (item for item in cost.fixed_items(n, one) if item[2] == "fixed O&M")
+            running = (*cost.running_items(n, one), *cost.feature_items(n, one))
+            for component, row, kind, value in (*fixed, *running):
+                found[component, assets[component][row] if component in assets else row, kind] += value * only
+        for component, row, kind, value in _booked(n):
+            serving = horizon.in_service(tables.static(n, component).loc[[row]])[:, 0]
+            if kind not in _CAPITAL and (years := horizon.weight @ serving):
+                found[component, assets[component][row], kind] += value / years * serving
+        for grid, entry in meta.read(n, GRIDS).items():
+            charged = bills.demand_charge(n, horizon, grid, bills.net_import(n, grid))
+            found["Generator", entry["import"], "demand charge"] += charged
+    dated = {(p.component, p.asset, kind) for p in bought for kind in _CAPITAL}
+    for key, value in ledger.payments(n).stack().items():
+        if value and key not in dated and not (horizon.staged and key[2] == "retirement"):
+            found[key] += (value - horizon.weight @ found[key]) / horizon.weight.sum()
+    return found

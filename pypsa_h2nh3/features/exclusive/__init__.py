@@ -1,0 +1,1 @@
+"""Storage that may not charge and discharge at once."""

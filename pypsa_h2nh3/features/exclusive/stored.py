@@ -1,0 +1,40 @@
+"""The column that marks exclusive charging, and the links around a store."""
+
+from __future__ import annotations
+
+from pypsa import Network
+
+from pypsa_h2nh3.network import tables
+
+# These three hold a rule's number, which keeps the rows of different rules from being pooled.
+EXCLUSIVE = (
+    "h2nh3_exclusive"  # on a storage unit; or on a store and its charger, and negated on its discharger
+)
+
+
+def links_of_store(n: Network, bus: str) -> tuple[list[str], list[str]]:
+    """The assets that feed a bus and those that draw on it."""
+    links, asset = tables.static(n, "Link"), tables.asset_of(n, "Link")
+    feeding, drawing = (
+        list(asset[links["active"] & (links[port] == bus)].unique()) for port in ("bus1", "bus0")
+    )
+    return feeding, drawing
+
+
+def before_pipes(n: Network) -> dict[str, str]:
+    """For the own bus of each tank that loses on the way in and out, the bus that it serves."""
+    links = tables.static(n, "Link")[["carrier", "bus0", "bus1"]].itertuples()
+    stored = set(tables.static(n, "Store")["bus"])
+    return {
+        inside: outer
+        for name, carrier, outer, inside in links
+        if str(carrier).endswith(" tank pipe") and " tank inlet" in str(name) and inside in stored
+    }
+
+
+def loop_through(n: Network, bus: str, but: str) -> tuple[list[str], list[str]]:
+    """The links to `bus` and from it whose other bus has both kinds, and is not `but`."""
+    links = tables.static(n, "Link")
+    links = links[links["active"] & (links["bus0"] != but) & (links["bus1"] != but)]
+    into, out = links[links["bus1"] == bus], links[links["bus0"] == bus]
+    return list(into.index[into["bus0"].isin(out["bus1"])]), list(out.index[out["bus1"].isin(into["bus0"])])

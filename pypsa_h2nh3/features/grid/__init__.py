@@ -1,0 +1,1 @@
+"""A connection to a grid outside the network."""

@@ -1,0 +1,112 @@
+"""An electrolyser's stack replacements and water, as parts of its fixed and running costs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pypsa import Network
+from pypsa.costs import annuity
+
+from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.inputs import economics, fields, units
+from pypsa_h2nh3.inputs.fields import Fields
+from pypsa_h2nh3.inputs.units import Rating
+from pypsa_h2nh3.network import meta, plan, tables
+from pypsa_h2nh3.network.horizon import ONLY, Horizon
+
+OPTIONS = ("stack_cost", "stack_life", "water_use", "water_price")
+_CUBIC_METRES = {"m3": 1.0, "m³": 1.0, "t": 1.0, "L": 1e-3, "l": 1e-3, "kg": 1e-3}
+STACKS = "stack replacement"
+
+
+@dataclass
+class Upkeep:
+    running: NDArray[np.float64]  # by stage, for each MWh of electricity
+    entry: dict[str, Any] = field(default_factory=dict)  # for the asset's entry in `n.meta`
+
+    def add_running(self, read: Fields, part: str, cost: NDArray[np.float64]) -> None:
+        self.running = self.running + cost
+        self.entry.setdefault("running", {})[part] = read.horizon.pack(cost)
+
+
+def read_upkeep(read: Fields, rating: Rating) -> Upkeep:
+    """A stack life in years is a yearly charge on the size, and one in full-load hours a running cost."""
+    upkeep = Upkeep(np.zeros(len(read.horizon.periods)))
+    if {"water_use", "water_price"} & read.given.keys():
+        use = read.one("water_use", lambda value: _water_use(value, rating))
+        upkeep.add_running(read, "water", use * read.staged("water_price", fields.price(read.n, _volume)))
+    if {"stack_cost", "stack_life"} & read.given.keys():
+        cost = read.staged("stack_cost", fields.price(read.n, rating.size))
+        if read.unit("stack_life") in ("h", "hour", "hours"):
+            hours = read.one("stack_life", fields.hours, above=True)
+            upkeep.add_running(read, "stack replacement", cost / hours)
+        else:
+            life = read.one("stack_life", _stack_years, low=0.5)
+            lifetimes = read.staged("lifetime", fields.years, above=True, high=math.inf)
+            yearly = cost * [_levelled(economics.discount_rate(read.n), life, own) for own in lifetimes]
+            pack = read.horizon.pack
+            upkeep.entry["stack"] = {"life": life, "cost": pack(cost), "yearly": pack(yearly)}
+    return upkeep
+
+
+def charge_stacks(n: Network, asset: str) -> None:
+    """Add the yearly charge for its replacements to each vintage's `fom_cost`."""
+    if stack := meta.asset(n, "Link", asset).get("stack"):
+        rows = tables.static(n, "Link").loc[tables.vintages(n, "Link", asset)]
+        yearly = [stack["yearly"][str(year)] for year in rows["build_year"]]
+        tables.assign(n, "Link", list(rows.index), {"fom_cost": (rows["fom_cost"] + yearly).to_numpy()})
+
+
+def _levelled(rate: float, life: float, lifetime: float) -> float:
+    """The annuity of paying 1 every `life` years, within the plant's lifetime but not at its start or end."""
+    if math.isinf(lifetime):
+        return float(annuity(rate, life)) * (1 + rate) ** -life
+    times = life * np.arange(1, math.ceil(lifetime / life - 1e-9))
+    return float(((1 + rate) ** -times).sum() * annuity(rate, lifetime))
+
+
+def _stack_years(value: Any) -> float:
+    if (years := fields.years(value)) > 100:
+        raise InputError(f"{value!r} would be years. Write full-load hours as '{years:g} h'.")
+    return years
+
+
+def _volume(unit: str) -> float:
+    if unit.strip() not in ("", *_CUBIC_METRES):
+        raise InputError(f"water is measured in m3, t, L or kg, not {unit!r}.")
+    return _CUBIC_METRES.get(unit.strip(), 1.0)
+
+
+def _water_use(value: Any, rating: Rating) -> float:
+    """Cubic metres for each MWh of electricity."""
+    number, unit = units.split(value)
+    water, slash, hydrogen = unit.partition("/")
+    if not slash:
+        raise InputError(f"{value!r} needs a unit, as in '15 L/kg'.")
+    return number * _volume(water) * rating.efficiency / Rating.of("hydrogen").amount(hydrogen)
+
+
+def items(n: Network, horizon: Horizon) -> Iterator[tuple[str, str, str, float]]:
+    """Pairs of present values that move these costs out of fixed O&M and operation, as `costs` lists them."""
+    weight = n.snapshot_weightings["objective"].to_numpy() * horizon.weight[horizon.stage]
+    for component, asset, entry in meta.assets(n):
+        if "stack" not in entry and "running" not in entry:
+            continue
+        table = tables.static(n, component)[plan.assets(n, component) == asset]
+        for part, stored in entry.get("running", {}).items():
+            price = weight * horizon.unpack(stored, 0.0)[horizon.stage]
+            paid = tables.probabilities(n) @ (price @ tables.series(n, component, "p", table.index))
+            for name, value in zip(table.index, paid.tolist(), strict=True):
+                yield from ((component, name, "operation", -value), (component, name, part, value))
+        if "stack" in entry:
+            yearly = entry["stack"]["yearly"]
+            served = pd.Series(horizon.weight @ plan.sizes(n, component), tables.static(n, component).index)
+            for name, built in table["build_year"].items():
+                value = float(served[name] * yearly.get(str(built), yearly.get(str(ONLY), 0.0)))
+                yield from ((component, name, "fixed O&M", -value), (component, name, STACKS, value))

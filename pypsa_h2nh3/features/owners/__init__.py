@@ -1,0 +1,1 @@
+"""Owners who trade with each other."""

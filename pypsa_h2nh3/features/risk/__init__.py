@@ -1,0 +1,1 @@
+"""Attitudes to risk over scenarios."""

@@ -1,0 +1,1 @@
+"""Multi-stage scenario trees."""

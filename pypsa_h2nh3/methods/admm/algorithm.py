@@ -1,0 +1,117 @@
+"""Consensus ADMM, with a lower bound and an attempt at a plan in every iteration."""
+
+from __future__ import annotations
+
+from collections.abc import Generator
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+
+from pypsa_h2nh3.methods.admm.copies import Blocks, open_blocks
+from pypsa_h2nh3.methods.admm.cuts import Bound, Cuts
+from pypsa_h2nh3.methods.admm.integers import hedge
+from pypsa_h2nh3.methods.admm.nearest import nearest
+from pypsa_h2nh3.methods.admm.penalty import Penalties
+from pypsa_h2nh3.methods.admm.rays import has_ray
+from pypsa_h2nh3.methods.benders import benders
+from pypsa_h2nh3.methods.deferred_bound import Deferred, mixed
+from pypsa_h2nh3.methods.driver import Verdict
+from pypsa_h2nh3.methods.incumbent import Finding, Incumbent
+from pypsa_h2nh3.methods.linking import Linked
+from pypsa_h2nh3.methods.types import Options
+from pypsa_h2nh3.solvers.problem import Floats, Integers, Problem
+
+AMBITION = 0.5  # the share of the gap that a trial point must be able to close
+WIDEST_GAP = 0.2  # assumed where the true gap is wider, or unknown
+WIDEST_MARGIN = 0.1  # from infeasibility; a margin costs money, so it shrinks with the gap
+PROGRESS = 0.999  # an iteration that leaves more of the gap than this has made none
+ITERATIONS_BEFORE_RAY = 10  # without a lower bound after this many, ask whether there is one
+
+
+def consensus(linked: Linked, options: Options, incumbent: Incumbent) -> Generator[Finding, None, None]:
+    """Draw the blocks towards a consensus on the linking columns, and repair it into a plan."""
+    parts, deadline = linked.parts, options.deadline
+    if parts.master.integer.any():
+        yield from benders(linked, options, incumbent, hedge)
+        return
+    with open_blocks(parts, options) as blocks:
+        links, cuts, penalties = blocks.links, Cuts(parts, deadline), Penalties(parts, blocks.links)
+        prices = parts.master.cost[links] / np.bincount(links)[links]
+        centre = np.clip(0.0, parts.master.lower, parts.master.upper)
+        best, gap = None, np.inf  # the linking columns of the best plan, and the gap before
+
+        for iteration in count(1):
+            copies, replies = blocks.drawn(centre, prices, penalties.values)
+            previous = centre
+            centre = _agreement(parts.master, links, copies, prices, penalties)
+            prices = prices + penalties.values[links] * (copies - centre[links])
+            penalties.balance(copies, centre, previous, prices)
+
+            cuts.add(replies)
+            bound = cuts.bound()
+            level = _level(max(incumbent.lower, bound.value), incumbent.upper)
+            # Steps from the best plan converge sooner, until they become too short for the solver.
+            closing, gap = incumbent.gap < PROGRESS * gap, incumbent.gap
+            near = best if best is not None and closing else centre
+            trial = cuts.repair(near, penalties.sizes, level, min(incumbent.gap, WIDEST_MARGIN))
+            plan, linking = _plan(linked, blocks, cuts, trial, penalties.sizes)
+            if plan is not None and plan.value < incumbent.upper:
+                best = linking
+            yield Finding(_claim(linked, bound) if bound.value > incumbent.lower else None, plan)
+
+            if (
+                iteration == ITERATIONS_BEFORE_RAY
+                and incumbent.lower == -np.inf
+                and has_ray(linked, deadline)
+            ):
+                break
+
+        # The consensus runs away along the ray, which proves nothing until there is a plan to start it from.
+        origin, sizes = np.zeros_like(centre), np.ones_like(centre)
+        while incumbent.upper == np.inf:
+            cuts.bound()
+            yield Finding(plan=_plan(linked, blocks, cuts, cuts.repair(origin, sizes, np.inf), sizes)[0])
+        raise Verdict("unbounded", "The cost can fall without limit.")
+
+
+def _agreement(
+    master: Problem, links: Integers, copies: Floats, prices: Floats, penalties: Penalties
+) -> Floats:
+    """The consensus: the mean of each column's copies, moved by its unpaid cost and the master's rows."""
+    width = len(master.cost)
+    holders = np.bincount(links, minlength=width)
+    mean = np.bincount(links, copies, width) / np.maximum(holders, 1)
+    unpaid = master.cost - np.bincount(links, prices, width)
+    centre = nearest(replace(master, cost=unpaid), mean, holders * penalties.values, penalties.sizes)
+    return mean if centre is None else centre
+
+
+def _level(lower: float, upper: float) -> float:
+    """The most that a trial point may cost, as far as the cuts can tell."""
+    if upper == np.inf:
+        return np.inf
+    return upper - AMBITION * min(upper - lower, WIDEST_GAP * max(abs(upper), 1.0))
+
+
+def _claim(linked: Linked, bound: Bound) -> Deferred:
+    def assemble(vectors: list[Floats]) -> tuple[float, Floats]:
+        sizes = [len(block.rows) for block in linked.parts.blocks]
+        return bound.value, linked.dual(bound.master, mixed(sizes, bound.blocks, bound.weights, vectors))
+
+    return Deferred(bound.value, bound.duals, assemble)
+
+
+def _plan(
+    linked: Linked, blocks: Blocks, cuts: Cuts, trial: Floats | None, sizes: Floats
+) -> tuple[Deferred | None, Floats | None]:
+    """The blocks' plans with the linking columns at `trial`, if they all have one. Either way, more cuts."""
+    if trial is None:
+        return None, None
+    linking, replies = blocks.held(trial, sizes)
+    cuts.add(replies)
+    plans = [reply.plan for reply in replies if reply.plan is not None]
+    if len(plans) < len(replies):
+        return None, None
+    cost = linked.parts.master.value(linking) + sum(reply.cost for reply in replies)
+    return Deferred(cost, plans, lambda vectors: (cost, linked.primal(linking, vectors))), linking

@@ -1,0 +1,89 @@
+"""Whole numbers for the linking columns near a fractional point, judged by the blocks' relaxations."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pypsa_h2nh3.executor import Executor
+from pypsa_h2nh3.methods.benders.master import Master
+from pypsa_h2nh3.methods.benders.subproblem import Answer
+from pypsa_h2nh3.methods.benders.trials import first_penalty
+from pypsa_h2nh3.methods.branch_price.node import Node
+from pypsa_h2nh3.methods.linking import Linked
+from pypsa_h2nh3.methods.master_solves import solve_integer
+from pypsa_h2nh3.solvers.problem import Floats, Problem, relative_gap
+from pypsa_h2nh3.solvers.scaling import typical
+
+ROUNDS = 12
+DETERRENT = 10.0
+WHOLE = 1e-4  # a value this near to a whole number counts as one
+REACH = 0.1  # of its size: how far a continuous column may move, to make up for the others
+
+
+class Rounding:
+    """Keeps the cuts of all the points that it has tried."""
+
+    def __init__(self, linked: Linked, nodes: Executor[Node], deadline: float | None) -> None:
+        self._parts, self._nodes, self._deadline = linked.parts, nodes, deadline
+        penalty = first_penalty(linked.parts)
+        self._cuts = Master(linked, float(np.median(np.append(penalty, 1.0))), deadline)
+        # A capacity in service costs nothing itself. A block that gained by moving it would be solved thrice.
+        self._penalty = np.full_like(penalty, DETERRENT * penalty.max(initial=1.0))
+        self._held = np.zeros(len(self._penalty), bool)
+        self._held[np.concatenate([block.links for block in self._parts.blocks])] = True
+        self._quantity = typical(linked.parts.whole.row_lower, linked.parts.whole.row_upper)
+
+    def near(self, point: Floats, limits: Problem, gap: float, tangents: Sequence[Answer]) -> Floats | None:
+        """The cheapest point found in the box around `point`, which keeps the rows and bounds of `limits`.
+
+        Without the blocks' `tangents` at `point`, the first cuts come from two corners of the box.
+        """
+        integer = limits.integer
+        if (np.abs(point - np.round(point))[integer] <= WHOLE).all():
+            return np.where(integer, np.round(point), point)
+        reach = REACH * np.maximum(np.abs(point), self._quantity)
+        lower = np.where(integer, np.floor(point + WHOLE), point - reach).clip(limits.lower, limits.upper)
+        upper = np.where(integer, np.ceil(point - WHOLE), point + reach).clip(limits.lower, limits.upper)
+        self._cuts.add(tangents)
+        for corner in () if tangents else (lower, upper):
+            self._cost(np.where(integer, corner, point))
+
+        best, least = None, np.inf
+        for _ in range(ROUNDS):
+            choice, promised = self._choose(limits, lower, upper, gap)
+            if choice is None and best is None:  # the master's rows may leave no point in so small a box
+                lower, upper = np.maximum(lower - 1, limits.lower), np.minimum(upper + 1, limits.upper)
+                continue
+            if choice is not None and (cost := self._cost(choice)) < least:
+                best, least = choice, cost
+            if choice is None or relative_gap(least, promised) <= gap:
+                break
+        return best
+
+    def _choose(
+        self, limits: Problem, lower: Floats, upper: Floats, gap: float
+    ) -> tuple[Floats | None, float]:
+        """The point in the box that the cuts take for the cheapest, and their estimate of it."""
+        problem, width = self._cuts.problem(), len(lower)
+        boxed = replace(
+            problem,
+            lower=np.r_[np.where(self._held, lower, limits.lower), problem.lower[width:]],
+            upper=np.r_[np.where(self._held, upper, limits.upper), problem.upper[width:]],
+            integer=np.pad(limits.integer, (0, len(problem.cost) - width)),
+        )
+        found = solve_integer(boxed, gap, self._deadline)
+        if found.primal is None:
+            return None, np.inf
+        return np.where(limits.integer, np.round(found.primal[:width]), found.primal[:width]), found.objective
+
+    def _cost(self, point: Floats) -> float:
+        """The relaxed cost at `point`, or infinity if some block cannot run there."""
+        requests = [(point[block.links], self._penalty[block.links]) for block in self._parts.blocks]
+        answers = self._nodes.map(Node.relax, requests)
+        self._cuts.add(answers)
+        if any(answer.shift.any() for answer in answers):
+            return np.inf
+        return self._parts.master.value(point) + sum(answer.cost for answer in answers)

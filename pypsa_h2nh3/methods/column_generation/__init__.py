@@ -1,0 +1,1 @@
+"""Dantzig–Wolfe decomposition of a linear problem, by stabilised column generation."""

@@ -1,6 +1,0 @@
-"""Consensus ADMM, which is called progressive hedging when the blocks are scenarios."""
-
-from pypsa_h2nh3.methods.consensus.algorithm import consensus
-from pypsa_h2nh3.methods.consensus.suitability import unsuitable
-
-__all__ = ["consensus", "unsuitable"]

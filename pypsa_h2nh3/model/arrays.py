@@ -1,0 +1,167 @@
+"""A linopy model as arrays, and a solution back into it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import linopy.constants as linopy_types
+import numpy as np
+from linopy import Model, Variable
+from scipy import sparse
+
+from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.methods.sos.sets import SOS
+from pypsa_h2nh3.methods.types import Tags
+from pypsa_h2nh3.model.rows import ABSENT, Labels, Rows
+from pypsa_h2nh3.network import upstream
+from pypsa_h2nh3.solvers.problem import Floats, Problem, Solution
+
+
+@dataclass(frozen=True)
+class Arrays:
+    """The problem minimises the total cost: PyPSA's objective before it subtracts `constant`."""
+
+    problem: Problem
+    tags: Tags
+    columns: Labels  # linopy's label of each column
+    rows: Labels
+    constant: float
+
+    def sos(self, rows: Rows) -> list[SOS]:
+        """The model's special ordered sets, on the problem's columns."""
+        if not (rules := [rule for rule in rows.sos if len(rule.columns)]):
+            return []
+        column = rows.lookup(self.columns, np.arange(len(self.columns)), ABSENT)
+        return [replace(rule, columns=column[rule.columns]) for rule in rules]
+
+
+def is_plain(m: Model) -> bool:
+    """Whether the matrix says all: no special ordered sets, indicators or semi-continuous variables."""
+    special = len(m.variables.sos) or len(m.semi_continuous)
+    return not special and not any(constraint.is_indicator for _, constraint in m.constraints.items())
+
+
+def to_arrays(rows: Rows) -> Arrays:
+    m = rows.m
+    if m.objective.sense != "min":
+        raise InputError(
+            "extra_functionality: the objective must be minimised. Minimise its negative instead."
+        )
+    m.constraints.sanitize_infinities()
+    found = m.matrices
+    cost, constant = found.c / m.objective.scaling, 0.0
+    if upstream.CONSTANT in m.variables:
+        fixed = np.isin(found.vlabels, m.variables[upstream.CONSTANT].labels)
+        constant, cost[fixed] = -float(cost[fixed] @ found.lb[fixed]), 0.0
+    matrix = sparse.csr_array((0, len(cost))) if found.A is None else sparse.csr_array(found.A)
+    if not (np.isfinite(cost).all() and np.isfinite(matrix.data).all()):
+        raise InputError(
+            f"The model has a NaN or infinite coefficient on {_culprit(m, found.vlabels, cost, matrix)}."
+        )
+    problem = Problem(
+        cost=cost,
+        matrix=matrix,
+        row_lower=np.where(found.sense == "<", -np.inf, found.b),
+        row_upper=np.where(found.sense == ">", np.inf, found.b),
+        lower=found.lb,
+        upper=found.ub,
+        integer=np.isin(found.vtypes, ("B", "I")),
+        quadratic=None if found.Q is None else sparse.csc_array(found.Q / m.objective.scaling),
+    )
+    return Arrays(problem, tags_of(rows, found.vlabels), found.vlabels, found.clabels, constant)
+
+
+def in_fixed_order(m: Model, arrays: Arrays, *, rows_by_name: bool = False) -> Arrays:
+    """The same arrays in an order that every process agrees on. PyPSA's own follows Python's hashing.
+
+    Columns go by their variable's name, and rows by their content, whatever they are called.
+    """
+
+    def order(labels: Labels, container: Any) -> Labels:
+        starts = sorted((item.range[0], item.range[1], name) for name, item in container.items())
+        rank = np.argsort(np.argsort([name for _, _, name in starts]))
+        owner = np.searchsorted([start for start, _, _ in starts], labels, side="right") - 1
+        return np.argsort(rank[owner], kind="stable")
+
+    old, columns = arrays.problem, order(arrays.columns, m.variables)
+    matrix = old.matrix[:, columns].sorted_indices()
+    if upstream.CYCLES in m.constraints and not rows_by_name:
+        # The way round a cycle follows the hashing too. No table holds these rows' duals.
+        cycle = np.isin(arrays.rows, m.constraints[upstream.CYCLES].labels)
+        turned = cycle & (np.append(matrix.data, 0.0)[matrix.indptr[:-1]] < 0)
+        matrix.data[np.repeat(turned, np.diff(matrix.indptr))] *= -1
+        lower, upper = (np.where(turned, 0.0 - side, side) for side in (old.row_lower, old.row_upper))
+        old = replace(old, row_lower=lower, row_upper=upper)
+    last = np.r_[-1, matrix.indices][matrix.indptr[1:]] * (np.diff(matrix.indptr) > 0)
+    content = matrix @ (np.arange(1, len(columns) + 1) * 2654435761 % 2**32)  # Knuth's multiplicative hash
+    keys = old.row_lower, old.row_upper, content, last
+    rows = order(arrays.rows, m.constraints) if rows_by_name else np.lexsort(keys)
+    problem = Problem(
+        cost=old.cost[columns],
+        matrix=matrix[rows].sorted_indices(),
+        row_lower=old.row_lower[rows],
+        row_upper=old.row_upper[rows],
+        lower=old.lower[columns],
+        upper=old.upper[columns],
+        integer=old.integer[columns],
+        quadratic=None if old.quadratic is None else old.quadratic[columns][:, columns],
+    )
+    tags = Tags(**{name: tag[columns] for name, tag in vars(arrays.tags).items()})
+    return Arrays(problem, tags, arrays.columns[columns], arrays.rows[rows], arrays.constant)
+
+
+def _culprit(m: Model, columns: Labels, cost: Floats, matrix: sparse.csr_array) -> str:
+    bad = np.concatenate([np.flatnonzero(~np.isfinite(cost)), matrix.indices[~np.isfinite(matrix.data)]])
+    name, where = m.variables.get_label_position(int(columns[bad[0]]))
+    return f"{name} at {where}"
+
+
+def tags_of(rows: Rows, columns: Labels) -> Tags:
+    period, scenario, snapshot = (rows.lookup(columns[:0], 0, np.int32(-1)) for _ in range(3))
+    operational, kin = np.zeros(len(period), bool), np.arange(len(period))
+    eldest = np.array([np.argmax(rows.parents == parent) for parent in rows.parents])
+    for name, variable in rows.m.variables.items():
+        span = slice(*variable.range)
+        if "snapshot" in variable.dims:
+            index = variable.indexes["snapshot"]
+            at = np.arange(len(index)) if index.equals(rows.snapshots) else rows.snapshots.get_indexer(index)
+            snapshot[span] = _along(variable, "snapshot", at)
+            period[span] = _along(variable, "snapshot", np.where(at < 0, -1, rows.horizon.stage[at]))
+        elif "stage" in variable.dims:
+            period[span] = _along(
+                variable, "stage", rows.horizon.index.get_indexer(variable.indexes["stage"])
+            )
+            if variable.indexes["stage"].equals(rows.horizon.index):
+                own = kin[span].reshape(variable.labels.shape)
+                kin[span] = own.take(eldest, variable.labels.dims.index("stage")).ravel()
+        if "scenario" in variable.dims:
+            scenario[span] = _along(
+                variable, "scenario", rows.n.scenarios.get_indexer(variable.indexes["scenario"])
+            )
+        operational[span] = "snapshot" in variable.dims or name in rows.settled
+    return Tags(period[columns], scenario[columns], snapshot[columns], operational[columns], kin[columns])
+
+
+def _along(variable: Variable, dim: str, values: Labels) -> Labels:
+    shape = [-1 if own == dim else 1 for own in variable.labels.dims]
+    return np.broadcast_to(values.reshape(shape), variable.labels.shape).ravel()
+
+
+def assign(m: Model, arrays: Arrays, solution: Solution) -> None:
+    """Leave the model as linopy would after solving it."""
+
+    def by_label(labels: Labels, values: Floats | None, container: Any) -> Floats:
+        if values is None:
+            return np.array([])
+        spread = np.full(max((item.range[1] for _, item in container.items()), default=0), np.nan)
+        spread[labels] = values
+        return spread
+
+    scale = m.objective.scaling
+    primal, dual = (
+        by_label(arrays.columns, solution.primal, m.variables),
+        by_label(arrays.rows, solution.dual, m.constraints),
+    )
+    found = linopy_types.Solution(primal, dual * scale, (solution.objective - arrays.constant) * scale)
+    m.assign_result(linopy_types.Result(linopy_types.Status.from_termination_condition("optimal"), found))

@@ -1,0 +1,145 @@
+"""Build the whole model: PyPSA's rows, ours, the user's, and last the link between stages."""
+
+from __future__ import annotations
+
+import logging
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from linopy import LinopySemanticsWarning
+from pypsa import Network
+from pypsa.consistency import ConsistencyError
+
+from pypsa_h2nh3 import logs
+from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.feature import features
+from pypsa_h2nh3.model import checks, pools
+from pypsa_h2nh3.model.in_service import Decisions, define_in_service
+from pypsa_h2nh3.model.rows import Rows
+from pypsa_h2nh3.network import meta, results, tables, upstream
+from pypsa_h2nh3.network.horizon import Horizon
+
+_APPLIED = "h2nh3_rules"
+
+
+@dataclass(frozen=True)
+class Built:
+    """A model, on a working copy of the user's network."""
+
+    rows: Rows
+    pools: list[pools.Pool]
+    decisions: list[Decisions]
+    unsized: dict[str, list[str]]
+    constant: float  # the pooled rows' share of `n.objective_constant`, which the model does not subtract
+
+
+@contextmanager
+def _without_notices() -> Iterator[None]:
+    """linopy warns of the index that PyPSA gives the snapshots, which a user cannot act on."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", LinopySemanticsWarning)
+        warnings.filterwarnings("ignore", "Deleting a single level of a MultiIndex", FutureWarning)
+        yield
+
+
+def _run(rows: Rows, phase: str) -> None:
+    with _without_notices():
+        for feature in features():
+            for define in getattr(feature, phase):
+                define(rows)
+
+
+def extra_functionality(n: Network, snapshots: pd.Index) -> None:
+    """Add our rules to PyPSA's own model: `n.optimize(extra_functionality=h2.extra_functionality)`.
+
+    Vintages are not pooled this way, and early retirement is refused: PyPSA has no place for its result.
+    """
+    if _APPLIED in n.model.parameters:
+        return
+    if n.has_periods and not upstream.built_with_periods(n):
+        raise InputError(
+            "The network has investment periods: pass multi_investment_periods=True to n.optimize."
+        )
+    for feature in features():
+        if cause := feature.refusal(n):
+            raise InputError(
+                f"{cause}, which n.optimize cannot express. "
+                "Call h2.optimize, which takes any solver as `solver=`."
+            )
+    checks.check(n, Horizon.of(n, snapshots))
+    rows = Rows(n, snapshots)
+    rows.user_follows, n.model.parameters[_APPLIED] = True, 1
+    for phase in ("rules", "after_user", "last"):
+        _run(rows, phase)
+    checks.check_global_constraints(rows)
+
+
+def build(
+    n: Network,
+    snapshots: pd.Index | None,
+    extra: Callable[[Network, pd.Index], Any] | None,
+    options: Mapping[str, Any],
+) -> Built:
+    """Build the model that `optimize` solves. `options` go to PyPSA's `create_model`; `n` is not changed."""
+    work, horizon = upstream.copy_without_model(n), Horizon.of(n, snapshots)
+    whole = len(horizon.rows) == len(n.snapshots)
+    results.clear(work, series=whole)  # a window of snapshots starts from the dispatch before it
+    for feature in features():
+        feature.derive(work)
+    checks.check(work, horizon)
+    for feature in features():
+        feature.prepare(work)
+    work.calculate_dependent_values()
+    unsized = _lift_free_sizes(work)
+    named = {name for feature in features() for name in feature.named_assets(work)}
+    # A user's own rows may name any vintage, so they get them all.
+    found = pools.find_pools(work, horizon, named, merge=whole and extra is None)
+    pools.collapse(work, horizon, found)
+    rows = _pypsa_model(work, None if whole else n.snapshots[horizon.rows], options)
+    _run(rows, "rules")
+    rows.pools, rows.m.parameters[_APPLIED] = found, 1
+    if extra is not None:
+        last = upstream.model(n)
+        upstream.set_model(n, rows.m)  # for a function that names the user's network instead of its argument
+        try:
+            extra(work, rows.snapshots)
+        finally:
+            upstream.set_model(n, last)
+    _run(rows, "after_user")
+    with _without_notices():
+        decisions = define_in_service(rows, found)
+    _run(rows, "last")
+    checks.check_global_constraints(rows)
+    constant = sum(pool.constant for pool in found) if options["include_objective_constant"] else 0.0
+    return Built(rows, found, decisions, unsized, constant)
+
+
+def _pypsa_model(n: Network, snapshots: pd.Index | None, options: Mapping[str, Any]) -> Rows:
+    try:
+        n.consistency_check(strict=["unknown_buses", "maintenance", "phase_shift_bounds"])
+    except ConsistencyError as error:
+        raise InputError(str(error)) from None
+    # linopy's messages are of how PyPSA broadcasts over scenarios.
+    with logs.at_least(logging.ERROR, "linopy.expressions"), upstream.fixed_activity(n):
+        m = n.optimize.create_model(snapshots, n.has_periods, consistency_check=False, **options)
+    return Rows(n, next(own.indexes["snapshot"] for _, own in m.variables.items() if "snapshot" in own.dims))
+
+
+def _lift_free_sizes(n: Network) -> dict[str, list[str]]:
+    """A market or a burner whose size costs nothing needs no variable for it: fix it at its limit."""
+    lifted: dict[str, list[str]] = {}
+    for component, asset, _ in meta.assets(n, "unsized"):
+        table = n.c[component].static
+        for name in tables.vintages(n, component, asset):
+            index = tables.keys(n, [name])
+            terms = table.loc[index, ["capital_cost", "overnight_cost", "fom_cost", "p_nom_min", "p_nom_set"]]
+            limit = table.loc[index, "p_nom_max"]
+            if table.loc[index, "p_nom_extendable"].all() and not np.nan_to_num(terms.to_numpy(float)).any():
+                table.loc[index, "p_nom"], table.loc[index, "p_nom_extendable"] = limit, False
+                lifted.setdefault(component, []).append(name)
+    return lifted

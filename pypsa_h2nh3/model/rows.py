@@ -1,0 +1,331 @@
+"""Write rows from arrays of variable labels, whatever index PyPSA gave the model's snapshots.
+
+Operational arrays are `[scenario, snapshot, name]`. A network without scenarios has one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from linopy import LinearExpression, Variable
+from numpy.typing import NDArray
+from pypsa import Network
+
+from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.methods.sos.sets import SOS
+from pypsa_h2nh3.model.pools import Pool
+from pypsa_h2nh3.network import tables, upstream
+from pypsa_h2nh3.network.horizon import Horizon
+
+PREFIX = "h2nh3-"
+ABSENT = -1  # linopy's label for no variable
+OPERATION = ("scenario", "snapshot", "name")
+Labels = NDArray[np.integer[Any]]
+PREMIUM = "risk premium"  # the column of `h2.costs` that holds a `RiskMeasure`, and that nobody pays
+
+
+@dataclass(frozen=True)
+class Size:
+    """Capacities: a variable where the asset is extendable, and a number where it is not."""
+
+    labels: Labels
+    fixed: NDArray[np.float64]
+
+
+Term = tuple[Any, Labels | Size]
+
+
+@dataclass(frozen=True)
+class Booking:
+    """Costs that no column of a component states. The arrays' last axis runs over `names`."""
+
+    component: str
+    names: Sequence[str]
+    part: str  # the column of `h2.costs`
+    coefficients: NDArray[np.float64]
+    labels: Labels
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """What a message says of a family of rows, such as that of an infeasible model."""
+
+    unit: str = ""
+    words: str = ""  # such as "the ramp limit of {name}"; by default from the family's name
+    policy: bool = False  # a limit that a planner sets by choice, which is blamed before a plant's physics
+    shortfall: str = ""  # in place of "is too tight", with {most}, {share} and {amount}
+
+
+@dataclass(frozen=True)
+class RiskMeasure:
+    """Terms that weigh the scenarios by other than their probabilities. `planning.redispatch` undoes that."""
+
+    omega: float  # their share of the objective
+    excess: str  # the rows whose duals are the scenarios' further weights, times `unit`
+    unit: float
+    variables: Labels
+
+
+class Rows:
+    """Writes rows into a network's model, and keeps what later steps must know of them."""
+
+    def __init__(self, n: Network, snapshots: pd.Index) -> None:
+        self.n, self.m, self.snapshots = n, n.model, snapshots
+        self.horizon = Horizon.of(n, snapshots)
+        self.axes: dict[str, int] = {}  # the lengths of further dimensions, such as the months of a tariff
+        self.settled: set[str] = set()  # variables without snapshots that belong to operation all the same
+        self.parents = self.horizon.parents  # the stage before each; -1 for the first
+        self.booked: list[Booking] = []
+        self.pools: list[Pool] = []  # vintages that the model holds as one row, for the rules that come last
+        # Each is called once the working copy holds the plan. It may add series to its tables, and what it
+        # returns joins the result in `n.meta`.
+        self.readers: list[Callable[[], dict[str, Any] | None]] = []
+        self.sos: list[SOS] = []  # special ordered sets, which the rows only relax; with labels for columns
+        self.risk: RiskMeasure | None = None
+        self.meanings: dict[str, Meaning] = {}  # by the name of a family of rows or variables
+        self.output_limits: dict[str, str] = {}  # the component whose output each of these families limits
+        self.stored: dict[str, tuple[str, str]] = {}  # the component and result series that hold a variable
+        self.enforced: set[str] = set()  # global constraints that need no row under their own name
+        self.user_follows = False  # whether the user's code may add rows after all of ours
+
+    def series(self, component: str, attr: str, names: Sequence[str]) -> NDArray[np.float64]:
+        return tables.series(self.n, component, attr, names)[:, self.horizon.rows]
+
+    def column(self, component: str, attr: str, names: Sequence[str]) -> NDArray[np.float64]:
+        return tables.values(self.n, component, attr, names)[:, None, :]
+
+    def labels(self, component: str, attr: str, names: Sequence[str]) -> Labels:
+        """The labels of one of PyPSA's operational variables, `ABSENT` where the asset is not in service."""
+        return self.labels_of(upstream.variable(self.m, component, attr), names)
+
+    def labels_of(self, variable: Variable, names: Sequence[str]) -> Labels:
+        labels = variable.labels
+        if "scenario" not in labels.dims:
+            labels = labels.expand_dims("scenario")
+        return labels.sel(name=list(names)).transpose(*OPERATION).to_numpy()
+
+    def spill(self, names: Sequence[str]) -> Labels:
+        """Of storage units. PyPSA has that variable only where there is an inflow."""
+        inflow = self.series("StorageUnit", "inflow", names)
+        return (
+            self.labels("StorageUnit", "spill", names)
+            if (inflow > 0).any()
+            else np.full(inflow.shape, ABSENT)
+        )
+
+    def size(self, component: str, names: Sequence[str]) -> Size:
+        nominal = tables.NOMINAL[component]
+        free = tables.static(self.n, component).loc[names, f"{nominal}_extendable"].to_numpy(bool)
+        labels = np.full(len(free), ABSENT)
+        if free.any():
+            labels[free] = upstream.variable(self.m, component, nominal).labels.sel(
+                name=np.array(names)[free]
+            )
+        return Size(labels, np.where(free, 0.0, self.column(component, nominal, names)))
+
+    def _frame(
+        self, array: Any, dims: Sequence[str], names: Sequence[str], extra: Sequence[str] = ()
+    ) -> xr.DataArray:
+        """Label an array, dropping the scenario axis where the network has none."""
+        frame = xr.DataArray(array, dims=(*dims, *extra))
+        if "scenario" in dims:
+            frame = (
+                frame.assign_coords(scenario=self.n.scenarios)
+                if self.n.has_scenarios
+                else frame.squeeze("scenario")
+            )
+        if "snapshot" in dims:
+            known = next(v for _, v in self.m.variables.items() if "snapshot" in v.dims)
+            frame = frame.assign_coords(known.labels["snapshot"].coords)
+        if "stage" in dims:
+            frame = frame.assign_coords(stage=self.horizon.periods)
+        frame = frame.assign_coords({dim: np.arange(self.axes[dim]) for dim in dims if dim in self.axes})
+        return frame.assign_coords(name=pd.Index(names, dtype=object)) if "name" in dims else frame
+
+    def _shape(self, dims: Sequence[str], names: Sequence[str]) -> tuple[int, ...]:
+        sizes = {
+            "scenario": tables.scenarios(self.n),
+            "snapshot": self.snapshots,
+            "stage": self.horizon.periods,
+        }
+        return tuple(self.axes.get(dim, len(sizes.get(dim, names))) for dim in dims)
+
+    def add_variables(
+        self,
+        name: str,
+        dims: Sequence[str] = OPERATION,
+        names: Sequence[str] = (),
+        *,
+        lower: Any = -np.inf,
+        upper: Any = np.inf,
+        mask: Any = True,
+        integer: bool = False,
+        settled: bool = False,
+        stored: tuple[str, str] | None = None,
+    ) -> Labels:
+        """Add variables, and return their labels.
+
+        One without snapshots is a planning decision, unless it is `settled` in operation. `stored` names the
+        component and the result series that hold its values, from which `verify` reads them.
+        """
+        self.stored |= {PREFIX + name: stored} if stored else {}
+        if settled:
+            self.settled.add(PREFIX + name)
+        shape = self._shape(dims, names)
+        low, high, used = (
+            self._frame(np.broadcast_to(a, shape).copy(), dims, names) for a in (lower, upper, mask)
+        )
+        variable = self.m.add_variables(low, high, name=PREFIX + name, mask=used, integer=integer)
+        return variable.labels.transpose(*low.dims).to_numpy().reshape(shape)
+
+    def add(
+        self,
+        name: str,
+        terms: Sequence[Term],
+        sense: str,
+        rhs: Any = 0.0,
+        dims: Sequence[str] = OPERATION,
+        names: Sequence[str] = (),
+        *,
+        mask: Any = True,
+        summed: bool = False,
+        prefix: str = PREFIX,
+        meaning: Meaning | None = None,
+        limits: str = "",
+    ) -> None:
+        """Add `Σ coefficient · variable  sense  rhs`. With `summed`, terms have a last axis to sum.
+
+        `limits` names the component whose output these rows limit. They then count a second fuel's too.
+        """
+        self.meanings |= {prefix + name: meaning} if meaning else {}
+        shape = self._shape(dims, names)
+        rhs, mask = np.broadcast_to(rhs, shape).astype(float), np.broadcast_to(mask, shape)
+        coefficients: list[NDArray[Any]] = []
+        labels: list[Labels] = []
+        for coefficient, variable in terms:
+            if isinstance(variable, Size):
+                with np.errstate(invalid="ignore"):
+                    constant = np.where(np.equal(coefficient, 0), 0.0, coefficient * variable.fixed)
+                rhs, variable = rhs - (constant.sum(axis=-1) if summed else constant), variable.labels
+            pair = np.broadcast_arrays(coefficient, variable)
+            for found, array in zip((coefficients, labels), pair, strict=True):
+                array = array if summed else array[..., None]
+                found.append(np.broadcast_to(array, (*shape, array.shape[-1])))
+        weights, variables = (
+            np.concatenate(coefficients, axis=-1, dtype=np.float64),
+            np.concatenate(labels, axis=-1),
+        )
+        variables[(weights == 0) | ~mask[..., None]] = ABSENT
+        weights[variables == ABSENT] = 0.0
+        empty = (variables == ABSENT).all(axis=-1)
+        # linopy drops a row without variables, even one that cannot hold.
+        if (
+            broken := mask & empty & (((rhs < -1e-6) & (sense != ">=")) | ((rhs > 1e-6) & (sense != "<=")))
+        ).any():
+            where = self._frame(broken, dims, names).to_series().idxmax() if dims else ""
+            raise InputError(f"{name}: cannot hold for {where}, whatever is built or run.")
+        if (mask := mask & ~empty & np.isfinite(rhs)).any():
+            data = {"coeffs": weights, "vars": variables}
+            lhs = xr.Dataset({key: self._frame(a, dims, names, ["_term"]) for key, a in data.items()})
+            bound, used = self._frame(np.where(mask, rhs, 0.0), dims, names), self._frame(mask, dims, names)
+            self.m.add_constraints(LinearExpression(lhs, self.m), sense, bound, name=prefix + name, mask=used)
+            self.output_limits |= {prefix + name: limits} if limits else {}
+
+    def expression(self, coefficients: Any, labels: Labels) -> LinearExpression:
+        """The sum of all these terms."""
+        weights, variables = (a.ravel() for a in np.broadcast_arrays(coefficients, labels))
+        used = (variables != ABSENT) & (weights != 0)
+        data = {"coeffs": ("_term", weights[used].astype(float)), "vars": ("_term", variables[used])}
+        return LinearExpression(xr.Dataset(data), self.m)
+
+    def add_cost(self, coefficients: Any, labels: Labels) -> None:
+        if (cost := self.expression(coefficients, labels)).nterm:
+            self.m.objective = self.m.objective.expression + cost
+
+    def book(
+        self, component: str, names: Sequence[str], part: str, coefficients: Any, labels: Labels
+    ) -> None:
+        """Add a cost that all scenarios share, as a present value. `h2.costs` shows it under `part`."""
+        self.add_cost(coefficients, labels)
+        coefficients, labels = np.broadcast_arrays(coefficients, labels)
+        self.booked.append(Booking(component, list(names), part, coefficients, labels))
+
+    def pay(self, component: str, names: Sequence[str], part: str, price: Any, labels: Labels) -> None:
+        """Add an operating cost: `price` for each unit of `[scenario, snapshot, name]` and each hour."""
+        hours = self.weight.sum(axis=0) / tables.probabilities(self.n).sum()
+        self.add_operating_cost(price * hours, labels, (component, names, part))
+
+    def add_operating_cost(
+        self, cost: Any, labels: Labels, booking: tuple[str, Sequence[str], str] | None = None
+    ) -> None:
+        """Add each scenario's own cost, as a present value, to the objective and to PyPSA's CVaR.
+
+        `labels` have the scenarios first. `booking` is the component, names and column of `h2.costs`.
+        """
+        n, cost = self.n, np.broadcast_to(cost, labels.shape)
+        expected = (cost.T * tables.probabilities(n)).T
+        self.book(*booking, expected, labels) if booking else self.add_cost(expected, labels)
+        if n.has_risk_preference:
+            self.add_cost(-n.risk_preference["omega"] * expected, labels)
+            for s, scenario in enumerate(n.scenarios):
+                excess = upstream.constraint(self.m, upstream.cvar_excess(scenario))
+                excess.update(lhs=excess.lhs - self.expression(cost[s], labels[s]))
+
+    def put_result(
+        self, component: str, attr: str, values: NDArray[np.float64], names: Sequence[str]
+    ) -> None:
+        """For a reader: store `[scenario, snapshot, name]` as a result series of the network."""
+        if len(names):
+            full = np.zeros((len(values), len(self.n.snapshots), len(names)))
+            full[:, self.horizon.rows] = values
+            tables.put_series(self.n, component, attr, full, names)
+
+    @property
+    def weight(self) -> NDArray[np.float64]:
+        """`[scenario, snapshot, 1]`: what a cost per hour counts for in the objective."""
+        hours = self.n.snapshot_weightings["objective"].to_numpy(float)[self.horizon.rows]
+        return np.outer(tables.probabilities(self.n), hours * self.horizon.weight[self.horizon.stage])[
+            ..., None
+        ]
+
+    def solved(self, labels: Labels) -> NDArray[np.float64]:
+        """The plan's values of these variables, and zero where there is none."""
+        values = self.lookup(labels.ravel()[:0], 0.0, 0.0)
+        for _, variable in self.m.variables.items():
+            if ((labels >= variable.range[0]) & (labels < variable.range[1])).any():
+                values[variable.labels.to_numpy()] = variable.solution.to_numpy()
+        values[ABSENT] = 0.0
+        return values[labels]
+
+    def by_stage(self, array: NDArray[Any], fill: Any) -> NDArray[Any]:
+        """`[scenario, snapshot, name]` as `[scenario, stage, name, snapshot of the stage]`, padded."""
+        stage = self.horizon.stage
+        within = np.arange(len(stage)) - np.flatnonzero(self.horizon.first)[stage]
+        spread = np.full((len(array), stage[-1] + 1, within.max() + 1, array.shape[2]), fill, array.dtype)
+        spread[:, stage, within] = array
+        return spread.swapaxes(2, 3)
+
+    def replace_terms(self, name: str, coefficients: NDArray[np.float64], labels: Labels) -> None:
+        """Give a constraint that is already in the model a new left-hand side."""
+        constraint = self.m.constraints[name]
+        dims, coords = constraint.vars.dims, constraint.labels.coords
+        data = xr.Dataset({"coeffs": (dims, coefficients), "vars": (dims, labels)}, coords=coords)
+        constraint.update(lhs=LinearExpression(data, self.m))
+
+    def lookup(self, labels: Labels, values: Any, fill: Any) -> NDArray[Any]:
+        """An array that maps these labels to values, and every other label to `fill`."""
+        count = max(variable.range[1] for _, variable in self.m.variables.items())
+        table = np.full(count + 1, fill)
+        table[labels] = values
+        table[ABSENT] = fill
+        return table
+
+
+def previous(labels: Labels) -> Labels:
+    """Each snapshot's predecessor. Mask the first snapshot of each period, where this wraps around."""
+    return np.roll(labels, 1, axis=1)

@@ -1,0 +1,207 @@
+"""All that depends on the names in PyPSA's model, or on private parts of PyPSA and linopy.
+
+A name that should be there and is not raises `UpstreamChange`, since going on would give a wrong plan.
+tests/network/test_upstream.py notices a change too.
+"""
+
+from __future__ import annotations
+
+import copy
+import functools
+import re
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from contextlib import contextmanager
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from linopy import Constraint, Model, Variable
+from numpy.typing import NDArray
+from pypsa import Network, SubNetwork
+
+CONSTANT = "objective_constant"  # the variable that holds `n.objective_constant`
+GLOBAL = "GlobalConstraint-"  # before a global constraint's name
+CYCLES = "Kirchhoff-Voltage-Law"
+BALANCE = r"Bus-.*nodal_balance"
+# For patterns of the names of PyPSA's rows and variables: what a message calls them, and their unit.
+WORDS = {
+    BALANCE: ("the balance of bus {name}", "MW"),
+    r"(Line|Transformer)-(fix|ext)-s-.*": ("the rating of {component} {name}", "MW"),
+    r"Store-ext-e_nom-upper": ("the largest size of {component} {name}", "MWh"),
+    r"Store-ext-e_nom-lower": ("the least size of {component} {name}", "MWh"),
+    r".*-ext-\w_nom-upper": ("the largest size of {component} {name}", "MW"),
+    r".*-ext-\w_nom-lower": ("the least size of {component} {name}", "MW"),
+    r".*-(e|state_of_charge)-upper": ("the energy capacity of {component} {name}", "MWh"),
+    r".*-(e|state_of_charge)-lower": ("the lowest level of {component} {name}", "MWh"),
+    r".*-(p|p_dispatch)-upper": ("the available power of {component} {name}", "MW"),
+    r".*-p_store-upper": ("the charging power of {component} {name}", "MW"),
+    r".*-(p|p_dispatch|p_store)-lower": ("the minimum load of {component} {name}", "MW"),
+    r".*-energy_balance": ("the energy balance of {component} {name}", "MWh"),
+    r".*ramp.*": ("the ramp limit of {name}", "MW"),
+    r".*-e_sum_(max|min)": ("the yearly energy limit of {component} {name}", "MWh"),
+    r".*(-e_nom|-e-|state_of_charge).*": ("", "MWh"),
+    r".*(-[ps]\b|-p_|-s_nom).*": ("", "MW"),
+}
+POLICY = rf"{GLOBAL}|.*-e_sum_"  # limits that a planner sets by choice
+LOGGERS = "pypsa.optimization.optimize", "linopy.constants"  # they log each name that has no table
+_RESULT_OF = {
+    "Link-p": "p0",
+    "Line-s": "p0",
+    "Transformer-s": "p0",
+    "Transformer-phase_shift": "phase_shift_opt",
+}
+
+
+class UpstreamChange(RuntimeError):
+    """This release of PyPSA builds its model otherwise than the ones that were tested."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(f"PyPSA's model has no {name!r}. Install a release that pypsa-h2nh3 supports.")
+
+
+def variable(m: Model, component: str, attr: str) -> Variable:
+    """PyPSA's variable for an attribute, such as a link's `p`."""
+    if (name := f"{component}-{attr}") not in m.variables:
+        raise UpstreamChange(name)
+    return m.variables[name]
+
+
+def result_of(name: str) -> tuple[str, str, str]:
+    """For the name of one of PyPSA's variables: its component and attribute, and the result that holds it."""
+    component, _, attr = name.partition("-")
+    return component, attr, _RESULT_OF.get(name, attr)
+
+
+def constraint(m: Model, name: str) -> Constraint:
+    if name not in m.constraints:
+        raise UpstreamChange(name)
+    return m.constraints[name]
+
+
+def remove_constraint(m: Model, name: str) -> None:
+    m.remove_constraints(constraint(m, name).name)
+
+
+def dual(m: Model, name: str) -> NDArray[np.float64] | None:
+    """A constraint's duals, with its scenarios first and its snapshots last. None if the solve gave none."""
+    row = constraint(m, name)
+    if "dual" not in row.data:
+        return None
+    return row.dual.transpose("scenario", ..., "snapshot", missing_dims="ignore").to_numpy()
+
+
+def has_duals(m: Model) -> bool:
+    return any("dual" in row.data for _, row in m.constraints.items())
+
+
+def storage_balance(component: str) -> str:
+    return f"{component}-energy_balance"
+
+
+def ramp_limit(component: str, way: str) -> str:
+    return f"{component}-p-ramp_limit_{way}"
+
+
+def cvar_excess(scenario: str) -> str:
+    return f"CVaR-excess-{scenario}"
+
+
+def size_limits(m: Model, component: str, nominal: str) -> set[str]:
+    """PyPSA's rows on nothing but an extendable size."""
+    lower = constraint(m, f"{component}-ext-{nominal}-lower").name
+    return {lower, f"{component}-ext-{nominal}-upper", f"{component}-{nominal}_modularity"}
+
+
+def constraints_named(m: Model, pattern: str) -> list[str]:
+    """The names that start with this pattern. There must be one."""
+    if not (found := [name for name in m.constraints if re.match(pattern, name)]):
+        raise UpstreamChange(pattern)
+    return found
+
+
+def constraints_on(m: Model, component: str) -> list[str]:
+    """PyPSA's rows that limit this component's own operation."""
+    return constraints_named(m, f"{component}-")
+
+
+def model(n: Network) -> Model | None:
+    """`n.model`, without the warning where there is none."""
+    return n._model
+
+
+def set_model(n: Network, m: Model | None) -> None:
+    n._model = m
+
+
+def copy_without_model(n: Network) -> Network:
+    """`n.copy()` copies the last model too, and refuses while a solver is attached to it."""
+    return copy.deepcopy(n, {} if n._model is None else {id(n._model): None})
+
+
+def set_objective(n: Network, objective: float | None, constant: float | None) -> None:
+    """`n.objective` and `n.objective_constant` have no setters."""
+    n._objective, n._objective_constant = objective, constant
+
+
+def adopt_model(n: Network, source: Network) -> None:
+    """Leave `n` as `n.optimize()` would, had it built the model that `source` holds."""
+    for attr in ("_model", "_multi_invest", "_linearized_uc", "_optimize_window"):
+        setattr(n, attr, getattr(source, attr))
+
+
+@contextmanager
+def fixed_activity(n: Network) -> Iterator[None]:
+    """For a block in which no asset changes. PyPSA would find each period's active ones anew for each row."""
+
+    def remembering(find: Callable[..., Any]) -> Callable[..., Any]:
+        known = functools.cache(find)
+
+        def get_active_assets(investment_period: Any = None) -> Any:
+            return (known if isinstance(investment_period, Hashable) else find)(investment_period).copy()
+
+        return get_active_assets
+
+    components = list(n.components.values())
+    try:
+        for component in components:
+            component.get_active_assets = remembering(component.get_active_assets)
+        yield
+    finally:
+        for component in components:
+            vars(component).pop("get_active_assets", None)
+
+
+def share_periods(n: Network, components: Iterable[str], same: Callable[[int], Hashable]) -> None:
+    """Answer once for all periods with the same key. PyPSA would find their assets and cycles many times."""
+
+    def sharing(ask: Callable[..., Any]) -> Callable[..., Any]:
+        answers = {}
+
+        def answer(investment_period: Any = None, *args: Any, **options: Any) -> Any:
+            if not isinstance(investment_period, Integral):
+                return ask(investment_period, *args, **options)
+            if (key := (same(int(investment_period)), *args, *options.items())) not in answers:
+                answers[key] = ask(investment_period, *args, **options)
+            return answers[key].copy()
+
+        return answer
+
+    for component in components:
+        n.c[component].get_active_assets = sharing(n.c[component].get_active_assets)
+    n.cycle_matrix = sharing(n.cycle_matrix)
+
+
+def copy_sub_network(n: Network, found: Any, same_branches: bool) -> Any:
+    """The same sub-network, in `n`. Its matrices go by branch, so those of pooled lines are left behind."""
+    if not isinstance(found, SubNetwork):  # a file holds none
+        return found
+    own = SubNetwork(n, found.name)
+    for key, value in vars(found).items():
+        if not key.startswith("_") and (same_branches or not hasattr(value, "nnz")):
+            setattr(own, key, value)
+    return own
+
+
+def built_with_periods(n: Network) -> bool:
+    """Whether the current model was built with `multi_investment_periods=True`."""
+    return bool(n._multi_invest)

@@ -1,1 +1,0 @@
-"""Plots, the report page and the workbook."""

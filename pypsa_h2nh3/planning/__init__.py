@@ -1,0 +1,1 @@
+"""`optimize`, and all that it does between a built model and a proved plan."""

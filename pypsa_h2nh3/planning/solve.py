@@ -1,0 +1,34 @@
+"""Solve a built model, with the rules that its rows only relax."""
+
+from __future__ import annotations
+
+from pypsa_h2nh3.checkpoint import is_from_first_release
+from pypsa_h2nh3.methods.sos.enforce import enforce
+from pypsa_h2nh3.methods.strategy import Strategy, choose
+from pypsa_h2nh3.methods.types import Options, Outcome
+from pypsa_h2nh3.model import arrays
+from pypsa_h2nh3.model.rows import Rows
+from pypsa_h2nh3.planning import external
+
+
+def arrays_of(rows: Rows, options: Options) -> arrays.Arrays:
+    """With a checkpoint, in an order that does not change from run to run."""
+    model = arrays.to_arrays(rows)
+    if options.folder is None:
+        return model
+    return arrays.in_fixed_order(rows.m, model, rows_by_name=is_from_first_release(options.folder))
+
+
+def choose_strategy(rows: Rows, model: arrays.Arrays, options: Options) -> Strategy:
+    sos = any(len(rule.columns) for rule in rows.sos)
+    return choose(model.problem, model.tags, options, sos=sos, special=not arrays.is_plain(rows.m))
+
+
+def solve(
+    rows: Rows, model: arrays.Arrays, strategy: Strategy, options: Options
+) -> tuple[arrays.Arrays, Outcome]:
+    """The model as it was last solved, since an external solver may get binaries added, and the outcome."""
+    if not strategy.external:
+        return model, enforce(model.problem, model.tags, model.sos(rows), options, strategy)
+    model, solution = external.solve_in_rounds(rows, model, options)
+    return model, Outcome(solution, "direct", reason=strategy.reason)

@@ -1,1 +1,0 @@
-"""Limits and prices that apply to a whole system."""

@@ -1,0 +1,39 @@
+"""Everything that a run leaves in its folder."""
+
+from __future__ import annotations
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from pypsa import Network
+
+from pypsa_h2nh3.network import meta
+from pypsa_h2nh3.reports import files
+
+
+def write_run(folder: Path, n: Network, summary: dict[str, Any]) -> list[Path]:
+    """The plan is safe on disk before any report is begun, and a report that fails is only a warning."""
+    if summary["has_plan"] and "study" in summary:  # so that a later report of plan.nc shows them too
+        meta.write(n, "result", meta.read(n, "result") | {"study": files.plain(summary["study"])})
+    written, report = write_plan(folder, n, summary), None
+    for path in (folder / name for name in (files.PAGE, files.WORKBOOK, files.IAMC) if summary["has_plan"]):
+        with files.optional(path):
+            from pypsa_h2nh3.reports.report import Report  # a broken plotting library must not lose the plan
+
+            report = report or Report(n)
+            report.write(path)
+            written.append(path)
+    return written
+
+
+def write_plan(folder: Path, n: Network, summary: dict[str, Any]) -> list[Path]:
+    """A plan that `folder` does not take is kept elsewhere, as CSV files if need be. The error says where."""
+    try:
+        return files.write(folder, n, summary)
+    except OSError as error:
+        if not summary["has_plan"]:
+            raise
+        tables = partial(n.export_to_csv_folder, export_standard_types=n.c.line_types.static.empty)
+        kept = files.rescue(folder, partial(files.write, n=n, summary=summary), tables)
+        raise type(error)(f"{error} {kept}") from error

@@ -1,0 +1,149 @@
+"""The one-page summary: the figures that a decision rests on, what they mean, and how far to trust them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pypsa_h2nh3.model.rows import PREMIUM
+from pypsa_h2nh3.network import meta, tables
+from pypsa_h2nh3.reports import levelised, wording
+from pypsa_h2nh3.reports.plots import energy
+from pypsa_h2nh3.reports.report_data import ReportData
+from pypsa_h2nh3.reports.section import Headline, of_features
+
+_MOST_SIZES, _MOST_OF_STUDY = 12, 10
+
+
+def cost(report: ReportData) -> list[Headline]:
+    horizon = report.horizon
+    expected = ", expected" if report.uncertain else ""
+    if not horizon.staged:
+        return [Headline("Total cost", report.total_cost, report.money, f"{report.a_year}{expected}", True)]
+    span = f"{report.years[0]}–{report.years[-1] + horizon.years[-1] - 1:g}"
+    return [Headline("Net present cost", report.total_cost, report.money, f"over {span}{expected}", True)]
+
+
+def prices(report: ReportData) -> list[Headline]:
+    """What is delivered comes first. Hydrogen and ammonia may only be a store for electricity."""
+    keys = [key for key in ("lcoa", "lcoh", "lcoe") if key in report.levelised]
+    if "lcoe" in keys:
+        keys.reverse()
+    return [
+        Headline(wording.LEVELISED[key][2].capitalize(), *report.levelised[key], "levelised") for key in keys
+    ]
+
+
+def curtailment(report: ReportData) -> list[Headline]:
+    share = report.curtailment
+    return [] if share is None else [Headline("Curtailed", 100 * share, "%", "of renewable energy")]
+
+
+def of_study(report: ReportData) -> list[Headline]:
+    """A study's single numbers, whose keys end in their units."""
+    found = []
+    for key, value in report.result.get("study", {}).items():
+        if isinstance(value, int | float) and not isinstance(value, bool):
+            title, comma, unit = key.rpartition(", ")
+            found.append(Headline(title, value, unit) if comma else Headline(key, value, ""))
+    return found[:_MOST_OF_STUDY]
+
+
+def figures(report: ReportData) -> list[Headline]:
+    parts = {
+        "Cost": cost,
+        "Levelised costs": prices,
+        **{s.title: s.headlines for s in of_features()},
+        "Curtailment": curtailment,
+    }
+    return [figure for title, part in parts.items() for figure in report.attempt(title, part) or []]
+
+
+def sizes(report: ReportData) -> list[list[str]]:
+    """Capacities as text: a heading, and a row for each group, in five years at most."""
+    table = report.sizes_by_year(report.capacities)
+    table = table.iloc[:, np.unique(np.linspace(0, table.shape[1] - 1, 5).round().astype(int))]
+    rows = []
+    for (name, unit), row in table.iterrows():
+        divisor, shown = wording.scale(table.xs(unit, level="unit").max(axis=1).median(), unit)
+        if row.max() < divisor:
+            divisor, shown = wording.scale(row.max(), unit)
+        rows.append([name, *(wording.number(value / divisor, row.max() / divisor) for value in row), shown])
+    if len(rows) > _MOST_SIZES:
+        largest = np.sort(np.argsort(-table.max(axis=1).to_numpy())[:_MOST_SIZES])
+        more = [f"and {len(rows) - _MOST_SIZES} more", *[""] * (table.shape[1] + 1)]
+        rows = [*(rows[i] for i in largest), more]
+    return [["", *(table.columns if report.horizon.staged else [""]), ""], *rows] if rows else []
+
+
+def _shares(parts: dict[str, float]) -> str:
+    whole = sum(parts.values())
+    largest = [name for name in sorted(parts, key=lambda k: -parts[k])[:3] if parts[name] >= 0.005 * whole]
+    words = [f"{name} ({100 * parts[name] / whole:.0f} %)" for name in largest]
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def _sources(report: ReportData) -> Iterator[str]:
+    last = {name: energy[-1] for name, energy in energy.sources(report).items()}
+    if len(last) > 1 and sum(last.values()) > 0:
+        when = f"In {report.years[-1]}, electricity" if report.horizon.staged else "Electricity"
+        yield f"{when} comes mainly from {_shares(last)}."
+
+
+def _spending(report: ReportData) -> Iterator[str]:
+    spent = (
+        report.costs.drop(columns=PREMIUM, errors="ignore")
+        .sum(axis=1)
+        .groupby(report.grouped(report.costs))
+        .sum()
+    )
+    if (spent > 0.005 * spent.abs().sum()).sum() > 1:
+        yield f"The largest costs are {_shares(spent[spent > 0].to_dict())}."
+
+
+def _retiring(report: ReportData) -> Iterator[str]:
+    for (name, unit), row in report.sizes_by_year(report.retirements).head(3).iterrows():
+        first = f", starting in {row.index[row > 1e-4 * row.max()][0]}" if report.horizon.staged else ""
+        average = " on average" if report.horizon.nodes else ""
+        yield f"{' '.join(wording.amount(row.sum(), unit))} of {name} retires early{average}{first}."
+
+
+def findings(report: ReportData) -> list[str]:
+    parts = {
+        "Electricity supply": _sources,
+        "Costs": _spending,
+        "Retirements": _retiring,
+        **{section.title: section.findings for section in of_features()},
+    }
+    return [
+        sentence
+        for title, part in parts.items()
+        for sentence in report.attempt(title, lambda own, part=part: list(part(own))) or []  # type: ignore[misc]
+    ]
+
+
+def cautions(report: ReportData) -> Iterator[str]:
+    """What a reader must know before quoting a figure."""
+    n, horizon = report.n, report.horizon
+    if report.result.get("message"):
+        yield report.result["message"]
+    for section in of_features():
+        yield from section.cautions(report)
+    if unpaid := report.attempt("Levelised costs", lambda own: levelised.left_out(own.n)):
+        yield unpaid
+    if meta.read(n, "case").get("profiles") == "synthetic":
+        yield "The weather is synthetic, not measured."
+    sources = [source for _, _, source in meta.read(n, "inputs").get("values", [])]
+    if assumed := sum("assumed" in source.lower() for source in sources):
+        yield f"{assumed} of the case’s {len(sources)} values are assumed: see Assumptions."
+    if not report.whole_year:
+        hours = " or ".join(dict.fromkeys(f"{hours:,g} h" for hours in report.hours))
+        yield f"The snapshots stand for {hours}, not for a year."
+    elif (passed := np.bincount(horizon.stage, horizon.step).max()) < 0.95 * report.hours.max():
+        yield f"{passed:,g} modelled hours are weighted to stand for a year."
+    if report.uncertain:
+        count = f"{len(horizon.nodes)} nodes of a tree" if horizon.nodes else f"{len(n.scenarios)} scenarios"
+        yield f"Figures are expected values over {count}, unless they name one."
+    if not any(tables.static(n, c)[f"{size}_extendable"].any() for c, size in tables.NOMINAL.items()):
+        yield "No investment is counted: the costs are those of running what already stands."

@@ -1,0 +1,1 @@
+"""The plots that every report has, as Plotly figures."""
