@@ -11,16 +11,16 @@ from mkdocs.structure.pages import Page
 
 import pypsa_h2nh3 as h2
 
-# By the subpackage that defines a name.
+# By a pattern of the name, so that the page does not depend on where the code lies. The first match wins.
 SECTIONS = {
-    "Plants and investment": ("assets",),
-    "Rules and uncertainty": ("policies",),
-    "Series": ("series",),
-    "Solving": ("planning", "formulation"),
-    "Results": ("reports", "pages"),
-    "Analysis": ("analysis",),
-    "Cases": ("cases",),
-    "Errors": ("errors",),
+    "Rules and uncertainty": r"add_(angle|carbon|curtailment|green|\w*reserve)\w*|\w+_tree|set_(owners|risk)",
+    "Plants and investment": r"add_\w+|set_(economics|stages)|convert|defaults",
+    "Series": r"\w+_(profile|periods)|synthetic_\w+",
+    "Solving": r"optimize|extra_functionality|Result",
+    "Analysis": r"compare|evaluate|search|value_of_information|verify",
+    "Cases": r"build_case|sweep",
+    "Errors": r"\w+(Error|Warning)",
+    "Results": r"\w+",
 }
 _WIDTH = 90
 _HEADING = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)
@@ -29,11 +29,10 @@ _HEADING = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)
 def on_page_markdown(markdown: str, page: Page, **_: Any) -> str:
     if page.file.src_uri != "reference.md":
         return markdown
-    titles = {package: title for title, packages in SECTIONS.items() for package in packages}
     entries: dict[str, list[str]] = {title: [] for title in SECTIONS}
     for name in sorted(h2.__all__, key=str.lower):
-        thing = getattr(h2, name)
-        entries[titles[thing.__module__.split(".")[1]]].append(_entry(name, thing))
+        title = next(title for title, pattern in SECTIONS.items() if re.fullmatch(pattern, name))
+        entries[title].append(_entry(name, getattr(h2, name)))
     return "\n\n".join([markdown, *(f"## {title}\n\n" + "\n\n".join(own) for title, own in entries.items())])
 
 
