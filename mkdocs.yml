@@ -19,13 +19,19 @@ validation:
   anchors: warn
 
 nav:
-  - Getting started:
+  - Tutorial:
       - index.md
+  - How-to guides:
       - commands.md
+      - series.md
+      - weather.md
+      - typical.md
+      - optimize.md
+      - clusters.md
+      - checking.md
       - results.md
       - report.md
-      - checking.md
-  - Equations:
+  - The model:
       - equations.md
       - plants.md
       - pathways.md
@@ -35,22 +41,6 @@ nav:
       - commitment.md
       - siting.md
       - trees.md
-      - typical.md
-  - Choosing a method:
-      - solving.md
-      - methods.md
-      - benders.md
-      - consensus.md
-      - integers.md
-      - solvers.md
-      - benchmarks.md
-  - Clusters:
-      - clusters.md
-  - File formats:
-      - series.md
-      - weather.md
-      - formats.md
-  - Cases:
       - studies.md
       - ammonia-plant.md
       - longdong.md
@@ -60,3 +50,8 @@ nav:
       - tieline.md
   - Reference:
       - reference.md
+      - formats.md
+      - decomposition.md
+      - interior-point.md
+      - benchmarks.md
+      - architecture.md
