@@ -91,7 +91,7 @@ def in_fixed_order(m: Model, arrays: Arrays, *, rows_by_name: bool = False) -> A
         cycle = np.isin(arrays.rows, m.constraints[upstream.CYCLES].labels)
         turned = cycle & (np.append(matrix.data, 0.0)[matrix.indptr[:-1]] < 0)
         matrix.data[np.repeat(turned, np.diff(matrix.indptr))] *= -1
-        lower, upper = (np.where(turned, 0.0 - side, side) for side in (old.row_lower, old.row_upper))
+        lower, upper = (np.where(turned, -side, side) + 0.0 for side in (old.row_lower, old.row_upper))
         old = replace(old, row_lower=lower, row_upper=upper)
     last = np.r_[-1, matrix.indices][matrix.indptr[1:]] * (np.diff(matrix.indptr) > 0)
     content = matrix @ (np.arange(1, len(columns) + 1) * 2654435761 % 2**32)  # Knuth's multiplicative hash

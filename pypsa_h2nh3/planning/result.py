@@ -17,7 +17,7 @@ class Result:
     """What a solve proved. A figure that does not exist is `None`."""
 
     status: Status
-    """`optimal` only for a checked plan with a valid bound within the gap. See docs/solving.md."""
+    """`optimal` only for a checked plan with a valid bound within the gap. See docs/optimize.md."""
     has_plan: bool
     objective: float | None
     """`n.objective`."""
@@ -35,7 +35,7 @@ class Result:
     seconds: float
     message: str
     history: pd.DataFrame = field(repr=False, compare=False)
-    """`lower_bound`, `upper_bound`, `gap` and `seconds` after each iteration. docs/solving.md has more."""
+    """`lower_bound`, `upper_bound`, `gap` and `seconds` after each iteration. docs/optimize.md has more."""
 
     def to_dict(self) -> dict[str, Any]:
         """The scalar fields, as JSON takes them."""

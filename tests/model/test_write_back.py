@@ -1,4 +1,4 @@
-"""After `h2.optimize`, every table is as `n.optimize()` leaves it, but for what docs/solving.md lists."""
+"""After `h2.optimize`, every table is as `n.optimize()` leaves it, but for what docs/optimize.md lists."""
 
 import linopy
 import numpy as np

@@ -74,7 +74,7 @@ def _plants(rows: Rows, makers: pd.Index, burners: pd.Index, taken: Floats, give
 def _stores(rows: Rows) -> Iterator[Flows]:
     """Those whose bus has links to and from one other bus. A lossy tank also has the bus that it serves.
 
-    Where the links are an electrolyser and a fuel cell, they are named, since the tank loses nothing.
+    Where the links are an electrolyser and a fuel cell, they are named, unless the tank is lossy too.
     """
     store_at = {bus: name for name, bus in tables.static(rows.n, "Store")["bus"].items()}
     served = before_pipes(rows.n)
@@ -92,8 +92,10 @@ def _stores(rows: Rows) -> Iterator[Flows]:
     for outer, bus in pairs:
         into, out = between[outer, bus], between[bus, outer]
         taken, given = np.maximum(p0[..., into].sum(axis=2), 0), np.maximum(-p1[..., out].sum(axis=2), 0)
+        lossy = bus in served.values()
+        plants = "" if lossy else _plants(rows, links.index[into], links.index[out], taken, given)
         yield (
-            _plants(rows, links.index[into], links.index[out], taken, given) or store_at[bus],
+            plants or store_at[bus],
             taken,
             given,
             efficiency[..., into].mean(axis=2) * efficiency[..., out].mean(axis=2),
