@@ -1,9 +1,9 @@
-"""A run's record on disk, from which it resumes. See docs/formats.md.
+"""Checkpoint files, from which a run resumes. See docs/formats.md.
 
-The methods are deterministic, so a checkpoint is the blocks' replies, round by round: a resumed run takes
-each from the disk for as long as it asks the same question. The best plan and duals are kept too, and
-serve even a release whose methods ask other questions. A whole solve keeps the barrier method's latest
-iterate in place of rounds. All of it is arrays and JSON.
+The decompositions are deterministic, so a checkpoint records the blocks' replies in each round, and a resumed
+run replays them for as long as its requests match. The incumbent and its duals are stored too, for releases
+whose requests differ. A direct solve stores the latest barrier iterate instead of rounds. The files hold only
+arrays and JSON.
 """
 
 from __future__ import annotations
@@ -33,7 +33,7 @@ _NAMES: dict[Any, str] = {Problem: "pypsa_h2nh3.solvers.problem.Problem"}
 
 
 def stored_as(name: str) -> Callable[[Stored], Stored]:
-    """Give a dataclass in a block's reply, or a function that blocks are asked, its name in the files.
+    """Register the name under which checkpoints store a reply dataclass or a block's function.
 
     That name and the dataclass's fields are part of the format. They stay when the code moves or is renamed.
     """
@@ -50,7 +50,7 @@ class _Outdated(Exception):
 
 
 def check_folder(folder: Path, resume: bool) -> None:
-    """What can be refused before the model is built."""
+    """Raise `InputError` for an unusable checkpoint folder. This needs no model, so it can run first."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"checkpoint: {folder} is not a folder.")
     if (folder / _HEAD).exists() and not resume:
@@ -58,16 +58,16 @@ def check_folder(folder: Path, resume: bool) -> None:
 
 
 def is_from_first_release(folder: Path | None) -> bool:
-    """Whether it is from commit 37cf8a7, which sorted the rows by name and did not scale the model."""
+    """Return whether the checkpoint is from commit 37cf8a7, which sorted rows by name and did not scale."""
     return folder is not None and (folder / _HEAD).exists() and "code" not in _head(folder)
 
 
 class Checkpoint:
     def __init__(self, folder: Path, problem: Problem, run: dict[str, Any]) -> None:
-        """`run` names the method and the cut. A checkpoint of another run or model is refused.
+        """Open or create the checkpoint. `run` names the method and the partition into blocks.
 
-        Another release may have built the same network otherwise. Its files then stay as they are, its plan
-        is offered by `best`, and this run is recorded in a folder inside.
+        A checkpoint of another run or model is refused, unless another release wrote it and only the model
+        differs. Then its files are kept, `best` offers its plan, and this run is recorded in a subfolder.
         """
         self._folder, self._round, self._earlier = folder, 0, folder
         head = json.loads(json.dumps({"format": FORMAT, **run, "model": _digest(problem)}))
@@ -101,7 +101,7 @@ class Checkpoint:
         return bool(stored.get("model") == head["model"])
 
     def round(self, question: Any, ask: Callable[[], Reply]) -> Reply:
-        """The stored reply to this round's question, or else a new one, which is stored."""
+        """Return the stored reply to this round's `question`, or else call `ask` and store its reply."""
         self._round += 1
         path, asked = self._folder / f"round-{self._round:06}.npz", _digest(question)
         if self.replaying and path.exists():
@@ -121,7 +121,7 @@ class Checkpoint:
         return reply
 
     def best(self) -> tuple[Floats | None, Floats | None]:
-        """The stored plan and duals. They are claims: check them before use."""
+        """Return the stored incumbent and duals. They are unchecked, so verify them before use."""
         paths = (folder / _BEST for folder in (self._folder, self._earlier))
         found = (_read(path) for path in paths if path.exists())
         return next((pair for pair in found if pair[0] is not None), (None, None))
@@ -130,7 +130,7 @@ class Checkpoint:
         self._store(self._folder / _BEST, (primal, dual))
 
     def iterate(self, form: int) -> tuple[int, Floats, Floats] | None:
-        """The barrier method's stored iteration and point, for the scaled form with this checksum."""
+        """Return the stored iteration number and barrier iterate for the scaled form with this checksum."""
         path = self._folder / _ITERATE.format(form)
         return _read(path) if path.exists() else None
 
@@ -138,7 +138,7 @@ class Checkpoint:
         self._store(self._folder / _ITERATE.format(form), (iteration, *point))
 
     def _store(self, path: Path, value: Any) -> None:
-        """A full disk must not end the solve."""
+        """Write a file, and only warn on failure: a full disk must not end the solve."""
         try:
             _write(path, value)
         except OSError as error:
@@ -197,7 +197,7 @@ def _digest(value: Any) -> str:
 
 
 def _encode(value: Any, arrays: list[Any]) -> Any:
-    """JSON for a value, whose arrays go to `arrays`."""
+    """Return a JSON-compatible form of `value`, and append its arrays to `arrays`."""
     if isinstance(value, np.ndarray):
         arrays.append(value)
         return {"array": len(arrays) - 1}
@@ -231,10 +231,6 @@ def _decode(node: Any, arrays: Any) -> Any:
             raise _Outdated
         return record(**{key: _decode(item, arrays) for key, item in fields.items()})
     items = [_decode(item, arrays) for item in content]
-    return (
-        sparse.csr_array(items[0], shape=items[1])
-        if kind == "matrix"
-        else tuple(items)
-        if kind == "tuple"
-        else items
-    )
+    if kind == "matrix":
+        return sparse.csr_array(items[0], shape=items[1])
+    return tuple(items) if kind == "tuple" else items

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def at_least(level: int, *names: str) -> Iterator[None]:
-    """These loggers drop what is below `level` for as long as the block lasts."""
+    """Raise the named loggers to at least `level` for the duration of the `with` block."""
     loggers = [logging.getLogger(name) for name in names]
     levels = [logger.level for logger in loggers]
     try:

@@ -28,7 +28,7 @@ def memory_limit() -> int:
 
 
 def usable_workers(workers: int | None, client: Any) -> int:
-    """How many blocks could be solved at once."""
+    """Return how many blocks can be solved at once."""
     if client is None:
         return min(workers or usable_cores(), usable_cores())
     threads = sum(client.nthreads().values())
@@ -36,7 +36,7 @@ def usable_workers(workers: int | None, client: Any) -> int:
 
 
 def connect(address: str) -> Any:
-    """A client of the scheduler that the user named. Close it, or use it in a `with` block."""
+    """Return a client of the scheduler at `address`. Close it, or use it in a `with` block."""
     from distributed import Client
     from distributed.comm import get_address_host_port
 
@@ -48,7 +48,7 @@ def connect(address: str) -> Any:
 
 
 def quiet() -> contextlib.AbstractContextManager[None]:
-    """PyPSA has everything logged from INFO up, and a cluster's ordinary end then reads like a crash."""
+    """Silence Dask below ERROR. PyPSA logs from INFO up, where a normal shutdown reads like a crash."""
     import distributed  # it sets its loggers' levels on import
 
     return logs.at_least(logging.ERROR, distributed.__name__, "distributed.client")
@@ -56,7 +56,7 @@ def quiet() -> contextlib.AbstractContextManager[None]:
 
 @contextlib.contextmanager
 def local_client(threads: int) -> Iterator[Any]:
-    """A cluster inside this process. With no worker processes, a script needs no `__main__` guard."""
+    """Yield a client of an in-process cluster, for which a script needs no `__main__` guard."""
     import dask
     from distributed import Client, LocalCluster
 

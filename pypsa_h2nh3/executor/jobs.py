@@ -30,7 +30,7 @@ _ATTEMPTS = 2  # a job that kills its process twice will do so again
 def open_jobs(
     workers: int | None = None, client: Any = None, deadline: float | None = None
 ) -> Iterator[Jobs]:
-    """Jobs on `client`, or on a local cluster. Leaving the block kills those that still run.
+    """Yield `Jobs` on `client`, or on a local cluster. Leaving the block kills those that still run.
 
     `workers` limits how many run at once. `deadline` is on `time.monotonic`.
     """
@@ -46,7 +46,7 @@ def open_jobs(
 
 
 class Jobs:
-    """Each Dask thread keeps one child process, so its imports are paid for once."""
+    """Runs jobs in child processes. Each Dask thread reuses one, so that imports are paid for once."""
 
     def __init__(self, client: Any, workers: int | None, deadline: float | None) -> None:
         self._client, self._workers, self._deadline = client, workers, deadline
@@ -56,7 +56,7 @@ class Jobs:
     def each(
         self, function: Callable[..., Result], arguments: Sequence[tuple[Any, ...]]
     ) -> Iterator[tuple[int, Result | Exception]]:
-        """The position and `function(*arguments[position])` of each job, as it finishes.
+        """Yield the position and `function(*arguments[position])` of each job as it finishes.
 
         A job that raises, or loses its process twice, gives the exception, and the others go on. `function`
         is module-level, and its arguments and result pickle. Raises `TimeoutError` at the deadline.
@@ -89,7 +89,7 @@ class Jobs:
             yield position, outcome if isinstance(outcome, Exception) else pickle.loads(outcome)
 
     def map(self, function: Callable[..., Result], arguments: Sequence[tuple[Any, ...]]) -> list[Result]:
-        """All the results, in order. The first failure is raised."""
+        """Return all results in order, or raise the first failure."""
         results: dict[int, Result] = {}
         for position, outcome in self.each(function, arguments):
             if isinstance(outcome, Exception):
@@ -128,7 +128,7 @@ class Jobs:
 
 
 def _relay(run: str, request: bytes) -> bytes | Exception:
-    """An error is returned, since Dask would log a raised one as a fault of the cluster."""
+    """Run a job on a worker. Errors are returned, since Dask would log a raised one as a cluster fault."""
     try:
         reply = relay(run, str(threading.get_ident()), request)
     except Exception as error:

@@ -1,4 +1,4 @@
-"""Which block a free slot takes next: its own, or another's where that is sooner than waiting."""
+"""Assign blocks to worker threads. A block stays where it is warm, unless moving is faster than waiting."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ Slot = tuple[str, int]  # a worker's address, and one of its threads
 
 
 class Placement:
-    """A block is warm in its home, the slot that last solved it. Elsewhere it is built and solved anew."""
+    """Tracks each block's home, the slot that last solved it. In any other slot it starts cold."""
 
     def __init__(self) -> None:
         self.homes: dict[int, Slot] = {}
@@ -18,7 +18,7 @@ class Placement:
         self._round: list[float] = []
 
     def begin(self, blocks: Sequence[int]) -> list[int]:
-        """Start a round. The longest go first, so that the slots finish together."""
+        """Start a round, and return the blocks longest first, so that the slots finish together."""
         self._round = []
         return sorted(blocks, key=lambda block: -self._last.get(block, 0.0))
 
@@ -37,7 +37,7 @@ class Placement:
     def place(
         self, waiting: Sequence[int], slots: Sequence[Slot], busy: Mapping[Slot, float]
     ) -> list[tuple[int, Slot]]:
-        """Blocks for the free slots. `busy` has the seconds for which each other slot has run its task."""
+        """Assign waiting blocks to free slots. `busy` gives how long each other slot's task has run."""
         left, running, placed = list(waiting), dict(busy), []
         for own in (True, False):
             for slot in (slot for slot in slots if slot not in running):
@@ -51,7 +51,7 @@ class Placement:
         return placed
 
     def _movable(self, waiting: Sequence[int], running: Mapping[Slot, float]) -> list[int]:
-        """The blocks without a home, and then those whose cold solve would end before their home's queue."""
+        """Return the blocks with no busy home, or else those that would finish sooner cold than queued."""
         homeless = [block for block in waiting if self.homes.get(block) not in running]
         queues, usual = Counter(map(self.homes.get, waiting)), sum(self._round) / max(len(self._round), 1)
 

@@ -1,4 +1,4 @@
-"""Which vectors a run has on which worker: to fetch them, to free them, and to know what a loss took."""
+"""Track which worker holds which of a run's vectors, in order to fetch, free or recompute them."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ Call = tuple[Callable[..., Any], tuple[Any, ...]]
 
 @dataclass(frozen=True, eq=False)
 class Origin:
-    """The first `count` of `calls`, made on a freshly built block, end in a vector's reply."""
+    """How to recompute a vector: repeat the first `count` of `calls` on a freshly built block."""
 
     block: int
     calls: list[Call]
@@ -35,11 +35,11 @@ class RemoteVectors:
         return vector
 
     def away(self) -> list[Held]:
-        """The vectors that are still in use and only on a worker."""
+        """Return the vectors that are still referenced and have not been fetched."""
         return [vector for vector in self._held if vector.values is None]
 
     def unused(self) -> dict[str, set[str]]:
-        """By worker, the keys that it may forget. Each is returned once."""
+        """Return, by worker, the keys of the vectors that it may free. Each key is returned only once."""
         used = {vector.ticket.key for vector in self.away()}
         unused = {address: keys - used for address, keys in self._keys.items()}
         for keys in self._keys.values():
@@ -50,7 +50,7 @@ class RemoteVectors:
         return [vector for vector in self.away() if vector.address not in alive]
 
     def fetch(self, vectors: Sequence[Held], seconds: float | None = None) -> None:
-        """Fill in those whose worker answers. It does not wait for a busy worker's task."""
+        """Fetch the values of the vectors whose worker answers, without waiting for its running task."""
         if not vectors:
             return
         for address in {vector.address for vector in vectors} & self._client.nthreads().keys():
@@ -63,7 +63,7 @@ class RemoteVectors:
                 vector.values = answer.get(address, {}).get(vector.ticket.key)
 
     def replace(self, lost: Sequence[Held], alive: Collection[str]) -> None:
-        """Point each lost vector at an equal one that has been made again."""
+        """Point each lost vector at a recomputed one with the same digest, or raise `Lost`."""
         equals = {vector.ticket.digest: vector for vector in self.away() if vector.address in alive}
         for vector in lost:
             if (equal := equals.get(vector.ticket.digest)) is None:

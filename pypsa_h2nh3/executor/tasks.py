@@ -1,4 +1,9 @@
-"""One task for each block, placed where that block is warm."""
+"""Run one Dask task for each block, on the worker where that block is warm.
+
+`Placement` balances the load, since Dask does not know the cost of a cold start. Dask's work stealing is left
+on, but each slot gets one task at a time, so this run queues none on a worker. If Dask moves a task all the
+same and its block is not there, the task is submitted again with the block's builder.
+"""
 
 from __future__ import annotations
 
@@ -33,7 +38,7 @@ _ATTEMPTS = 3  # for each task; a block that kills its process three times will 
 
 
 class ExecutorError(RuntimeError):
-    """A block's task was lost more often than chance explains."""
+    """A task was lost repeatedly, or the cluster cannot be reached."""
 
 
 @contextlib.contextmanager
@@ -45,7 +50,7 @@ def open_executor(
     checkpoint: Checkpoint | None = None,
     hold: bool = True,
 ) -> Iterator[Executor[State]]:
-    """An executor on `client`, or on a local cluster that lasts as long as the `with` block.
+    """Yield an executor on `client`, or on a local cluster that lasts as long as the `with` block.
 
     `builders` holds, for each block, a picklable function that makes its state in a solver process.
     With `hold`, large vectors stay on the workers of a `client`, unless a checkpoint has to record them.
@@ -82,7 +87,7 @@ class Executor(Generic[State]):
         self._homes = self._placement.homes
         self._calls: dict[int, list[Call]] = {}  # on each block since it was last built
         self._least_held = vectors.LARGE if hold else math.inf
-        self._shelf = RemoteVectors(client, self._run)
+        self._remote = RemoteVectors(client, self._run)
         self._closed = False
         self._started: dict[Slot, float] = {}  # when each slot got its latest task
         self._running: dict[Any, tuple[int, Slot]] = {}
@@ -91,7 +96,7 @@ class Executor(Generic[State]):
     def map(
         self, function: Callable[..., Result], arguments: Sequence[tuple[Any, ...] | None]
     ) -> list[Result]:
-        """`function(state, *arguments[block])` for every block that has arguments, in their order.
+        """Return `function(state, *arguments[block])` for each block whose arguments are not None.
 
         Raises `TimeoutError` at the deadline.
         """
@@ -103,22 +108,22 @@ class Executor(Generic[State]):
         return results
 
     def _restore(self) -> None:
-        """Make the vectors of lost workers again, by the same solves on freshly built blocks."""
-        while self._shelf.away() and (lost := self._shelf.lost(self._client.nthreads())):
+        """Recompute the vectors of lost workers, by repeating their solves on freshly built blocks."""
+        while self._remote.away() and (lost := self._remote.lost(self._client.nthreads())):
             longest: dict[int, Origin] = {}
             for origin in sorted((vector.origin for vector in lost), key=lambda origin: -origin.count):
                 longest.setdefault(origin.block, origin)
                 self._homes.pop(origin.block, None)
             again = self._map(repeat, {block: (o.calls[: o.count],) for block, o in longest.items()})
             made = [vector for vector in lost if vector.origin.calls is longest[vector.origin.block].calls]
-            self._shelf.replace(made, self._client.nthreads())
+            self._remote.replace(made, self._client.nthreads())
             del again  # it kept the new vectors in use until now
 
     def _fetch(self, wanted: Sequence[Held]) -> None:
         for attempt in range(0 if self._closed else _ATTEMPTS):
             time.sleep(attempt)  # the scheduler may not have noticed a loss yet
             self._restore()
-            self._shelf.fetch([vector for vector in wanted if vector.values is None])
+            self._remote.fetch([vector for vector in wanted if vector.values is None])
             if all(vector.values is not None for vector in wanted):
                 return
         raise Lost("A worker did not hand over its blocks' results.")
@@ -126,7 +131,7 @@ class Executor(Generic[State]):
     def _map(self, function: Callable[..., Result], arguments: Mapping[int, tuple[Any, ...]]) -> list[Result]:
         from distributed import CancelledError, KilledWorker
 
-        slots, unused = self._slots(), self._shelf.unused()
+        slots, unused = self._slots(), self._remote.unused()
         waiting = self._placement.begin(list(arguments))
         results: dict[int, Result] = {}
         losses = dict.fromkeys(arguments, 0)
@@ -156,7 +161,7 @@ class Executor(Generic[State]):
                 message, seconds, address = reply
                 self._placement.finish(block, seconds)
                 origin = Origin(block, self._calls[block], len(self._calls[block]))
-                redeem = partial(self._shelf.add, address=address, origin=origin, fetch=self._fetch)
+                redeem = partial(self._remote.add, address=address, origin=origin, fetch=self._fetch)
                 results[block] = vectors.unpack(message, redeem)
         return [results[block] for block in arguments]
 
@@ -165,7 +170,9 @@ class Executor(Generic[State]):
         self._closed = True
         try:
             with contextlib.suppress(Exception):
-                self._shelf.fetch([vector for vector in self._shelf.away() if vector.wanted], _FETCH_SECONDS)
+                self._remote.fetch(
+                    [vector for vector in self._remote.away() if vector.wanted], _FETCH_SECONDS
+                )
         finally:
             self._release()
 
@@ -177,7 +184,7 @@ class Executor(Generic[State]):
         self._running.clear()
 
     def _slots(self) -> list[Slot]:
-        """The slots to use now, spread over the workers. It waits for a cluster that is still empty."""
+        """Return the slots to use, warm ones first and spread over the workers. Waits for a first worker."""
         while True:
             if self._client.status != "running":
                 raise ExecutorError("The Dask client was closed, or has lost its scheduler.")
@@ -220,7 +227,7 @@ class Executor(Generic[State]):
         future.add_done_callback(self._finished.put)
 
     def _next_finished(self) -> Any:
-        """A finished task, or None if there was none for a while."""
+        """Return the next finished task, or None if none finishes within `_POLLS` polls."""
         for _ in range(_POLLS):
             self._check_deadline()
             with contextlib.suppress(queue.Empty):
@@ -228,7 +235,7 @@ class Executor(Generic[State]):
         return None
 
     def _stranded(self) -> list[int]:
-        """Take back the blocks of workers that have gone. Dask would not give them to one that joins."""
+        """Cancel the tasks of lost workers and return their blocks. Dask would not move them to a new one."""
         alive = self._client.nthreads()
         lost = [
             future

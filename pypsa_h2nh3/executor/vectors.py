@@ -25,7 +25,7 @@ class Lost(RuntimeError):
 @stored_as("pypsa_h2nh3.executor.vectors.Vector")
 @dataclass(eq=False)
 class Vector:
-    """A plan or the duals of a block. Read it with `gather`."""
+    """A block's primal or dual vector, which may still be on a worker. Read it with `gather`."""
 
     values: Floats | None
 
@@ -36,7 +36,7 @@ class Vector:
 
 @dataclass(frozen=True)
 class Ticket:
-    """What travels in a vector's place."""
+    """The reference that a reply carries in place of a vector that stays on its worker."""
 
     key: str
     digest: bytes
@@ -57,14 +57,14 @@ class Held(Vector):
 
 
 def gather(vectors: Sequence[Vector]) -> list[Floats]:
-    """The vectors' values, fetched where they are not here yet. Raises `Lost`."""
+    """Return the vectors' values, fetching those that are still on workers. Raises `Lost`."""
     if away := [vector for vector in vectors if isinstance(vector, Held) and vector.values is None]:
         away[0].fetch(away)
     return [np.asarray(vector.values) for vector in vectors]
 
 
 def pack(reply: Any, least: float) -> tuple[bytes, dict[str, Floats]]:
-    """The reply without its vectors of `least` entries or more, and those by their tickets' keys."""
+    """Pickle a reply with tickets for its vectors of `least` entries or more. Also return those by key."""
     kept: dict[str, Floats] = {}
 
     class Packer(pickle.Pickler):

@@ -25,7 +25,7 @@ _released: set[str] = set()  # a task still on its way must not start a process 
 def relay(
     run: str, slot: str, request: bytes, unused: Collection[str] = ()
 ) -> tuple[bytes, float, str] | None:
-    """The reply, its processor time, and the address of the worker that keeps its vectors."""
+    """Run a request in the slot's process. Return the reply, its CPU time and this worker's address."""
     from distributed import get_worker
 
     with _lock:
@@ -83,7 +83,7 @@ def repeat(state: Any, calls: Sequence[tuple[Callable[..., Any], tuple[Any, ...]
 
 
 def _serve(message: bytes) -> tuple[bytes, dict[str, Floats], float] | None:
-    """The result, its large vectors and its processor time, or None if the block is not here."""
+    """Return the packed result, its large vectors and its CPU time, or None if the block is not here."""
     request: Request = pickle.loads(message)
     for block in _states.keys() - request.keep:
         del _states[block]

@@ -1,4 +1,4 @@
-"""Ask all the blocks at once, several to a task, because a round trip costs more than a small block."""
+"""Solve all subproblems in batches, because a round trip to a worker costs more than a small block."""
 
 from __future__ import annotations
 
@@ -23,19 +23,19 @@ TASK_ENTRIES = 20_000
 
 
 class Batches:
-    """The blocks' subproblems, wherever they run."""
+    """Calls a function on every block's subproblem, with one task for each batch of blocks."""
 
     def __init__(self, blocks: Sequence[Block], groups: Sequence[Sequence[int]], executor: Any) -> None:
         self._blocks, self._groups, self._executor = blocks, groups, executor
 
     def ask(self, question: Callable[..., Reply], *vectors: Floats) -> list[Reply]:
-        """`question(subproblem, *vectors)` for every block, with each vector reduced to the block's links."""
+        """Call `question(subproblem, *vectors)` on each block, with vectors cut to its linking variables."""
         return self.ask_each(question, [tuple(v[block.links] for v in vectors) for block in self._blocks])
 
     def ask_each(
         self, question: Callable[..., Reply], arguments: Sequence[tuple[Floats, ...]]
     ) -> list[Reply]:
-        """The same, with each block's own arguments."""
+        """Call `question(subproblem, *arguments[block])` on each block."""
         requests = [(question, [arguments[index] for index in group]) for group in self._groups]
         return [reply for replies in self._executor.map(_answer, requests) for reply in replies]
 
@@ -44,7 +44,7 @@ class Batches:
 def open_batches(
     blocks: Sequence[Block], build: Callable[[Block], Any], options: Options
 ) -> Iterator[Batches]:
-    """The subproblems that `build` makes, on an executor that lasts as long as the `with` block."""
+    """Yield the subproblems that `build` makes, on an executor that lasts as long as the `with` block."""
     sizes = np.array([block.problem.matrix.nnz for block in blocks])
     task = (np.cumsum(sizes) - sizes) // TASK_ENTRIES
     groups = [np.flatnonzero(task == each).tolist() for each in np.unique(task)]

@@ -52,7 +52,7 @@ class BlockProblem:
     coupling: sparse.csr_array  # the coupling rows, over the master's columns
 
     def join_primal(self, master: Floats, blocks: Sequence[Floats]) -> Floats:
-        """The whole problem's columns from the master's and from each block's."""
+        """Assemble the whole problem's solution from those of the master and the blocks."""
         whole = np.empty_like(self.whole.cost)
         whole[self.master_columns] = master
         for block, values in zip(self.blocks, blocks, strict=True):
@@ -60,14 +60,14 @@ class BlockProblem:
         return whole
 
     def join_dual(self, master: Floats, coupling: Floats, blocks: Sequence[Floats]) -> Floats:
-        """The duals of the whole problem's rows from those of its parts."""
+        """Assemble the whole problem's duals from those of the master, coupling and block rows."""
         whole = np.empty_like(self.whole.row_lower)
         whole[self.master_rows] = master
         whole[self.coupling_rows] = coupling
         for block, values in zip(self.blocks, blocks, strict=True):
             whole[block.rows] = values
 
-        # A copy has its original's limits as bounds. What they earn belongs to the rows that state them.
+        # A copy's bounds come from the master's singleton rows, so its reduced cost becomes their dual.
         reduced = (self.whole.cost - self.whole.matrix.T @ whole)[self.master_columns]
         lower, upper = column_limits(self.master)
         rows, columns, entries, row_lower, row_upper = _single_rows(self.master)
@@ -79,7 +79,7 @@ class BlockProblem:
 
 
 def default_cut(tags: Tags) -> tuple[str, ...]:
-    """By period, unless scenarios alone give several blocks."""
+    """Return the default partition: by period, or by scenario if only that gives several blocks."""
     periods, scenarios = (
         len(np.unique(tag[tags.operational & (tag >= 0)])) for tag in (tags.period, tags.scenario)
     )
@@ -164,7 +164,7 @@ def cut(problem: Problem, tags: Tags, by: Sequence[str]) -> BlockProblem:
 
 
 def column_limits(problem: Problem) -> tuple[Floats, Floats]:
-    """The columns' bounds, tightened by the rows with one entry, which is how PyPSA writes limits."""
+    """Return the column bounds, tightened by the singleton rows in which PyPSA writes limits."""
     _, columns, _, row_lower, row_upper = _single_rows(problem)
     lower, upper = problem.lower.copy(), problem.upper.copy()
     np.maximum.at(lower, columns, row_lower)
@@ -173,17 +173,12 @@ def column_limits(problem: Problem) -> tuple[Floats, Floats]:
 
 
 def _single_rows(problem: Problem) -> tuple[Integers, Integers, Floats, Floats, Floats]:
-    """The rows with one entry, with its column and value, and the limits that they set on that column."""
+    """Return the singleton rows, their columns and coefficients, and the bounds that they imply."""
     rows = np.flatnonzero(np.diff(problem.matrix.indptr) == 1)
     single = problem.matrix[rows]
     ends = problem.row_lower[rows] / single.data, problem.row_upper[rows] / single.data
-    return (
-        rows,
-        single.indices,
-        single.data,
-        np.where(single.data > 0, *ends),
-        np.where(single.data < 0, *ends),
-    )
+    lower, upper = np.where(single.data > 0, *ends), np.where(single.data < 0, *ends)
+    return rows, single.indices, single.data, lower, upper
 
 
 def _row_owners(matrix: sparse.csr_array, column_owner: Integers, count: int) -> Integers:

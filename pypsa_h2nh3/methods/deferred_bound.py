@@ -1,4 +1,4 @@
-"""A bound or a cost that the blocks have reported, while the vectors behind it may be on their workers."""
+"""Bounds and plans whose value is known, while their vectors may still be on the workers."""
 
 from __future__ import annotations
 
@@ -9,12 +9,12 @@ import numpy as np
 from pypsa_h2nh3.executor import Held, Vector, gather
 from pypsa_h2nh3.solvers.problem import Floats
 
-# From the pieces' values: the value that they bear out, and the whole problem's plan or duals.
+# Maps the blocks' vectors to the verified value, and the whole problem's primal or dual vector.
 Assemble = Callable[[list[Floats]], tuple[float, Floats | None]]
 
 
 class Deferred:
-    """Where the pieces are all here, the claim is settled at once."""
+    """A reported bound or cost, whose vector is assembled on demand, or at once if its pieces are local."""
 
     def __init__(self, value: float, pieces: Sequence[Vector], assemble: Assemble) -> None:
         self.value, self._pieces = value, pieces
@@ -38,7 +38,7 @@ class Deferred:
             self._pieces, self._assemble = (), None
 
     def want(self, wanted: bool) -> None:
-        """Whether the pieces must be fetched before their workers are left."""
+        """Mark whether the pieces must be fetched before the executor closes."""
         for piece in self._pieces:
             if isinstance(piece, Held):
                 piece.wanted = wanted

@@ -32,12 +32,12 @@ _SAVING_SECONDS, _SAVING_SHARE = 5.0, 0.03  # between two stored iterates at lea
 
 
 def direct(problem: Problem, options: Options, tags: Tags | None = None) -> Solution:
-    """A solve on the way to another answer, which a lack of memory must not lose. It keeps no checkpoint."""
+    """Solve an auxiliary problem directly, without a checkpoint. A lack of memory gives `failed`."""
     return attempt(problem, replace(options, checkpoint=None), tags).solution
 
 
 def attempt(problem: Problem, options: Options, tags: Tags | None) -> Outcome:
-    """As `whole`, but a model that does not fit ends in a status."""
+    """Call `whole`, but return the status `failed` if the model does not fit in memory."""
     try:
         return whole(problem, options, tags)
     except TooLarge as error:
@@ -71,13 +71,8 @@ def _watched(problem: Problem, options: Options, timeline: Timeline | None, log:
             found = _solve(problem, settings, deadline, timeline, SILENT)
         else:
             with nullcontext(options.process) if options.process else SolverProcess() as process:
-                arguments = (
-                    problem,
-                    settings,
-                    deadline,
-                    timeline,
-                    _Relay(options.checkpoint, _allowed(problem)),
-                )
+                relay = _Relay(options.checkpoint, _allowed(problem))
+                arguments = problem, settings, deadline, timeline, relay
                 kill = None if deadline is None else deadline + GRACE_SECONDS
                 found = process.call(_solve, *arguments, deadline=kill, listen=log.take)
     except TimeoutError:
@@ -97,7 +92,7 @@ def _watched(problem: Problem, options: Options, timeline: Timeline | None, log:
 
 
 def forecast(problem: Problem, tags: Tags) -> tuple[Forecast, float] | None:
-    """What the barrier method needs for this problem, and the seconds of an iteration on all cores."""
+    """Return the barrier method's forecast and its seconds per iteration, or None if it is not used."""
     if problem.matrix.nnz < OWN_FROM:
         return None
     with SolverProcess() as process:
@@ -111,19 +106,19 @@ def free_memory(problem: Problem) -> float:
 
 
 def _allowed(problem: Problem) -> float:
-    """The bytes that a container or batch job leaves for the solver. Asking takes an import."""
+    """Return the bytes that the memory limit leaves. Small problems skip this, as it imports Dask."""
     return math.inf if problem.matrix.nnz < _GIGABYTE else memory_limit() - psutil.Process().memory_info().rss
 
 
 def on_all_cores(problem: Problem, options: Options) -> SolverSettings:
-    """The settings for a solve that has this machine to itself, up to `workers` cores."""
+    """Return the settings with a thread for each usable core, up to `workers`."""
     if problem.matrix.nnz < OWN_FROM:  # counting the cores takes an import
         return options.settings
     return replace(options.settings, threads=usable_workers(options.workers, None))
 
 
 class _Relay(Monitor):
-    """In the child. It is killed without warning, so it sends each event at once."""
+    """The child process's monitor, which relays each event at once, as it can be killed at any time."""
 
     def __init__(self, checkpoint: Checkpoint | None, memory: float) -> None:
         self.memory = memory
@@ -164,9 +159,8 @@ def _forecast(
     solver = Solver(problem, settings, timeline)
     if (found := solver.forecast()) is None:
         return None
-    return replace(found, bytes=found.bytes + psutil.Process().memory_info().rss), found.seconds(
-        settings.threads
-    )
+    needed = found.bytes + psutil.Process().memory_info().rss
+    return replace(found, bytes=needed), found.seconds(settings.threads)
 
 
 def _cut_short(log: Log, options: Options, status: Status, message: str) -> Solution:

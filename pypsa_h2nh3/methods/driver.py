@@ -1,4 +1,4 @@
-"""The loop around every iterative method: the best plan and bound, the history, and when to stop."""
+"""The loop around every iterative method: the incumbent, the bound, the history, and when to stop."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ STALL_RATIO = 0.8
 class Verdict(Exception):
     """Raised by a method that cannot go on, because it has a proof or because it has failed."""
 
-    def __init__(self, status: Status, message: str) -> None:
+    def __init__(self, status: Status, message: str = "") -> None:
         super().__init__(message)
         self.status = status
 
@@ -46,7 +46,8 @@ def drive(
     try:
         with closing(method(incumbent)) as findings:
             while incumbent.gap > incumbent.target:
-                _check_deadline(options)
+                if options.deadline is not None and time.monotonic() >= options.deadline:
+                    raise TimeoutError
                 _check_progress(incumbent.history, patience)
                 incumbent.take(next(findings))
                 keeper.update(incumbent)
@@ -68,7 +69,7 @@ def drive(
 
 
 class _Keeper:
-    """Keeps the best plan and duals in a checkpoint, and takes those of the run before back from it."""
+    """Saves the incumbent and its duals to a checkpoint, and restores those of an earlier run."""
 
     def __init__(self, problem: Problem, checkpoint: Checkpoint | None) -> None:
         self._problem, self._checkpoint = problem, checkpoint
@@ -91,11 +92,6 @@ class _Keeper:
             incumbent.take(
                 Finding(Deferred.of(bound, dual), Deferred.of(self._problem.value(primal), primal))
             )
-
-
-def _check_deadline(options: Options) -> None:
-    if options.deadline is not None and time.monotonic() >= options.deadline:
-        raise TimeoutError
 
 
 def _check_progress(history: Sequence[Iteration], patience: int) -> None:

@@ -1,4 +1,4 @@
-"""Problems that say what is wrong with another: the least that its rows must give way, and its rays."""
+"""Problems derived from another: its elastic relaxation, fewer or more rows, and its recession cone."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from pypsa_h2nh3.solvers.problem import Floats, Integers, Problem
 
 
 class Elastic:
-    """`problem` has no costs but a weight on each breach of a row. A weight of infinity keeps the row."""
+    """The elastic relaxation, which minimises weighted row violations. Infinity keeps a row; 0 drops it."""
 
     def __init__(self, original: Problem, weights: Floats) -> None:
         self._width, soft = len(original.cost), np.isfinite(weights) & (weights > 0)
@@ -35,7 +35,7 @@ class Elastic:
         return primal[: self._width]
 
     def breach(self, primal: Floats) -> Floats:
-        """What each row lacks, or where negative what it has too much."""
+        """Return each row's violation: positive below its lower side, negative above its upper side."""
         return np.asarray(self._slack @ primal[self._width :])
 
 
@@ -48,8 +48,17 @@ def only_rows(problem: Problem, rows: Integers) -> Problem:
     )
 
 
+def with_rows(problem: Problem, matrix: sparse.sparray | Floats, lower: Floats, upper: Floats) -> Problem:
+    return replace(
+        problem,
+        matrix=sparse.vstack([problem.matrix, sparse.csr_array(matrix)], format="csr"),
+        row_lower=np.concatenate([problem.row_lower, lower]),
+        row_upper=np.concatenate([problem.row_upper, upper]),
+    )
+
+
 def directions(problem: Problem) -> Problem:
-    """The directions that never leave the feasible set, within the unit box."""
+    """Return the LP over the problem's recession cone, within the unit box."""
     return replace(
         problem,
         row_lower=np.where(np.isfinite(problem.row_lower), 0.0, -np.inf),

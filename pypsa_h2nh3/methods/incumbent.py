@@ -1,4 +1,4 @@
-"""The best plan and bound of a run so far."""
+"""The incumbent and the best lower bound of a run."""
 
 from __future__ import annotations
 
@@ -20,13 +20,13 @@ class Finding:
 
     bound: Deferred | None = None
     plan: Deferred | None = None
-    prices: Deferred | None = None  # the duals with the plan's integers held
+    prices: Deferred | None = None  # the duals with the plan's integers fixed
 
 
 class Incumbent:
-    """A method may read it. Only the driver writes it, but for a last finding of a method that is cut short.
+    """The best plan and lower bound. Only the driver updates it, unless a method is interrupted.
 
-    Claims that are still on the workers count for `lower` and `upper`. They are settled before the run ends.
+    Deferred values count towards `lower` and `upper` at once, and are verified before the run ends.
     """
 
     def __init__(self, problem: Problem, target: float) -> None:
@@ -37,7 +37,7 @@ class Incumbent:
         self._bound, self._cost = Deferred.of(-np.inf), np.inf
         self._prices: Floats | None = None
         self._open = Finding()
-        self._doubtful = False  # once a claim has fallen short, each is settled at once
+        self._doubtful = False  # once a deferred value has failed verification, each is verified at once
 
     @property
     def upper(self) -> float:
@@ -45,8 +45,10 @@ class Incumbent:
 
     @property
     def lower(self) -> float:
-        claimed = -np.inf if self._open.bound is None else self._open.bound.value
-        return min(max(self._bound.value, claimed), self.upper)  # they can cross by the feasibility tolerance
+        deferred = -np.inf if self._open.bound is None else self._open.bound.value
+        return min(
+            max(self._bound.value, deferred), self.upper
+        )  # they can cross by the feasibility tolerance
 
     @property
     def gap(self) -> float:
@@ -58,23 +60,23 @@ class Incumbent:
         return self._prices if self._problem.integer.any() else self._bound.vector
 
     def take(self, finding: Finding) -> None:
-        """Keep what is better than the best so far."""
+        """Keep the finding's bound and plan where they improve on the current ones."""
         best = self._open
         bound = finding.bound if finding.bound and finding.bound.value > self.lower else best.bound
         cheaper = finding if self._improves(finding) else best
         self._keep_open(Finding(bound, cheaper.plan, cheaper.prices))
         if self.gap <= self.target or self._doubtful:
-            for claim in _claims(self._open):
-                claim.settle()
+            for each in _deferred(self._open):
+                each.settle()
             self._adopt()
             self._doubtful = self.gap > self.target
         self._adopt()
 
     def close(self) -> None:
-        """Settle the claims whose pieces have come, and drop the others."""
-        for claim in _claims(self._open):
+        """Verify the deferred values whose vectors can still be had, and drop the others."""
+        for each in _deferred(self._open):
             with suppress(Lost):
-                claim.settle()
+                each.settle()
         self._adopt()
         self._keep_open(Finding())
         self.history = [
@@ -83,7 +85,7 @@ class Incumbent:
         ]
 
     def _improves(self, finding: Finding) -> bool:
-        """Whether its plan is cheaper, or is the best one again, now with its prices."""
+        """Return whether the finding's plan is cheaper, or is the incumbent again with its duals."""
         if (plan := finding.plan) is None:
             return False
         again = plan is self._open.plan or (self.primal is not None and plan.vector is self.primal)
@@ -92,7 +94,7 @@ class Incumbent:
     def _adopt(self) -> None:
         bound, plan, prices = self._open.bound, self._open.plan, self._open.prices
         if bound is not None and bound.settled:
-            self._bound, bound = max(self._bound, bound, key=lambda claim: claim.value), None
+            self._bound, bound = max(self._bound, bound, key=lambda each: each.value), None
         if plan is not None and plan.settled and (prices is None or prices.settled):
             if plan.vector is None or not is_feasible(self._problem, plan.vector):
                 plan.value = np.inf
@@ -106,12 +108,12 @@ class Incumbent:
         self._keep_open(Finding(bound, plan, prices))
 
     def _keep_open(self, finding: Finding) -> None:
-        for claim in _claims(self._open):
-            claim.want(False)
+        for each in _deferred(self._open):
+            each.want(False)
         self._open = finding
-        for claim in _claims(finding):
-            claim.want(True)
+        for each in _deferred(finding):
+            each.want(True)
 
 
-def _claims(finding: Finding) -> list[Deferred]:
-    return [claim for claim in (finding.bound, finding.plan, finding.prices) if claim is not None]
+def _deferred(finding: Finding) -> list[Deferred]:
+    return [each for each in (finding.bound, finding.plan, finding.prices) if each is not None]

@@ -43,7 +43,7 @@ class Linked:
         return self.parts.join_primal(master, blocks)[: len(self.original.cost)]
 
     def dual(self, master: Floats, blocks: Sequence[Floats], hold_integers: bool = False) -> Floats:
-        """Duals of the original's rows that prove no less than those of the master's and the blocks' rows."""
+        """Map the master's and blocks' duals to the original's rows, without weakening their bound."""
         whole = np.zeros_like(self.parts.whole.row_lower)
         whole[self.parts.master_rows] = master
         for block, values in zip(self.parts.blocks, blocks, strict=True):
@@ -53,7 +53,7 @@ class Linked:
 
 
 def link(problem: Problem, tags: Tags, by: Sequence[str], length: int | None = None) -> Linked:
-    """One block for each value of the coordinates `by`. A block of time has at most `length` snapshots."""
+    """Partition the problem by the coordinates `by`. A block of time has at most `length` snapshots."""
     owner, names = _assign(problem, tags, by, length)
     if not names:
         wanted = " and ".join("snapshots" if name == "time" else f"{name}s" for name in by)
@@ -122,7 +122,7 @@ def _reach(matrix: sparse.csr_array, owner: Integers) -> tuple[Integers, sparse.
 
 
 def _promote(matrix: sparse.csr_array, owner: Integers) -> Integers:
-    """The owners after each short row between two blocks has made linking columns of its smaller side."""
+    """Where a row has few columns in a second block, make those linking. Return the new owners."""
     matrix = matrix[_reach(matrix, owner)[0]]
     while True:  # a minimum up time gives ever longer rows, each short once the one before is dealt with
         rows, counts = _reach(matrix, owner)

@@ -14,12 +14,12 @@ MOST_NODES = 200  # a limit in seconds would make a run depend on the clock
 
 
 def solve_small(problem: Problem, deadline: float | None) -> Solution:
-    """To a vertex."""
+    """Solve a small LP with HiGHS, for a basic solution and its duals."""
     return _solve(problem, SolverSettings("highs", SMALLEST_GAP), deadline)
 
 
 def solve_integer(problem: Problem, gap: float, deadline: float | None) -> Solution:
-    """The best plan of a short search, which may prove less than `gap`."""
+    """Solve a MIP with HiGHS for at most `MOST_NODES` nodes, which may not reach `gap`."""
     settings = SolverSettings("highs", gap, {"mip_max_nodes": MOST_NODES})
     if problem.matrix.nnz <= QUICK:
         return _solve(problem, settings, deadline)

@@ -26,7 +26,7 @@ def say(line: str) -> None:
 
 
 class Table:
-    """The bounds of every iteration, held back until the run proves not to be quick."""
+    """Prints each iteration's bounds, once the run has lasted `QUIET_SECONDS`."""
 
     def __init__(self, title: str, enabled: bool) -> None:
         self._title = title
@@ -48,7 +48,7 @@ class Table:
 
 
 class Log:
-    """Keeps the events of a whole solve, and prints them once it proves not to be quick."""
+    """Records the events of a direct solve, and prints them once it has lasted `QUIET_SECONDS`."""
 
     def __init__(self, method: str, enabled: bool) -> None:
         self.best = Solution("failed")
@@ -60,7 +60,7 @@ class Log:
         self._spoken, self._pause = 0.0, FIRST_BEAT_SECONDS
 
     def take(self, event: Event | None) -> None:
-        """None stands for a moment without news."""
+        """Record an event, and print what is due. None is a heartbeat without an event."""
         seconds = time.monotonic() - self._started
         if isinstance(event, Phase):
             self._phases.append((event.name, seconds))

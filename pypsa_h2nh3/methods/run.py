@@ -12,7 +12,7 @@ from pypsa_h2nh3.checkpoint import Checkpoint, check_folder, is_from_first_relea
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.executor import Lost
 from pypsa_h2nh3.methods import admm, benders
-from pypsa_h2nh3.methods.blocks import CUTS, Block, BlockProblem, cut, default_cut
+from pypsa_h2nh3.methods.blocks import CUTS, Block, cut, default_cut
 from pypsa_h2nh3.methods.branch_price import Variant, branch_and_price
 from pypsa_h2nh3.methods.column_generation.dantzig_wolfe import dantzig_wolfe
 from pypsa_h2nh3.methods.direct import TINY, attempt, direct, whole
@@ -73,13 +73,13 @@ def solve(problem: Problem, tags: Tags, options: Options, strategy: Strategy | N
         else:
             outcome = _decomposed(problem, tags, chosen)
         return replace(outcome, reason=strategy.reason)
-    except KeyboardInterrupt:  # between the methods' own watches, as while cutting
+    except KeyboardInterrupt:  # outside the methods' own handlers, as while partitioning
         method = "direct" if options.method == "auto" else options.method
         return Outcome(Solution("interrupted", message="Ctrl-C came before any plan."), method)
 
 
 def _with_fallback(problem: Problem, tags: Tags, options: Options, reason: str) -> Outcome:
-    """A decomposition that the user did not ask for gives way to the whole solve if it stalls."""
+    """Run the decomposition that `auto` chose, and fall back to a direct solve if it stalls."""
     if options.progress:
         say(f"auto: using {options.method}, because {reason}.")
     decomposed = replace(_decomposed(problem, tags, options, AUTO_PATIENCE), reason=reason)
@@ -91,7 +91,7 @@ def _with_fallback(problem: Problem, tags: Tags, options: Options, reason: str) 
 
 
 def _decomposed(problem: Problem, tags: Tags, options: Options, patience: int = PATIENCE) -> Outcome:
-    """A master problem is solved to absolute tolerances, so the model is first put into the usual units."""
+    """Rescale the model, since master problems have absolute tolerances, and solve it by decomposition."""
     validation.validate(problem)
     scaling = None if is_from_first_release(options.folder) else usual_units(problem, tags.snapshot >= 0)
     if scaling is None:
@@ -105,12 +105,18 @@ def _decomposed(problem: Problem, tags: Tags, options: Options, patience: int = 
 
 
 def _by_blocks(problem: Problem, tags: Tags, options: Options, patience: int) -> Outcome:
-    """`patience` is that of column generation."""
+    """Run the decomposition that `options` names. `patience` applies to column generation only."""
     if options.method != "dantzig-wolfe":
         return _on_linked_blocks(problem, tags, options)
     if problem.integer.any():
         return solve_integer_blocks(problem, tags, options, patience=patience)
-    return _column_generation(cut(problem, tags, options.by or ()), options, patience)
+    parts = cut(problem, tags, options.by or ())
+    if len(parts.blocks) == 1 and problem.matrix.nnz > TINY:
+        raise InputError(
+            "method: this cut leaves one block, which 'dantzig-wolfe' would solve many times over; "
+            "use method='direct', or method='benders' to cut by time"
+        )
+    return _iterate(problem, parts.blocks, partial(dantzig_wolfe, parts), options, patience)
 
 
 def _with_checkpoint(problem: Problem, options: Options, cut: str) -> Options:
@@ -126,16 +132,6 @@ def _with_checkpoint(problem: Problem, options: Options, cut: str) -> Options:
     return replace(options, checkpoint=checkpoint)
 
 
-def _column_generation(parts: BlockProblem, options: Options, patience: int) -> Outcome:
-    if len(parts.blocks) == 1 and parts.whole.matrix.nnz > TINY:
-        raise InputError(
-            "method: this cut leaves one block, which 'dantzig-wolfe' would solve many times over; "
-            "use method='direct', or method='benders' to cut by time"
-        )
-    method = partial(dantzig_wolfe, parts)
-    return _iterate(parts.whole, parts.blocks, method, replace(options, method="dantzig-wolfe"), patience)
-
-
 def solve_integer_blocks(
     problem: Problem, tags: Tags, options: Options, variant: Variant | None = None, patience: int = PATIENCE
 ) -> Outcome:
@@ -146,7 +142,7 @@ def solve_integer_blocks(
 
 
 def _priced(problem: Problem, tags: Tags, options: Options, outcome: Outcome) -> Outcome:
-    """With the prices of the problem whose integers are held at the plan's values."""
+    """Add duals to an integer solution that has none, by solving the LP with its integers fixed."""
     solution = outcome.solution
     if solution.primal is None or solution.dual is not None or solution.status not in ("optimal", "feasible"):
         return outcome
@@ -163,7 +159,7 @@ def _priced(problem: Problem, tags: Tags, options: Options, outcome: Outcome) ->
 
 
 def _on_linked_blocks(problem: Problem, tags: Tags, options: Options) -> Outcome:
-    """Benders, hedging and ADMM. The last two are one algorithm on different cuts."""
+    """Run Benders, progressive hedging or ADMM. The last two are one algorithm on different blocks."""
     linked = link(problem, tags, options.by or (), options.block_length)
     algorithm, unsuitable, patience = (
         (benders.benders, benders.unsuitable, benders.PATIENCE)

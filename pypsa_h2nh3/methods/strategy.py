@@ -19,7 +19,7 @@ from pypsa_h2nh3.solvers.problem import Problem
 
 # Below this many matrix entries the whole model is solved in about the time that a cluster takes to start.
 LEAST_ENTRIES = 1_000_000
-# The iterations of column generation grow with the number of prices that each block answers.
+# The iterations of column generation grow with the number of duals in each pricing problem.
 MOST_PRICES = 40
 # Column generation solves every block in each of its iterations, which follow one another. It needs about
 # this many blocks solved at once to draw level with the direct method.
@@ -48,8 +48,10 @@ class Strategy:
 def choose(
     problem: Problem, tags: Tags, options: Options, *, sos: bool | None = None, special: bool = False
 ) -> Strategy:
-    """For a model, `sos` says whether it has special ordered sets of ours, and `special` whether it has
-    rows that only linopy can state. A bare problem, such as one that a search poses, has neither.
+    """Choose the solver interface, the method and the partition into blocks.
+
+    `sos` says whether a model has this package's special ordered sets, and is None for an auxiliary problem.
+    `special` says whether it has constraints that only linopy can express.
     """
     if special and options.method not in WHOLE:
         raise InputError(
@@ -91,7 +93,7 @@ def fits_in_memory(problem: Problem) -> bool:
 
 
 def _has_few_integers(problem: Problem, tags: Tags, options: Options) -> bool:
-    """A few investments, beside long stages."""
+    """Return whether the integers are a few investments, and the stages long enough to relax them."""
     by_stage = (tags.snapshot.max() + 1) / max(tags.period.max() + 1, 1)
     planning = by_stage >= LONG and (tags.snapshot[problem.integer] < 0).all()
     ours = options.settings.solver == "auto" and options.method in WHOLE

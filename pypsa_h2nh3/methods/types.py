@@ -30,7 +30,7 @@ class Tags:
     kin: Integers | None = None  # equal for the same planning decision at the nodes that share a parent
 
     def timeline(self, width: int) -> Timeline:
-        """For a problem of `width` columns that starts with these."""
+        """Return the timeline of a problem with `width` columns, of which these are the first."""
         timed, period = self.snapshot >= 0, self.period.astype(np.int32) + 1
         first = np.full(period.max(initial=0) + 1, self.snapshot.max(initial=0))
         np.minimum.at(first, period[timed], self.snapshot[timed])

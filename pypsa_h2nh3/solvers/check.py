@@ -15,7 +15,7 @@ _SIDES, _ROUNDING = 1e3, 1e-6  # or so many times its side if that is less, down
 
 
 def violation(problem: Problem, x: Floats) -> float:
-    """The worst relative breach of a row, a bound or integrality."""
+    """Return the largest relative violation of a row, a bound or integrality."""
     if x.shape != problem.cost.shape or not np.isfinite(x).all():
         return np.inf
     unit, whole = unit_of(problem, x), x[problem.integer]
@@ -28,7 +28,7 @@ def violation(problem: Problem, x: Floats) -> float:
 
 
 def row_violations(problem: Problem, x: Floats, unit: float | None = None) -> Floats:
-    """Each row's breach relative to the sum of its terms' sizes; negative where it has room."""
+    """Return each row's violation relative to the sum of its absolute terms; negative where it has slack."""
     sizes = magnitudes(problem.matrix)
     terms = sizes @ np.abs(x)
     if problem.integer.any():  # a row of whole numbers alone counts in ones, whatever the model's units
@@ -39,15 +39,16 @@ def row_violations(problem: Problem, x: Floats, unit: float | None = None) -> Fl
 
 
 def bound_violations(problem: Problem, x: Floats, unit: float | None = None) -> Floats:
-    """Each column's breach relative to its own size; negative where it has room."""
+    """Return each column's bound violation relative to its own size; negative where it has slack."""
     sizes = np.maximum(np.abs(x), problem.integer)
     return _breaches(x, problem.lower, problem.upper, sizes, unit or unit_of(problem, x))
 
 
 def _breaches(values: Floats, lower: Floats, upper: Floats, sizes: Floats, unit: float) -> Floats:
-    """Terms that are all next to zero, like those of an unbuilt plant, give no scale, so it has a floor.
+    """Return the violations relative to `sizes`, with a floor for terms near zero, as in an unbuilt plant.
 
-    A small side lowers that floor, so that a site of a few watts is not lost beside a national grid.
+    A small right-hand side lowers the floor, so that a site of a few watts is not lost beside a national
+    grid.
     """
     excess = np.maximum(lower - values, values - upper)
     scales = np.maximum(sizes, NEGLIGIBLE * unit)
@@ -59,7 +60,7 @@ def _breaches(values: Floats, lower: Floats, upper: Floats, sizes: Floats, unit:
 
 
 def unit_of(problem: Problem, x: Floats) -> float:
-    """The model's typical quantity. The plan holds it down where every limit is a remote one."""
+    """Return the model's typical quantity, capped by the largest entry of `x` in case all limits are huge."""
     sides = problem.row_lower, problem.row_upper
     if not any((np.isfinite(side) & (side != 0)).any() for side in sides):
         sides = problem.lower, problem.upper
@@ -72,7 +73,7 @@ def is_feasible(problem: Problem, x: Floats, tolerance: float = FEASIBILITY) -> 
 
 
 def signed_duals(problem: Problem, dual: Floats) -> Floats:
-    """The duals, with zero for each one that prices a side which its row does not have."""
+    """Return the duals, with zero for each one whose sign refers to an infinite side of its row."""
     side = np.where(dual > 0, problem.row_lower, problem.row_upper)
     return np.where(np.isfinite(side), dual, 0.0)
 

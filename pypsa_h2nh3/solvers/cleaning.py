@@ -1,4 +1,4 @@
-"""Tidy an interior-point plan, in which zeros come out tiny and whatever is free comes out ample."""
+"""Clean an interior-point solution, in which zeros are only tiny and costless variables are oversized."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ _ROUNDING = 1e-13  # of a row's terms
 
 
 def clean(problem: Problem, x: Floats) -> Floats:
-    """The plan with idle capacity removed and tiny values set to zero, where no row suffers."""
+    """Return `x` with idle capacity removed and tiny values zeroed, where that violates no row."""
     x = _trimmed(problem, x)
     unit = unit_of(problem, x)
     allowed = np.maximum(row_violations(problem, x, unit), _ALLOWED)
@@ -34,7 +34,7 @@ def clean(problem: Problem, x: Floats) -> Floats:
 
 
 def mend(problem: Problem, x: Floats) -> Floats:
-    """The plan with each breach moved, where one column can move it, to rows in which it is a rounding error.
+    """Return `x` with row violations shifted, by one column each, to rows where they are rounding errors.
 
     What is drawn from a stock of 1e9 is the difference of two levels, and as inexact as they are. That can
     break the balance of a small bus, but is nothing in the store's own row.

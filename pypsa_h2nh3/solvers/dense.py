@@ -19,7 +19,7 @@ LONG = 1000  # entries
 def mark_dense(
     matrix: sparse.csr_array, hessian: sparse.csc_array
 ) -> tuple[sparse.csr_array, sparse.csc_array]:
-    """The same matrix and upper triangle of the Hessian, with zeros stored in their long lines."""
+    """Return the matrix and the Hessian's upper triangle, with explicit zeros in long rows and columns."""
     size = sum(matrix.shape)
     dense, long = int(10 * np.sqrt(size)) + 10, min(LONG, 2**31 // max(size, 1) - 1)
     by_column = matrix.tocsc()
@@ -27,7 +27,7 @@ def mark_dense(
     short_rows, short_columns = row_lengths <= long, column_lengths <= long
 
     def near(rows: Integers, taken: Flags, count: int) -> Integers:
-        """Columns close to the rows. The factor links a line to those anyway, so the zeros cost little."""
+        """Return `count` columns near `rows`. They would fill in anyway, so zeros there cost little."""
         found = [np.zeros(0, dtype=int)]
         while count > 0:
             reached = np.zeros_like(taken)

@@ -1,4 +1,4 @@
-"""A good integer plan in a fraction of the time that HiGHS spends at its root, and a short search from it."""
+"""A diving heuristic that is faster than HiGHS's root node, and a short branch and bound from its plan."""
 
 from __future__ import annotations
 
@@ -42,7 +42,7 @@ def search(problem: Problem, gap: float, nodes: int, options: Mapping[str, Any])
 
 
 def _dive(problem: Problem, options: Mapping[str, Any]) -> tuple[Floats | None, float]:
-    """A plan if the dive ends in one, and the bound of the presolved relaxation."""
+    """Dive on the presolved LP relaxation. Return a plan and that LP's bound, or None and minus infinity."""
     whole = loaded(problem, options)
     whole.presolve()
     if whole.getModelPresolveStatus() != highspy.HighsPresolveStatus.kReduced:
@@ -63,7 +63,7 @@ def _dive(problem: Problem, options: Mapping[str, Any]) -> tuple[Floats | None, 
 
 
 class _Descent:
-    """Rounds up the columns that are nearest to their next whole number: a unit too many is seldom fatal.
+    """A dive that rounds up the columns nearest to their ceiling, since an extra unit is seldom infeasible.
 
     Where a batch proves dear, its duals name the columns at fault. Those are settled first and one by one,
     while the cheap columns are still free to make up for them.
@@ -110,7 +110,7 @@ class _Descent:
         return False
 
     def _blame(self, batch: Integers, missing: Floats, excess: float) -> Floats:
-        """Share `excess` among the columns whose new limits have a high price, or make for a conflict."""
+        """Apportion `excess` among the batch, by reduced cost or, if infeasible, by the dual ray."""
         if self.highs.getModelStatus() == _OPTIMAL:
             prices = np.maximum(np.array(self.highs.getSolution().col_dual)[self._columns[batch]], 0.0)
         else:
@@ -120,7 +120,7 @@ class _Descent:
         return np.where(shares >= BLAMED * shares.max(), excess * shares / shares.sum(), 0.0)
 
     def _cheaper_way(self, column: Integers, value: Floats, above: float, basis: Any) -> tuple[float, bool]:
-        """Try downwards from `basis`, and end on the cheaper side: its cost, and whether that is up."""
+        """Try rounding down from `basis`. Keep the cheaper branch; return its cost and whether it is up."""
         rounded_up = self.highs.getBasis()
         self._limit(column, self._lower[column], np.floor(value), basis)
         if (below := self._run(cutoff=above)) < above or above == np.inf:

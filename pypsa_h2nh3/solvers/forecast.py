@@ -23,14 +23,14 @@ class TooLarge(InputError):
 class Forecast:
     entries: float  # of the factor
     flops: float  # of one factorisation
-    work: float  # of a whole iteration, in flops that take as long
+    work: float  # of a whole iteration, in equivalent flops
     bytes: float  # that the iterations need, beyond the problem itself
 
     def __str__(self) -> str:
         return f"The factor has {self.entries / 1e6:.3g} million entries, for {self.flops / 1e9:.3g} Gflop."
 
     def seconds(self, threads: int) -> float:
-        """Of one iteration, by this machine's speed. Call it where BLAS has one thread."""
+        """Estimate one iteration's seconds on this machine. Call it where BLAS has one thread."""
         return self.work / (_EFFICIENCY * dense_rate() * threads**_SHARING)
 
 
@@ -46,7 +46,7 @@ def dense_rate() -> float:
 
 
 def refusal(needed: float, free: float, timeline: Timeline | None) -> TooLarge:
-    """The memory of a solve is about in proportion to its snapshots."""
+    """Return the out-of-memory error. Its advice assumes that memory is proportional to the snapshots."""
     amount = f"about {needed / 1e9:,.1f} GB" if np.isfinite(needed) else "more memory than it can address"
     message = f"The solver needs {amount} for this model, and {free / 1e9:,.1f} GB are free."
     if timeline is not None and np.isfinite(needed):

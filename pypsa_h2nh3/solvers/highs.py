@@ -99,7 +99,7 @@ class Highs:
         return replace(solution, message=f"{ending} {solution.message}")
 
     def _unbounded_if_feasible(self, problem: Problem, deadline: float) -> Solution:
-        """A ray of falling cost means `unbounded` only if there is a plan to start it from."""
+        """Return `unbounded` if the problem is feasible, and otherwise the feasibility solve's result."""
         costless = replace(problem, cost=np.zeros_like(problem.cost), quadratic=None)
         found = Highs(costless, self._options).solve(costless.cost, 1.0, deadline)
         if found.primal is None:
@@ -107,7 +107,7 @@ class Highs:
         return Solution("unbounded", solver="highs", message="The cost can fall without limit.")
 
     def _fix_integers(self, problem: Problem, x: Floats, deadline: float) -> tuple[Floats, Floats | None]:
-        """The plan and prices of the linear problem with the integers held at their values."""
+        """Return the primal and dual solution of the LP with the integers fixed, or `x` and None."""
         highs = loaded(problem.with_integers_fixed(x), self._options)
         if _run_until(highs, deadline) != _Model.kOptimal:
             return x, None
@@ -116,7 +116,7 @@ class Highs:
 
 
 def _enlarging(problem: Problem) -> dict[str, int]:
-    """HiGHS's tolerances are absolute, so in GW they would hide a shortage of watts."""
+    """Return the option that scales bounds up: absolute tolerances in GW would hide a shortage of watts."""
     return {
         "user_bound_scale": int(np.clip(np.log2(100 / typical(problem.row_lower, problem.row_upper)), 0, 20))
     }

@@ -1,4 +1,4 @@
-"""Bounds that a problem's rows imply for its columns, and the way back from their prices to the rows'."""
+"""Bound propagation, and the mapping of the implied bounds' reduced costs back to row duals."""
 
 from __future__ import annotations
 
@@ -27,19 +27,19 @@ class _Reasons:
 
 
 def with_implied_bounds(problem: Problem, passes: int = PASSES) -> Problem:
-    """The same feasible set, with each column's bounds as tight as a few passes over the rows make them."""
+    """Return the problem with its column bounds tightened by propagation. The feasible set is unchanged."""
     found = ImpliedBounds(problem, passes)
     return replace(problem, lower=found.lower, upper=found.upper)
 
 
 class ImpliedBounds:
-    """`lower` and `upper` hold for every feasible point, and cross if they prove that there is none."""
+    """Propagated bounds `lower` and `upper`, which every feasible point meets. They may cross."""
 
     def __init__(self, problem: Problem, passes: int = PASSES) -> None:
         self._problem = problem
         self._passes: list[list[_Reasons]] = []
         self.lower, self.upper = problem.lower.astype(float), problem.upper.astype(float)
-        # Single rows go first and alone: they are how PyPSA writes limits, so theirs are the prices.
+        # Singleton rows go first and alone: PyPSA writes limits that way, so the duals belong to them.
         single = np.diff((problem.matrix != 0).indptr) == 1
         self._tighten(np.flatnonzero(single))
         for _ in range(passes):
@@ -47,7 +47,7 @@ class ImpliedBounds:
                 break
 
     def dual(self, dual: Floats, hold_integers: bool = False) -> Floats:
-        """Duals that prove with the problem's own bounds no less than `dual` proves with the implied ones.
+        """Move the reduced costs of implied bounds to the rows that imply them, keeping the dual bound.
 
         With `hold_integers`, both are duals of the problem in which the integers are fixed.
         """
@@ -61,7 +61,7 @@ class ImpliedBounds:
         return dual
 
     def _tighten(self, rows: Integers) -> bool:
-        """Bound each column by what the others in these rows can leave for it. Whether any bound moved."""
+        """Run one pass of bound propagation over `rows`, and return whether any bound moved."""
         width = len(self.lower)
         best, reason, entry = np.full((2, width), -np.inf), np.zeros((2, width), int), np.zeros((2, width))
         for strip in np.split(rows, range(_STRIP, len(rows), _STRIP)):
@@ -75,10 +75,8 @@ class ImpliedBounds:
                 places = np.flatnonzero(offers > best[side, columns])
                 np.fmax.at(best[side], columns[places], offers[places])
                 places = places[offers[places] == best[side, columns[places]]][::-1]  # the first is set last
-                reason[side, columns[places]], entry[side, columns[places]] = (
-                    strip[at[places]],
-                    entries[places],
-                )
+                reason[side, columns[places]] = strip[at[places]]
+                entry[side, columns[places]] = entries[places]
         found = []
         for side, (sign, bounds) in enumerate(((1, self.lower), (-1, self.upper))):
             with np.errstate(invalid="ignore"):

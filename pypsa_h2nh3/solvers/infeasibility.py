@@ -1,4 +1,4 @@
-"""Prove that there is no plan, or no least cost, from an interior point that ran away.
+"""Certify infeasibility or unboundedness from a diverging interior-point iterate.
 
 HiGHS can take hours to do that on a whole year.
 """
@@ -18,7 +18,7 @@ from pypsa_h2nh3.solvers.scaling import typical
 
 logger = logging.getLogger(__name__)
 
-_WEIGHTS = (1e-4, 1e-8)  # a row is a suspect if its price is at least this share of the highest
+_WEIGHTS = (1e-4, 1e-8)  # a row is a suspect if its dual is at least this share of the largest
 _SECONDS, _SECONDS_PER_ENTRY = 1.0, 2e-6  # what a false suspicion may cost
 _CUTS = (0.0, 1e-10, 1e-8, 1e-6, 1e-4)  # shares of a ray's largest entry
 _FINITE_PART, _FAR = 1e-5, 1e8  # of a ray's largest entry, once that is so many typical quantities
@@ -27,7 +27,7 @@ _REACH = 1e3  # times the largest limit: how far a column may grow to exploit a 
 
 
 def is_contradiction(problem: Problem, prices: Floats) -> bool:
-    """Whether the rows, weighted by `prices`, sum to one that no plan can meet (Farkas's lemma)."""
+    """Return whether the duals `prices` are a Farkas certificate of infeasibility."""
     if not np.isfinite(prices).all():
         return False
     largest, unit = _largest_entries(problem), typical(problem.row_lower, problem.row_upper)
@@ -39,10 +39,8 @@ def is_ray(problem: Problem, direction: Floats) -> bool:
     """Whether the cost falls without limit along `direction`, from any plan."""
     if not np.isfinite(direction).all() or problem.quadratic is not None:
         return False
-    lower, upper = (
-        np.where(np.isinf(problem.lower), -np.inf, 0.0),
-        np.where(np.isinf(problem.upper), np.inf, 0.0),
-    )
+    lower = np.where(np.isinf(problem.lower), -np.inf, 0.0)
+    upper = np.where(np.isinf(problem.upper), np.inf, 0.0)
     sizes, units = abs(problem.matrix), np.minimum(_largest_entries(problem), 1.0)
     far = _FAR * typical(problem.row_lower, problem.row_upper)
     for ray in _cuts(np.clip(direction, lower, upper), 1.0):
@@ -59,13 +57,13 @@ def is_ray(problem: Problem, direction: Floats) -> bool:
 
 
 def _cuts(vector: Floats, units: Floats | float) -> Iterator[Floats]:
-    """The vector, then without ever more of its small entries, which are the part that has not run away."""
+    """Yield the vector with ever more of its small entries zeroed, to isolate the diverging part."""
     weights = np.abs(vector) * units
     return (np.where(weights >= share * weights.max(initial=0.0), vector, 0.0) for share in _CUTS)
 
 
 def _contradicts(problem: Problem, prices: Floats, largest: Floats, lengths: Floats, unit: float) -> bool:
-    """`lengths` are the columns' sums of sizes, with each row divided by its `largest` entry."""
+    """Test one Farkas ray. `lengths` are the column 1-norms, with rows divided by their `largest` entry."""
     sides = np.where(prices > 0, problem.row_lower, np.where(prices < 0, problem.row_upper, 0.0))
     summed = problem.matrix.T @ prices
     best = np.where(summed > 0, problem.upper, np.where(summed < 0, problem.lower, 0.0))
@@ -82,7 +80,7 @@ def _contradicts(problem: Problem, prices: Floats, largest: Floats, lengths: Flo
 
 
 def suspects_conflict(problem: Problem, prices: Floats, deadline: float) -> bool:
-    """Whether HiGHS soon finds that no plan meets the rows with the highest prices."""
+    """Return whether a short HiGHS run proves the rows with the largest duals to be infeasible."""
     weights = np.abs(prices) * _largest_entries(problem)
     if not (np.isfinite(weights).all() and weights.any()):
         return False

@@ -1,4 +1,9 @@
-"""The fast path: presolve, scale, solve by interior points, check, and try again in another way."""
+"""The interior-point path: presolve, scale, solve, check, and retry.
+
+A large LP goes to the package's barrier method first, and anything else to PIQP. While the answer fails the
+check or misses the gap, PIQP is run again with the next of `RECIPES`, which vary the scaling, regularisation,
+iterative refinement and tolerances. PIQP is skipped if the factorisation is too expensive.
+"""
 
 from __future__ import annotations
 
@@ -104,7 +109,7 @@ class InteriorPoint:
         return self._heavy or self._problem.matrix.nnz > _HUGE
 
     def forecast(self) -> Forecast | None:
-        """Of the barrier method, if the problem goes to that."""
+        """Return the barrier method's forecast, or None if that method would not be tried first."""
         if not self._own or self._presolved.conflict > FEASIBILITY or not self._presolved.reduced.cost.size:
             return None
         engine = self._engine_for(OWN)
@@ -171,7 +176,7 @@ class InteriorPoint:
         yield from RECIPES[1:]
 
     def estimate(self, gap: float, deadline: float) -> tuple[Floats, Floats, float] | None:
-        """A point that is nearly feasible, duals, and the bound that they prove, if it is within `gap`.
+        """Return a nearly feasible point, duals and their bound, or None if they do not reach `gap`.
 
         It stops before the last digits, which on a large scenario tree take most of the iterations.
         """
@@ -194,13 +199,13 @@ class InteriorPoint:
     def _without_optimum(
         self, problem: Problem, last: Iterate, recipe: Recipe, deadline: float
     ) -> Solution | None:
-        """A proof that the problem is infeasible or unbounded, from an iterate that ran away."""
+        """Return a proof of infeasibility or unboundedness from a diverging iterate, or None."""
         costless = np.zeros_like(problem.cost)
         primal, prices = self._postsolve(last, costless)
         if is_contradiction(problem, prices):
             return _INFEASIBLE
         endless = is_ray(problem, primal)
-        # Without a cost the prices that run away are all there is, and a feasible problem is done quickly.
+        # With zero costs the diverging duals are a pure Farkas ray, and a feasible problem is solved quickly.
         search = replace(recipe, iterations=_SEARCH)
         for iterate in self._iterates(costless, search, Target(1.0, 1.0, deadline), None):
             primal, prices = self._postsolve(iterate, costless)
@@ -255,7 +260,7 @@ class InteriorPoint:
 
 
 def load_barrier() -> None:
-    """Its compiled code is read at its first use, so it solves a problem with one column."""
+    """Load the barrier method's compiled code, by solving a problem with one column."""
     from pypsa_h2nh3.solvers.barrier.solver import Barrier
 
     one = np.ones(1)
@@ -273,7 +278,7 @@ def _checked(problem: Problem, primal: Floats, dual: Floats, aim: float, gap: fl
         found = certify(problem, primal := mend(problem, primal), dual, gap)
     if found.primal is None or _rank(found)[1] <= aim:
         return found
-    # A rounding error in the price of a limit such as 1e10 MW is enough to ruin the bound. So are those of
+    # A rounding error in the dual of a limit such as 1e10 MW is enough to ruin the bound. So are those of
     # a capacity that costs nothing, which an interior point leaves far above its use.
     room = np.abs(np.where(dual > 0, problem.row_lower, problem.row_upper) - problem.matrix @ primal)
     near = np.where(room > _REMOTE * unit_of(problem, primal), 0.0, dual)

@@ -1,4 +1,4 @@
-"""What a solve tells while it runs, and what it keeps so that another run can go on from there."""
+"""Progress events of a solve, and the interface through which it reports them and stores its iterates."""
 
 from __future__ import annotations
 
@@ -41,7 +41,7 @@ Event = Phase | Step | Solution  # a solution is a checked plan that is better t
 
 
 class Monitor:
-    """This one tells no one, and keeps nothing."""
+    """Receives a solve's events and iterates. This base class discards them."""
 
     memory = math.inf  # bytes that this process may hold, where a container or a batch job sets a limit
 

@@ -29,7 +29,7 @@ _PROBE_ITERATIONS = 2
 
 @dataclass(frozen=True)
 class Recipe:
-    """One way to run an interior-point method. PIQP is sensitive to all of these."""
+    """The numerical settings of one interior-point attempt. `interior_point.py` retries with several."""
 
     solver: str = "piqp"  # or `barrier`, the package's own
     geometric: bool = True  # see `equilibrate`
@@ -81,10 +81,8 @@ def check_options(options: Mapping[str, Any]) -> None:
         try:
             _configure(solver, {name: value, "verbose": False} if name != "verbose" else {name: value})
             solver.setup(sparse.csc_matrix(np.eye(1)), np.zeros(1))
-            accepted = name == "verbose" or solver.solve().name not in (
-                "PIQP_INVALID_SETTINGS",
-                "PIQP_UNSOLVED",
-            )
+            refusals = "PIQP_INVALID_SETTINGS", "PIQP_UNSOLVED"
+            accepted = name == "verbose" or solver.solve().name not in refusals
         except (TypeError, KeyError):
             accepted = False
         if not accepted:

@@ -1,4 +1,4 @@
-"""Shrink a problem in a way that holds for any cost, and carry answers back with valid duals."""
+"""Presolve that is valid for any cost vector, and postsolve of primal and dual solutions."""
 
 from __future__ import annotations
 
@@ -59,15 +59,15 @@ class Presolved:
         )
 
     def cost(self, cost: Floats) -> Floats:
-        """The reduced problem's cost vector, for one of the original."""
+        """Map a cost vector of the original problem to the reduced one."""
         return self._reduce(self._gradient(cost, self.origin))
 
     def timeline(self, whole: Timeline) -> Timeline:
-        """That of the reduced problem."""
+        """Return the timeline of the columns that remain."""
         return Timeline(whole.segment[self._columns], whole.step[self._columns])
 
     def primal(self, reduced_x: Floats, bounded: bool = True) -> Floats:
-        """The original problem's plan. It is linear in `reduced_x` unless it is `bounded`."""
+        """Postsolve a primal solution. The map is affine unless `bounded`, which clips to the bounds."""
         x = np.zeros_like(self._problem.cost, dtype=float)
         x[self._columns] = reduced_x
         for step in reversed(self._steps):
@@ -77,7 +77,7 @@ class Presolved:
         return x
 
     def dual(self, reduced_y: Floats, cost: Floats, x: Floats) -> Floats:
-        """The original problem's duals, given its cost and its plan."""
+        """Postsolve the duals, given the original problem's cost and primal solution."""
         y, reduced_cost = np.zeros(self._problem.row_lower.size), np.zeros(x.size)
         y[self._rows] = reduced_y
         gradient = self._reduce(self._gradient(cost, x))
@@ -124,7 +124,7 @@ def _draft(problem: Problem) -> Draft:
 
 
 def _negligible(matrix: sparse.csr_array) -> Flags:
-    """The entries that are rounding errors beside both their row and their column, like the sun at dusk."""
+    """Flag the entries that are rounding errors relative to both their row and their column."""
     sizes = abs(matrix)
     if not sizes.nnz or sizes.data.min() > ROUNDING * sizes.data.max():
         return sizes.data == 0
@@ -133,7 +133,7 @@ def _negligible(matrix: sparse.csr_array) -> Flags:
 
 
 def _conflict(draft: Draft, unit: float) -> float:
-    """The most by which the bounds alone show a limit to be out of reach, relative to its size."""
+    """Return the largest relative infeasibility that the bounds alone prove."""
     least, most = activity_range(draft)
     worst = 0.0
     for low, high in ((draft.lower, draft.upper), (least, draft.row_upper), (draft.row_lower, most)):

@@ -88,7 +88,7 @@ class SolverSettings:
 
 
 def compact(matrix: sparse.csr_array) -> sparse.csr_array:
-    """With indices of 32 bits where they fit. SciPy keeps 64 once any operand had them."""
+    """Return the matrix with 32-bit indices if they fit. SciPy keeps 64 once any operand had them."""
     if max(matrix.nnz, *matrix.shape) >= 2**31:
         return matrix
     indices, starts = (each.astype(np.int32, copy=False) for each in (matrix.indices, matrix.indptr))
@@ -96,7 +96,7 @@ def compact(matrix: sparse.csr_array) -> sparse.csr_array:
 
 
 def magnitudes(matrix: sparse.csr_array) -> sparse.csr_array:
-    """Each entry's size. SciPy's own `abs` also sorts and copies the indices."""
+    """Return the matrix of absolute values. SciPy's own `abs` also sorts and copies the indices."""
     return sparse.csr_array((np.abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
 
 

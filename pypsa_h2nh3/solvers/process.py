@@ -1,8 +1,7 @@
-"""A lasting child process for solvers, which cannot be interrupted but can be killed."""
+"""A persistent child process for solvers, which cannot be interrupted but can be killed."""
 
 from __future__ import annotations
 
-import contextlib
 import os
 import pickle
 import queue
@@ -163,7 +162,7 @@ class _Child:
             started.set_exception(error)
             return
         started.set_result(process)
-        with contextlib.suppress(EOFError, OSError), process:
+        with suppress(EOFError, OSError), process:
             assert process.stdin and process.stdout
             while process.stdout.readline() not in (GREETING, b""):
                 pass  # whatever Python's start-up hooks printed

@@ -47,13 +47,13 @@ class Draft:
 
 
 def without_rounding(matrix: sparse.csr_array, change: sparse.csr_array) -> sparse.csr_array:
-    """The sum, without the rounding errors of terms that cancel, which would pass for coefficients."""
+    """Return `matrix + change` without the residues of cancellation, which would pass for coefficients."""
     total = matrix + change
     return total.multiply(abs(total) > 1e-13 * abs(matrix)).tocsr()
 
 
 class Step:
-    """How to carry a cost forward over a reduction, and an answer back."""
+    """One presolve reduction, with its forward map of costs and its postsolve."""
 
     def reduce_cost(self, cost: Floats) -> None:
         """Turn the cost before this step into the cost after it, in place."""
@@ -62,7 +62,7 @@ class Step:
         """Fill in the columns that this step removed."""
 
     def keep_bounds(self, x: Floats) -> None:
-        """Move those columns into their bounds, which leaves any rounding error in their rows."""
+        """Clip the restored columns to their bounds, which moves any rounding error into their rows."""
 
     def restore_dual(self, y: Floats, reduced: Floats) -> None:
         """Update the duals and the reduced costs of the columns that were there before this step."""
@@ -70,7 +70,7 @@ class Step:
 
 @dataclass
 class Bounds(Step):
-    """Rows with one entry became bounds. Each takes its column's reduced cost if it is the tighter."""
+    """Singleton rows turned into bounds. In postsolve the binding row takes its column's reduced cost."""
 
     sources: list[tuple[Integers, Integers, Floats]]  # rows, columns, entries: for lower, then upper bounds
 
@@ -103,7 +103,7 @@ def rows_to_bounds(draft: Draft) -> Step | None:
 
 @dataclass
 class Fixed(Step):
-    """Columns whose bounds meet became constants."""
+    """Columns with equal bounds, replaced by constants."""
 
     columns: Integers
     values: Floats
@@ -135,14 +135,14 @@ def fix_columns(draft: Draft) -> Step | None:
 
 @dataclass
 class Forcing(Step):
-    """Rows that hold only with every column at a bound, such as a cap of zero, fixed those columns."""
+    """Forcing rows, such as a cap of zero, which fix each of their columns at a bound."""
 
     rows: Integers
     signs: Floats  # +1 where the upper side forces, -1 where the lower does
     entries: sparse.csr_array
 
     def restore_dual(self, y: Floats, reduced: Floats) -> None:
-        # The smallest price at which no column would rather leave its bound.
+        # The smallest dual that gives every column a reduced cost of the right sign.
         signs = np.repeat(self.signs, np.diff(self.entries.indptr))
         ratios = signs * reduced[self.entries.indices] / self.entries.data
         prices = self.signs * np.minimum(np.minimum.reduceat(ratios, self.entries.indptr[:-1]), 0.0)
@@ -160,7 +160,7 @@ def activity_range(draft: Draft) -> tuple[Floats, Floats]:
 
 
 def settle_rows(draft: Draft) -> Step | None:
-    """Drop the sides that the bounds imply, and the rows that force their columns."""
+    """Drop redundant row sides, and remove forcing rows by fixing their columns."""
     least, most = activity_range(draft)
     filled = draft.row_lengths() > 0
     down = filled & np.isfinite(least) & (least == draft.row_upper)

@@ -47,7 +47,7 @@ class Scaling:
 
 
 def usual_units(problem: Problem, flows: Flags) -> Scaling | None:
-    """Powers of 1,000 that make one problem of a model, whether it is in kW, MW or GW. None if all are 1.
+    """Return a scaling by powers of 1,000 that is the same for kW, MW or GW, or None if none is needed.
 
     The columns marked as `flows` share a unit, in which the typical quantity is from 30 to 30,000. Any other,
     such as tonnes or money, gets entries like those of the columns that it meets.
@@ -109,7 +109,7 @@ def equilibrate(problem: Problem, geometric: bool) -> Scaling:
 
 
 def far_bounds_as_rows(problem: Problem) -> Problem:
-    """The same scaled problem, with each far bound as an extra row that is scaled to look near.
+    """Return the problem with each large bound replaced by a row whose right-hand side is `_FAR`.
 
     PIQP starts from the point that is closest to all limits at once, so one far limit spoils its start.
     """

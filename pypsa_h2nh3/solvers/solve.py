@@ -135,7 +135,7 @@ def _solver_order(problem: Problem, solver: str, highs_options: Mapping[str, Any
 
 
 def _evident(problem: Problem) -> Solution | None:
-    """The answer to a problem that the solvers refuse: one with no columns, or an infinite demand."""
+    """Solve the cases that the solvers refuse, no columns or an infinite demand. Otherwise return None."""
     lower = np.concatenate([problem.lower, problem.row_lower])
     upper = np.concatenate([problem.upper, problem.row_upper])
     if not (np.isposinf(lower).any() or np.isneginf(upper).any()):

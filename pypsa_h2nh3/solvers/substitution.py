@@ -73,7 +73,7 @@ def substitute(draft: Draft) -> Step | None:
 
 
 def _choose_pivots(draft: Draft) -> tuple[Integers, Integers, Floats]:
-    """Pivots that do not enlarge the matrix, none of them in another's row or column."""
+    """Choose pivots that do not enlarge the matrix, none of them in another's row or column."""
     equalities = np.flatnonzero((draft.row_lower == draft.row_upper) & (draft.row_lengths() > 1))
     block = draft.matrix[equalities]
     lengths = np.diff(block.indptr)
@@ -89,7 +89,7 @@ def _choose_pivots(draft: Draft) -> tuple[Integers, Integers, Floats]:
     ranges = draft.upper - draft.lower
     finite = ranges[draft.kept & np.isfinite(ranges)]
     slack = (in_column == 1) & (ranges[column] >= _SLIVER * (np.median(finite) if finite.size else 0.0))
-    # Nor may a dear one go, such as shed load: its price would pass to the row and bury the true costs.
+    # Nor may an expensive slack go, such as shed load: its cost would pass to the row and swamp the others.
     price = np.abs(draft.cost[column]) / size
     dearest = price == np.maximum.reduceat(price, block.indptr[:-1])[row]
     others = np.maximum.reduceat(np.where(dearest, 0.0, price), block.indptr[:-1])[row]

@@ -1,4 +1,4 @@
-"""Presolve steps for rows that hold a column to a share of another, such as `output >= 0.2 * capacity`.
+"""Presolve of variable bounds: rows such as `output >= 0.2 * capacity`.
 
 Of several such rows only the tightest matters. The column is then measured from its limit, as the output
 above the minimum load, which turns that row into a bound. That also leaves fewer columns with no bound,
@@ -45,7 +45,7 @@ def _shares(draft: Draft) -> _Shares:
 
 
 def drop_looser_shares(draft: Draft) -> None:
-    """Keep the highest floor and the lowest ceiling of each pair of columns. The rest get no price."""
+    """Drop the dominated variable bounds of each pair of columns. Their duals are zero."""
     shares = _shares(draft)
     keys = (shares.floor, shares.partner, shares.column)
     order = np.lexsort((np.where(shares.floor, -shares.share, shares.share), *keys))
@@ -57,7 +57,7 @@ def drop_looser_shares(draft: Draft) -> None:
 
 @dataclass
 class Anchoring(Step):
-    """The old columns are the new ones plus `shift` times the new ones."""
+    """The change of variables `old = new + shift @ new`."""
 
     shift: sparse.csr_array
 
@@ -72,7 +72,7 @@ class Anchoring(Step):
 
 
 def anchor(draft: Draft) -> Step | None:
-    """Measure columns from their floors, where the floor is all that bounds them."""
+    """Shift each column by its variable lower bound, where it has no other effective bound."""
     shares = _shares(draft)
     width = draft.lower.size
     lower = draft.lower[shares.column]

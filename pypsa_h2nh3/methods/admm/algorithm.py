@@ -30,7 +30,7 @@ ITERATIONS_BEFORE_RAY = 10  # without a lower bound after this many, ask whether
 
 
 def consensus(linked: Linked, options: Options, incumbent: Incumbent) -> Generator[Finding, None, None]:
-    """Draw the blocks towards a consensus on the linking columns, and repair it into a plan."""
+    """Run ADMM on the linking variables, and repair each consensus point into a feasible plan."""
     parts, deadline = linked.parts, options.deadline
     if parts.master.integer.any():
         yield from benders(linked, options, incumbent, hedge)
@@ -39,7 +39,7 @@ def consensus(linked: Linked, options: Options, incumbent: Incumbent) -> Generat
         links, cuts, penalties = blocks.links, Cuts(parts, deadline), Penalties(parts, blocks.links)
         prices = parts.master.cost[links] / np.bincount(links)[links]
         centre = np.clip(0.0, parts.master.lower, parts.master.upper)
-        best, gap = None, np.inf  # the linking columns of the best plan, and the gap before
+        best, gap = None, np.inf  # the incumbent's linking variables, and the previous gap
 
         for iteration in count(1):
             copies, replies = blocks.drawn(centre, prices, penalties.values)
@@ -51,14 +51,14 @@ def consensus(linked: Linked, options: Options, incumbent: Incumbent) -> Generat
             cuts.add(replies)
             bound = cuts.bound()
             level = _level(max(incumbent.lower, bound.value), incumbent.upper)
-            # Steps from the best plan converge sooner, until they become too short for the solver.
+            # Steps from the incumbent converge sooner, until they become too short for the solver.
             closing, gap = incumbent.gap < PROGRESS * gap, incumbent.gap
             near = best if best is not None and closing else centre
             trial = cuts.repair(near, penalties.sizes, level, min(incumbent.gap, WIDEST_MARGIN))
             plan, linking = _plan(linked, blocks, cuts, trial, penalties.sizes)
             if plan is not None and plan.value < incumbent.upper:
                 best = linking
-            yield Finding(_claim(linked, bound) if bound.value > incumbent.lower else None, plan)
+            yield Finding(_deferred_bound(linked, bound) if bound.value > incumbent.lower else None, plan)
 
             if (
                 iteration == ITERATIONS_BEFORE_RAY
@@ -67,7 +67,7 @@ def consensus(linked: Linked, options: Options, incumbent: Incumbent) -> Generat
             ):
                 break
 
-        # The consensus runs away along the ray, which proves nothing until there is a plan to start it from.
+        # ADMM diverges along the ray, but unboundedness is proved only once a feasible plan is known.
         origin, sizes = np.zeros_like(centre), np.ones_like(centre)
         while incumbent.upper == np.inf:
             cuts.bound()
@@ -78,7 +78,7 @@ def consensus(linked: Linked, options: Options, incumbent: Incumbent) -> Generat
 def _agreement(
     master: Problem, links: Integers, copies: Floats, prices: Floats, penalties: Penalties
 ) -> Floats:
-    """The consensus: the mean of each column's copies, moved by its unpaid cost and the master's rows."""
+    """Return the ADMM consensus update, subject to the master's rows and its unallocated costs."""
     width = len(master.cost)
     holders = np.bincount(links, minlength=width)
     mean = np.bincount(links, copies, width) / np.maximum(holders, 1)
@@ -88,13 +88,13 @@ def _agreement(
 
 
 def _level(lower: float, upper: float) -> float:
-    """The most that a trial point may cost, as far as the cuts can tell."""
+    """Return the level: the highest cost that the cutting-plane model may give a trial point."""
     if upper == np.inf:
         return np.inf
     return upper - AMBITION * min(upper - lower, WIDEST_GAP * max(abs(upper), 1.0))
 
 
-def _claim(linked: Linked, bound: Bound) -> Deferred:
+def _deferred_bound(linked: Linked, bound: Bound) -> Deferred:
     def assemble(vectors: list[Floats]) -> tuple[float, Floats]:
         sizes = [len(block.rows) for block in linked.parts.blocks]
         return bound.value, linked.dual(bound.master, mixed(sizes, bound.blocks, bound.weights, vectors))
@@ -105,7 +105,7 @@ def _claim(linked: Linked, bound: Bound) -> Deferred:
 def _plan(
     linked: Linked, blocks: Blocks, cuts: Cuts, trial: Floats | None, sizes: Floats
 ) -> tuple[Deferred | None, Floats | None]:
-    """The blocks' plans with the linking columns at `trial`, if they all have one. Either way, more cuts."""
+    """Evaluate the blocks at `trial` and add their cuts. Return the plan and linking values, if feasible."""
     if trial is None:
         return None, None
     linking, replies = blocks.held(trial, sizes)

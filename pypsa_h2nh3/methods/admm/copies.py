@@ -1,4 +1,4 @@
-"""All the blocks, and their copies of the linking columns as one vector."""
+"""The ADMM subproblems together, with their copies of the linking variables as one vector."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from pypsa_h2nh3.solvers.problem import Floats, SolverSettings
 
 
 class Blocks:
-    """All the blocks, wherever they are solved. `links` has the linking column of each of their copies."""
+    """Solves all subproblems. `links` gives the linking variable of each copy."""
 
     def __init__(self, parts: BlockProblem, batches: Batches) -> None:
         self._blocks = parts.blocks
@@ -30,7 +30,7 @@ class Blocks:
         self.links = np.concatenate([block.links for block in parts.blocks])
 
     def drawn(self, centre: Floats, prices: Floats, penalties: Floats) -> tuple[Floats, list[Reply]]:
-        """The copies that the blocks choose, and their replies. A block whose solve fails abstains."""
+        """Solve the proximal subproblems, and return copies and replies. A failed one keeps `centre`."""
         replies = self._map(Subproblem.drawn, centre[self.links], prices, penalties[self.links])
         copies = [
             centre[block.links] if reply.copies is None else reply.copies
@@ -39,7 +39,7 @@ class Blocks:
         return np.concatenate(copies), replies
 
     def held(self, trial: Floats, sizes: Floats) -> tuple[Floats, list[Reply]]:
-        """The linking columns at `trial`, or above it where a block raised them, and the replies."""
+        """Solve the blocks at `trial`. Return the linking values, which blocks may raise, and the replies."""
         replies = self._map(Subproblem.held, trial[self.links], sizes[self.links])
         wanted = trial.copy()
         for block, reply in zip(self._blocks, replies, strict=True):
@@ -58,7 +58,7 @@ class Blocks:
 
 @contextmanager
 def open_blocks(parts: BlockProblem, options: Options) -> Iterator[Blocks]:
-    """The blocks on an executor that lasts as long as the `with` block."""
+    """Yield the subproblems, on an executor that lasts as long as the `with` block."""
     build = partial(_subproblem, growth_prices(parts), replace(options.settings, gap=SMALLEST_GAP))
     with open_batches(parts.blocks, build, options) as batches:
         yield Blocks(parts, batches)

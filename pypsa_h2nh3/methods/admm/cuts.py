@@ -1,4 +1,4 @@
-"""What the blocks' duals have proved so far: a lower bound, and where a better plan can still be."""
+"""ADMM's cutting-plane model, which gives the lower bound and the trial points."""
 
 from __future__ import annotations
 
@@ -13,13 +13,14 @@ from pypsa_h2nh3.methods.admm.nearest import nearest
 from pypsa_h2nh3.methods.admm.subproblem import Cut, Reply
 from pypsa_h2nh3.methods.blocks import BlockProblem, with_cuts
 from pypsa_h2nh3.methods.driver import Verdict
+from pypsa_h2nh3.methods.elastic import with_rows
 from pypsa_h2nh3.methods.master_solves import solve_small
 from pypsa_h2nh3.solvers.check import FEASIBILITY, row_violations
 from pypsa_h2nh3.solvers.problem import Floats, Integers, Problem
 
 IDLE_ITERATIONS = 20  # a cut that has not been needed for this long is dropped, and its duals with it
 CAUTION = 100.0  # the weight of a lost margin, against 1 for a distance from the consensus
-TIGHT = 1e-5  # a cut with less room than this, relative to its terms, holds the trial point back
+TIGHT = 1e-5  # a cut with less slack than this, relative to its terms, is active at the trial point
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class _Kept:
 
 
 class Cuts:
-    """The master with each block known only by its cuts.
+    """The master problem, with each block replaced by its optimality and feasibility cuts.
 
     Its columns are the linking ones and then each block's cost. Its rows are the master's and then the cuts.
     """
@@ -53,7 +54,7 @@ class Cuts:
         self._iteration = 0
 
     def add(self, replies: Sequence[Reply]) -> None:
-        """Take in the cuts of one reply from each block."""
+        """Add the cuts of one reply from each block."""
         self._kept += [
             _Kept(block, reply.cut, self._iteration)
             for block, reply in enumerate(replies)
@@ -61,7 +62,7 @@ class Cuts:
         ]
 
     def bound(self) -> Bound:
-        """The Lagrangian bound at the best mix of the prices answered so far; perhaps minus infinity."""
+        """Return the Lagrangian bound at the best combination of the cuts' duals, or minus infinity."""
         self._kept = [kept for kept in self._kept if self._iteration - kept.last_used <= IDLE_ITERATIONS]
         problem, row_scales, scale = self._problem()
         solution = solve_small(problem, self._deadline)
@@ -69,7 +70,7 @@ class Cuts:
             raise Verdict("infeasible", "No capacities and shared quantities give every block a plan.")
         if solution.dual is None or solution.bound == -np.inf:
             return Bound(-np.inf, np.zeros(0), [], [], [])
-        self._iteration += 1  # only now, for without a bound there is no telling which cuts are idle
+        self._iteration += 1  # only now, because idle cuts cannot be identified without a bound
         master, weights = np.split(scale * solution.dual, [len(self._parts.master_rows)])
         bound = Bound(scale * solution.bound, master, [], [], [])
         for kept, weight in zip(self._kept, weights * row_scales, strict=True):
@@ -81,21 +82,17 @@ class Cuts:
         return bound
 
     def repair(self, centre: Floats, sizes: Floats, level: float, margin: float = 0.0) -> Floats | None:
-        """The point nearest to `centre` that no cut shows to be infeasible, or dearer than `level`.
+        """Project `centre` onto the points that meet all cuts at a cost of at most `level`.
 
-        Cuts close in on the feasible points from outside, so a point on one is seldom feasible. The point
-        therefore keeps `margin`, as a share of `sizes`, from each such cut wherever there is room for it.
+        Feasibility cuts are an outer approximation, so a point on one is seldom feasible. Where possible the
+        point therefore keeps a distance of `margin`, as a share of `sizes`, from each of them.
         """
         problem, _, scale = self._problem()
         count = len(self._parts.blocks)
         if level < np.inf:
-            problem = replace(
-                problem,
-                matrix=sparse.vstack([problem.matrix, sparse.csr_array(problem.cost[None])], format="csr"),
-                row_lower=np.append(problem.row_lower, -np.inf),
-                row_upper=np.append(problem.row_upper, level / scale - problem.offset),
-            )
-        costs = np.full(count, -np.inf)  # what the cuts make of each block at the centre
+            most = np.array([level / scale - problem.offset])
+            problem = with_rows(problem, problem.cost[None], np.array([-np.inf]), most)
+        costs = np.full(count, -np.inf)  # the cuts' estimate of each block's cost at the centre
         for kept in self._kept:
             if kept.cut.weight:
                 at_centre = kept.cut.bound - kept.cut.prices @ centre[self._parts.blocks[kept.block].links]
@@ -117,16 +114,16 @@ class Cuts:
         return point[: len(centre)]
 
     def _contradict(self, problem: Problem) -> bool:
-        """Whether the cuts leave no plan even when each is given room for rounding."""
+        """Return whether the model is still infeasible when each cut is relaxed by the tolerance."""
         room = FEASIBILITY * np.maximum(np.abs(problem.row_lower), 1.0)
         room[: len(self._parts.master_rows)] = 0.0
         eased = replace(problem, cost=0 * problem.cost, row_lower=problem.row_lower - room)
         return solve_small(eased, self._deadline).status == "infeasible"
 
     def _problem(self) -> tuple[Problem, Floats, float]:
-        """The problem, the factor on each cut's row, and the unit in which it counts money."""
+        """Return the cutting-plane LP, the scale factor of each cut's row, and its unit of cost."""
         master, blocks, cuts = self._parts.master, self._parts.blocks, [kept.cut for kept in self._kept]
-        # Money is counted in typical prices, so that a block's cost is about as large as a capacity.
+        # Costs are divided by a typical slope, so that a block's cost is about as large as a capacity.
         slopes = np.array([np.abs(cut.prices).max(initial=0.0) for cut in cuts])
         steep = slopes[(slopes > 0) & np.array([cut.weight > 0 for cut in cuts], dtype=bool)]
         scale = max(float(np.median(steep)) if steep.size else 1.0, 1.0)
@@ -140,7 +137,7 @@ class Cuts:
 
 
 def _with_margins(problem: Problem, rows: Integers, units: Floats) -> Problem:
-    """The problem without costs, and with a column for the distance, in `units`, kept from each of `rows`."""
+    """Return the problem without costs, and with a column for the distance from each of `rows`."""
     count = len(rows)
     lengths = np.sqrt(problem.matrix[rows].power(2) @ units**2)
     margins = sparse.csr_array((-lengths, (rows, np.arange(count))), shape=(len(problem.row_lower), count))

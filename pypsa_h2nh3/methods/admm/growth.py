@@ -10,7 +10,7 @@ from pypsa_h2nh3.solvers.problem import Floats
 
 
 def growth_prices(parts: BlockProblem) -> Floats:
-    """The cost of each linking column that can grow to its limit without breaking a row; otherwise infinity.
+    """Return the cost of each linking variable that can rise without violating a row, else infinity.
 
     A block that pays the whole cost raises such a column only where the whole problem gains by it.
     """
@@ -20,8 +20,7 @@ def growth_prices(parts: BlockProblem) -> Floats:
         prices[block.links[~monotone_copies(block)]] = np.inf
     entries = master.matrix.tocoo()
     opposed = np.where(entries.data > 0, master.row_upper[entries.row], master.row_lower[entries.row])
-    shared = (
-        np.diff(master.matrix.indptr)[entries.row] > 1
-    )  # a row with one entry is among the copies' bounds
+    # Singleton rows are already among the copies' bounds.
+    shared = np.diff(master.matrix.indptr)[entries.row] > 1
     prices[entries.col[np.isfinite(opposed) & shared]] = np.inf
     return prices

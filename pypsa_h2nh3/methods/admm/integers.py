@@ -25,7 +25,7 @@ BREAKS = np.array([0.0, 1 / 27, 1 / 9, 1 / 3, 1.0])
 
 
 def hedge(search: Search, incumbent: Incumbent) -> Iterator[Finding]:
-    """Draw the blocks' choices together. Each new consensus on the integers is made into a plan."""
+    """Run progressive hedging on the integers, and solve with each new integer consensus fixed."""
     master, gap = search.master, choice_gap(incumbent)
     yield from relax(search, START_GAP)
     if (relaxed := master.solve().primal) is None:
@@ -37,7 +37,7 @@ def hedge(search: Search, incumbent: Incumbent) -> Iterator[Finding]:
     prices, tried = np.zeros((count, master.links)), set()
 
     for _ in range(ITERATIONS):
-        copies = np.tile(centre, (count, 1))  # a block that finds no choice abstains
+        copies = np.tile(centre, (count, 1))  # a block without a solution keeps the consensus
         for block in range(count):
             alone = master.alone(block, own.cost / count + prices[block])
             if (choice := master.optimum(drawn(alone, centre, penalties, sizes), gap).primal) is not None:
@@ -59,7 +59,7 @@ def hedge(search: Search, incumbent: Incumbent) -> Iterator[Finding]:
 
 
 def drawn(problem: Problem, centre: Floats, penalties: Floats, sizes: Floats) -> Problem:
-    """The problem plus `½ penalties · (x - centre)²` on its first columns, linear between `BREAKS`.
+    """Return the problem plus `½ penalties · (x - centre)²` on its first columns, linear between `BREAKS`.
 
     Each penalised column has one new column for each step away from the centre, upwards and downwards.
     """

@@ -1,7 +1,7 @@
-"""The small quadratic problem on the linking columns.
+"""The small projection QP on the linking variables.
 
-It goes to PIQP as it is scaled here. The fast path would take its scale from the right-hand sides, and most
-of these are next to zero. No bound rests on the answer, and a plan that comes of it is checked as a whole.
+It calls PIQP directly, because `InteriorPoint` scales by the right-hand sides, which are mostly near zero
+here. No bound depends on the result, and any plan derived from it is checked in the whole problem.
 """
 
 from __future__ import annotations
@@ -15,15 +15,12 @@ from pypsa_h2nh3.solvers.problem import Floats, Problem
 FAR = 1e6  # a limit this many units away cannot bind, and would spoil the solver's start
 NOISE = 1e-10  # an entry below this share of its row's largest comes from rounding in a block's duals
 BREACH = 1e-7
-LOOSENINGS = (
-    1.0,
-    1e4,
-    1e8,
-)  # a distant plan has huge duals, which PIQP reaches only with a smaller objective
+# A distant solution has huge duals, which PIQP reaches only with the objective divided by one of these.
+LOOSENINGS = (1.0, 1e4, 1e8)
 
 
 def nearest(problem: Problem, centre: Floats, weights: Floats, units: Floats) -> Floats | None:
-    """The plan of `problem` with the least `cost + ½ weights · (x - centre)²`; None if none is found.
+    """Minimise `cost + ½ weights · (x - centre)²` over `problem`. Return None if PIQP fails.
 
     `units` is the size of a long step in each column.
     """

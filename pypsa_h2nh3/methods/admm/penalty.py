@@ -1,4 +1,4 @@
-"""A penalty for each linking column, which sets itself."""
+"""Adaptive ADMM penalties, one for each linking variable."""
 
 from __future__ import annotations
 
@@ -33,9 +33,9 @@ class Penalties:
         self.values = self._least_price / self.sizes
 
     def balance(self, copies: Floats, centre: Floats, previous: Floats, prices: Floats) -> None:
-        """Raise the penalty where the blocks disagree, and lower it where the consensus is still moving.
+        """Raise the penalty where the primal residual dominates, and lower it where the dual one does.
 
-        The residuals have different units, so one is taken relative to the size and the other to the price.
+        The primal residual is taken relative to the variable's size, and the dual one to its multiplier.
         """
         self.sizes = np.maximum(self._typical(copies), self._least_size)
         price = np.maximum(self._typical(prices), self._least_price)

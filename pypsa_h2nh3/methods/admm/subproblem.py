@@ -1,4 +1,4 @@
-"""The two problems that a block solves: drawn towards the consensus, and held at a trial point."""
+"""A block's two ADMM subproblems: the proximal step, and the evaluation of a trial point."""
 
 from __future__ import annotations
 
@@ -21,9 +21,9 @@ QP_LIMIT = {"qp_iteration_limit": 2000}
 @stored_as("pypsa_h2nh3.methods.consensus.subproblem.Cut")
 @dataclass(frozen=True)
 class Cut:
-    """`weight · block's cost + prices · copies >= bound` for every plan of the block, as `dual` proves.
+    """The cut `weight · block's cost + prices · copies >= bound`, derived from the block's `dual`.
 
-    With a weight of zero it says which values of the copies leave the block without a plan.
+    The weight is 1 in an optimality cut and 0 in a feasibility cut.
     """
 
     weight: float
@@ -37,7 +37,7 @@ class Cut:
 class Reply:
     """What one solve of a block found."""
 
-    infeasible: bool = False  # whatever its copies are
+    infeasible: bool = False  # for all values of its copies
     copies: Floats | None = None
     plan: Vector | None = None
     cost: float = np.inf  # of the plan
@@ -71,7 +71,7 @@ class Subproblem:
 
     @stored_as("held")
     def held(self, trial: Floats, sizes: Floats) -> Reply:
-        """The cheapest plan with the copies at `trial`, or else a cut that rules that point out.
+        """Solve with the copies fixed at `trial`. Return a plan, or else a feasibility cut.
 
         A copy that may grow can be raised above `trial`, at its price.
         """
@@ -103,7 +103,7 @@ class Subproblem:
         return Solver(held, self._settings).solve()
 
     def _elastic(self, trial: Floats, sizes: Floats) -> Problem:
-        """The least total distance of the copies from `trial`, each measured against its size."""
+        """Return the LP that minimises the copies' L1 distance from `trial`, relative to `sizes`."""
         problem, count = self._block.problem, len(trial)
         width, unit = len(problem.cost), sparse.eye_array(count)
         weights = sizes.max(initial=0.0) / sizes
@@ -119,7 +119,7 @@ class Subproblem:
         )
 
     def _cut(self, point: Floats, dual: Floats | None, weight: float) -> Cut | None:
-        """What the duals prove at the prices that leave the copies no reduced cost, whatever was solved."""
+        """Return the cut that `dual` proves, with the slopes that give the copies zero reduced cost."""
         if dual is None:
             return None
         problem = self._block.problem

@@ -1,4 +1,4 @@
-"""Which problems consensus does not suit."""
+"""Check whether ADMM and progressive hedging can solve a problem."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from pypsa_h2nh3.methods.linking import Linked
 
 
 def unsuitable(linked: Linked) -> str | None:
-    """Why the method does not suit the problem, and which one does; None if it suits."""
+    """Return why the method cannot solve the problem and what to use instead, or None if it can."""
     if benders.unsuitable(linked):
         return (
             "hedging and ADMM take integer investments, but no integers in operation such as unit "

@@ -1,7 +1,7 @@
-"""A block whose cost is counted in a row, and paid for only above some level, as under CVaR.
+"""Benders subproblems whose cost enters a dense row and is charged above a threshold, as under CVaR.
 
-The simplex method is slow on that dense row, and below the level it has no cost to steer by. But the block
-can do no better than to make the count as small as it can, which is an ordinary problem without the row.
+The simplex method is slow on that row, and has no objective to guide it below the threshold. But minimising
+the row's sum, the *count*, is always optimal, and that is an ordinary LP without the row.
 """
 
 from __future__ import annotations
@@ -13,11 +13,12 @@ from typing import Any
 import numpy as np
 
 from pypsa_h2nh3.methods.benders.held import Held
+from pypsa_h2nh3.methods.elastic import only_rows
 from pypsa_h2nh3.solvers.problem import Floats, Problem, Solution
 
 
 class Counted:
-    """The block costs `share · count + price · excess`, where `excess = max(count - level, 0)`."""
+    """Solves a block of cost `share · count + price · excess`, where `excess = max(count - level, 0)`."""
 
     def __init__(self, problem: Problem, own: int, row: int, excess: int, options: Mapping[str, Any]) -> None:
         self._problem, self._row, self._excess = problem, row, excess
@@ -31,18 +32,12 @@ class Counted:
         rounding = 1e-9 * abs(weight) * np.abs(count).max()
         self.fits = weight > 0 and self._share >= -1e-9 * weight
         self.fits &= bool(np.abs(cost - self._share * count).max() <= rounding)
-        others = np.arange(len(problem.row_lower)) != row
-        plain = replace(
-            problem,
-            cost=np.pad(weight * count, (0, len(entries) - own)),
-            matrix=problem.matrix[others],
-            row_lower=problem.row_lower[others],
-            row_upper=problem.row_upper[others],
-        )
+        others = np.flatnonzero(np.arange(len(problem.row_lower)) != row)
+        plain = replace(only_rows(problem, others), cost=np.pad(weight * count, (0, len(entries) - own)))
         self._held = Held(plain, own, options)
 
     def solve(self, links: Floats) -> list[Solution]:
-        """The optimum as in `Held`, and then the same plan with the duals of the level's other side."""
+        """Return the optimum twice: with its own duals, then with those of the threshold's other side."""
         found = self._held.solve(links)
         if not found or (plan := found[0].primal) is None or (dual := found[0].dual) is None:
             return []
@@ -54,7 +49,7 @@ class Counted:
 
 
 def with_links_held(problem: Problem, own: int, options: Mapping[str, Any]) -> Counted | Held:
-    """`Counted` if the block's longest row is such a count."""
+    """Return a `Counted` solver if the block's longest row has that form, and otherwise a `Held` one."""
     matrix = problem.matrix[:, :own]
     lengths = np.diff(matrix.indptr)
     if lengths.max(initial=0) > 1 and problem.row_upper[row := int(lengths.argmax())] == np.inf:

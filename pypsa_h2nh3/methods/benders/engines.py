@@ -22,7 +22,7 @@ _PIVOTS = 20  # for each column of the master; a limit in seconds would make a r
 
 
 class Cold:
-    """Sets each problem up anew, with the checks and retries of `Solver`. For year-long blocks."""
+    """Solves each problem from scratch, with the checks and retries of `Solver`. For year-long blocks."""
 
     def __init__(self, settings: SolverSettings) -> None:
         self._settings = replace(settings, gap=SMALLEST_GAP)
@@ -35,7 +35,7 @@ class Cold:
 
 
 class Warm:
-    """The simplex method from the last basis. Its optima are unchecked; all else is left to `Cold`."""
+    """Warm-started simplex, whose optima are unchecked. Any other result falls back to `Cold`."""
 
     def __init__(self, settings: SolverSettings, first: Warm | None = None) -> None:
         self._settings, self._first = settings, first
@@ -46,7 +46,7 @@ class Warm:
         self._slowest = 0.0
 
     def solve(self, problem: Problem) -> Solution:
-        """`problem` must have the same rows in every call."""
+        """Solve `problem`, which must have the same rows in every call."""
         solution = None
         if self._last is not None:
             solution = self._run() if _update(self._highs, self._last, problem) else None
@@ -61,7 +61,7 @@ class Warm:
         return solution or self._cold.solve(problem)
 
     def twin(self) -> Warm:
-        """A solver for other costs on the same rows, which takes its first basis from this one."""
+        """Return a solver for other costs on the same rows, which takes its first basis from this one."""
         return Warm(self._settings, self)
 
     def _run(self) -> Solution | None:
@@ -72,7 +72,7 @@ class Warm:
 
 
 class Shifting:
-    """The dual simplex method from the last basis, on a problem of which only the limits change."""
+    """Warm-started dual simplex for a problem in which only bounds and right-hand sides change."""
 
     def __init__(self, options: Mapping[str, Any]) -> None:
         # Steepest edges cost several times as much here, and save no pivots.
@@ -81,7 +81,7 @@ class Shifting:
         self._last: Problem | None = None
 
     def solve(self, problem: Problem) -> Solution | None:
-        """An unchecked optimum, or None."""
+        """Return an unchecked optimum, or None."""
         solution = None
         if (last := self._last) is not None and _update(self._highs, last, problem):
             at = np.flatnonzero((problem.row_lower != last.row_lower) | (problem.row_upper != last.row_upper))
@@ -104,7 +104,7 @@ class Shifting:
         return solution
 
     def _started(self, problem: Problem) -> Any:
-        """A solver for `problem`, with the basis that is best where flows have no limits.
+        """Load `problem` into HiGHS, with the optimal basis of its relaxation without flow limits.
 
         Presolve then puts every flow into the basis at once, and not by a pivot each.
         """
@@ -118,14 +118,14 @@ class Shifting:
 
 
 class Growing:
-    """The simplex method from the last basis, on a problem that gains rows at its end and loses others."""
+    """Warm-started simplex for the master problem, in which rows are appended and deleted."""
 
     def __init__(self) -> None:
         self._highs: Any = None
         self._last: tuple[Problem, Integers] | None = None
 
     def solve(self, problem: Problem, keys: Integers, deadline: float) -> Solution | None:
-        """An unchecked optimum, or None. `keys` tells the rows apart from one call to the next."""
+        """Return an unchecked optimum, or None. `keys` identifies the rows across calls."""
         if self._last is None:
             self._highs = _loaded(problem, {"simplex_iteration_limit": _PIVOTS * (len(problem.cost) + 100)})
         else:

@@ -1,4 +1,4 @@
-"""A block with its links as numbers, which is far smaller than with its links as fixed columns.
+"""A Benders subproblem with the linking variables substituted out, which is smaller than fixing them.
 
 A row such as `dispatch <= capacity` is then a bound, and no capacity's dense column can enter the basis.
 """
@@ -17,7 +17,7 @@ _ROUNDING = 1e-7  # by which a column's bounds may cross
 
 
 class Held:
-    """The columns of `problem` from `own` on are the links."""
+    """Solves a block at given linking values. The columns from `own` on are the linking variables."""
 
     def __init__(self, problem: Problem, own: int, options: Mapping[str, Any]) -> None:
         self._problem, self._own, self._simplex = problem, own, Shifting(options)
@@ -27,7 +27,7 @@ class Held:
         self._columns, self._entries = bounds.indices, bounds.data
 
     def solve(self, links: Floats) -> list[Solution]:
-        """An unchecked optimum with the duals of all the block's rows, if one is found."""
+        """Return an unchecked optimum with the duals of all rows, as a list that is empty on failure."""
         problem, own, single, used = self._problem, self._own, self._single, self._strip @ links
         row_lower, row_upper = problem.row_lower - used, problem.row_upper - used
         ends = row_lower[single] / self._entries, row_upper[single] / self._entries
@@ -51,7 +51,7 @@ class Held:
         if found is None or found.primal is None or found.dual is None:
             return []
 
-        # What a bound earns belongs to the first row that states it.
+        # A bound's reduced cost becomes the dual of the first singleton row that implies the bound.
         reduced = (problem.cost[:own] - self._matrix.T @ found.dual)[self._columns]
         side = np.where(reduced > 0, least, most)
         binds = np.isfinite(side) & (

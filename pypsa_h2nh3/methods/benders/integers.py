@@ -1,4 +1,4 @@
-"""Integer links: the relaxation supplies cuts, the master chooses the integers, and the rest follows."""
+"""Benders with integer linking variables: solve the relaxation, then alternate MIP master and fixed LP."""
 
 from __future__ import annotations
 
@@ -39,14 +39,14 @@ def relax(search: Search, gap: float) -> Iterator[Finding]:
 
 
 def close(search: Search, incumbent: Incumbent) -> Iterator[Finding]:
-    """Let the master choose integers, and solve with those held, in turn. It ends only if there are none."""
+    """Alternate between the integer master and the LP at its integers, until the master is infeasible."""
     while (choice := search.master.solve_integer(choice_gap(incumbent))).primal is not None:
         yield Finding(Deferred.of(choice.bound))
         yield from hold(search, incumbent, choice.primal[: search.master.links])
 
 
 def hold(search: Search, incumbent: Incumbent, links: Floats) -> Iterator[Finding]:
-    """Solve with the integers as in `links`, until that is done or cannot beat the best plan."""
+    """Solve with the integers fixed as in `links`, until converged or unable to beat the incumbent."""
     gap, to_beat = SHARE_OF_GAP * incumbent.target, incumbent.upper
     search.master.held = np.round(links)
     waiting = None
@@ -63,7 +63,7 @@ def hold(search: Search, incumbent: Incumbent, links: Floats) -> Iterator[Findin
                 waiting = None
                 yield Finding(plan=step.plan, prices=step.bound)
                 break
-            # A plan that would end the run waits for its prices, which else take a solve of the whole model.
+            # Delay a plan that would end the run until its duals are known, or they need a direct solve.
             waiting = step.plan if relative_gap(cost, incumbent.lower) <= incumbent.target else None
             yield Finding(plan=None if waiting else step.plan)
             if settled or (cost >= to_beat and relative_gap(to_beat, bound) <= gap):

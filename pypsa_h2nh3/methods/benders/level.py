@@ -1,4 +1,4 @@
-"""The step of the level method: a point well inside the set in which the cuts promise a given cost."""
+"""The step of the level method: an interior point of the cutting-plane model's level set."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import numpy as np
 import piqp
 from scipy import sparse
 
+from pypsa_h2nh3.methods.elastic import with_rows
 from pypsa_h2nh3.solvers.problem import Floats, Problem
 
 _FAR = 1e6  # scaled units; one limit beyond this would spoil PIQP's start
@@ -15,7 +16,7 @@ _RESIDUAL = 1e-9
 
 
 def level_step(model: Problem, centre: Floats, sizes: Floats, reach: float, level: float) -> Floats | None:
-    """Links within `reach` of zero at which the master `model` costs less than `level`, if PIQP finds any.
+    """Return linking values within `reach` of zero at which `model` costs less than `level`, or None.
 
     With no objective an interior-point method ends far from every cut. Such a point is more often feasible
     than the projection of `centre`, which lies on the cuts. `centre` and `sizes` set its start and its units.
@@ -24,19 +25,16 @@ def level_step(model: Problem, centre: Floats, sizes: Floats, reach: float, leve
     origin = np.pad(centre, (0, len(model.cost) - links))
     units = np.r_[sizes, 1e-3 * max(abs(level), 1.0) / model.cost[links:]]
     below = replace(
-        model,
-        matrix=sparse.vstack([model.matrix, sparse.csr_array(model.cost[None])], format="csr"),
+        with_rows(model, model.cost[None], np.array([-np.inf]), np.array([level - model.offset])),
         lower=np.r_[model.lower[:links].clip(min=-reach), model.lower[links:]],
         upper=np.r_[model.upper[:links].clip(max=reach), model.upper[links:]],
-        row_lower=np.r_[model.row_lower, -np.inf],
-        row_upper=np.r_[model.row_upper, level - model.offset],
     )
     inside = _interior(below, origin, units)
     return None if inside is None else np.clip(inside, below.lower, below.upper)[:links]
 
 
 def _interior(problem: Problem, origin: Floats, units: Floats) -> Floats | None:
-    """A point in the middle of the feasible set, found in coordinates around `origin`."""
+    """Return a central point of the feasible set, or None. PIQP works in `units` around `origin`."""
     free = problem.lower < problem.upper  # a fixed column has no interior
     origin = np.where(free, origin, problem.lower)
     activity = problem.matrix @ origin

@@ -10,16 +10,17 @@ import numpy as np
 
 from pypsa_h2nh3.executor import Vector
 from pypsa_h2nh3.methods.benders.engines import Growing
-from pypsa_h2nh3.methods.benders.subproblem import Answer, Cut, recession
+from pypsa_h2nh3.methods.benders.subproblem import Answer, Cut
 from pypsa_h2nh3.methods.blocks import column_limits, with_cuts
 from pypsa_h2nh3.methods.deferred_bound import Deferred
 from pypsa_h2nh3.methods.driver import Verdict
+from pypsa_h2nh3.methods.elastic import directions
 from pypsa_h2nh3.methods.linking import Linked
 from pypsa_h2nh3.solvers.check import SMALLEST_GAP, certify, dual_bound, is_feasible
 from pypsa_h2nh3.solvers.highs import Highs
 from pypsa_h2nh3.solvers.problem import Floats, Problem, Solution
 
-IDLE = 40  # solves in a row in which a cut has no price, after which it is dropped
+IDLE = 40  # consecutive solves in which a cut has a zero dual, after which it is dropped
 _ROUNDING = 1e-7  # of a cut's constant
 
 
@@ -33,7 +34,11 @@ class _Row:
 
 
 class Master:
-    """Its columns are the links, then the blocks' costs in units of `price`. Its last rows are the cuts."""
+    """The Benders master problem.
+
+    Its columns are the linking variables, then the block costs in units of `price`. Its last rows are the
+    cuts.
+    """
 
     def __init__(self, linked: Linked, price: float, deadline: float | None) -> None:
         self._linked, self._parts, self._price = linked, linked.parts, price
@@ -41,16 +46,16 @@ class Master:
         self._rows: list[_Row] = []
         self._keys, self._simplex = count(len(self._parts.master_rows)), Growing()
         self.links = len(self._parts.master_columns)
-        self.held: Floats | None = None  # values at which the integer links are fixed
+        self.held: Floats | None = None  # values at which the integer linking variables are fixed
         for index, block in enumerate(self._parts.blocks):
-            # With no prices at all, a block costs at least what its columns' limits allow.
+            # The first cut is the lower bound on a block's cost that its columns' bounds give.
             cost, (lower, upper) = block.problem.cost, column_limits(block.problem)
             least = float(cost[cost > 0] @ lower[cost > 0] + cost[cost < 0] @ upper[cost < 0])
             if np.isfinite(least):
                 self._add(index, Cut(1.0, least, np.zeros(len(block.links)), Vector(np.zeros((2, 0)))))
 
     def add(self, answers: Sequence[Answer]) -> None:
-        """Take in the cuts of one answer from each block."""
+        """Drop idle cuts, and add the cuts of one answer from each block."""
         self._rows = [row for row in self._rows if row.idle < IDLE or not row.cut.duals.size]
         for index, answer in enumerate(answers):
             if answer.status in ("infeasible", "failed", "time_limit"):
@@ -60,14 +65,14 @@ class Master:
                 self._add(index, cut)
 
     def problem(self) -> Problem:
-        """The linear problem as it stands."""
+        """Return the master LP with the current cuts."""
         rows = self._rows
         entries = [np.append(-row.cut.slope, row.cut.weight * self._price) / row.size for row in rows]
         owners, sides = [row.block for row in rows], [row.cut.constant / row.size for row in rows]
         return with_cuts(self._base(), self._parts.blocks, owners, entries, sides, self._price)
 
     def original(self) -> Problem:
-        """The original problem, with its integers relaxed or held as they are here."""
+        """Return the original problem, with its integers relaxed or fixed as they are in the master."""
         original, base = self._linked.original, self._base()
         integer = self._parts.master.integer
         lower, upper = original.lower.copy(), original.upper.copy()
@@ -77,16 +82,16 @@ class Master:
         return replace(original.relaxed(), lower=lower, upper=upper)
 
     def allows(self, point: Floats) -> bool:
-        """Whether these links keep the rows that touch nothing else."""
+        """Return whether `point` meets the master's own rows and bounds, ignoring the cuts."""
         return is_feasible(self._base(), point, SMALLEST_GAP / 2)
 
     def within_bounds(self, solution: Floats) -> Floats:
-        """The links of a solution. A size of -1e-9 passes the master, but no block can run it."""
+        """Return a solution's linking values, clipped: a size of -1e-9 would make the blocks infeasible."""
         base = self._base()
         return np.clip(solution[: self.links], base.lower, base.upper)
 
     def estimate(self, point: Floats) -> float:
-        """The total cost at these links, as far as the cuts know."""
+        """Return the cutting-plane estimate of the total cost at `point`."""
         costs = np.full(len(self._parts.blocks), -np.inf)
         for row in self._rows:
             if row.cut.weight:
@@ -95,11 +100,9 @@ class Master:
         return self._parts.master.value(point) + float(costs.sum())
 
     def solve(self) -> Solution:
-        """The least cost that the cuts allow, with the integers relaxed or held."""
-        problem, keys = (
-            self.problem(),
-            [*range(len(self._parts.master_rows)), *(row.key for row in self._rows)],
-        )
+        """Solve the master LP, with the integers relaxed or fixed."""
+        problem = self.problem()
+        keys = [*range(len(self._parts.master_rows)), *(row.key for row in self._rows)]
         warm = self._simplex.solve(problem, np.array(keys, dtype=int), self._deadline)
         solution = warm and certify(problem, warm.primal, warm.dual, SMALLEST_GAP)
         if solution is None or solution.status != "optimal":
@@ -110,13 +113,13 @@ class Master:
         return solution
 
     def solve_integer(self, gap: float) -> Solution:
-        """The least cost that the cuts allow with whole numbers, which are no longer held."""
+        """Release the fixed integers, and solve the master as a MIP."""
         self.held = None
         integer = np.pad(self._parts.master.integer, (0, len(self._parts.blocks)))
         return self.optimum(replace(self.problem(), integer=integer), gap)
 
     def alone(self, block: int, cost: Floats) -> Problem:
-        """The integer problem of one block that pays `cost` for the links, as far as the cuts know it."""
+        """Return the master MIP with only one block's optimality cuts, and `cost` as its linking costs."""
         self.held = None
         problem, columns = self.problem(), np.append(np.arange(self.links), self.links + block)
         cuts = [row.block == block or not row.cut.weight for row in self._rows]
@@ -132,17 +135,14 @@ class Master:
         )
 
     def ray(self) -> Floats:
-        """A direction of the links in which the cuts let the cost fall for ever."""
-        cone = recession(self.problem())
-        ray = self.optimum(
-            replace(cone, lower=cone.lower.clip(min=-1), upper=cone.upper.clip(max=1)), SMALLEST_GAP
-        )
+        """Return the linking part of an unbounded ray of the master LP."""
+        ray = self.optimum(replace(directions(self.problem()), offset=0.0), SMALLEST_GAP)
         if ray.primal is None:
             raise Verdict("failed", "The master problem could not be solved; method='direct' may do better.")
         return ray.primal[: self.links]
 
     def bound(self, lowest: Solution, plan: Deferred | None) -> Deferred:
-        """The master's optimum, as far as the mix of the cuts' duals proves it in the original problem."""
+        """Return the master's lower bound, verified in the original problem by the cuts' weighted duals."""
         assert lowest.dual is not None
         own, prices = np.split(lowest.dual, [len(self._parts.master_rows)])
         used = [(self._rows[at], prices[at]) for at in np.flatnonzero(prices > 0)]
@@ -178,7 +178,7 @@ class Master:
         return base.relaxed() if self.held is None else base.with_integers_fixed(self.held)
 
     def _add(self, block: int, cut: Cut) -> None:
-        # A fixed link, such as a budget under a cap of zero, must not hide the others in the tolerance.
+        # A fixed variable, such as a budget under a cap of zero, must not dominate the cut's scale.
         base, links = self._parts.master, self._parts.blocks[block].links
         slopes = np.abs(cut.slope) * np.where(base.lower[links] < base.upper[links], 1.0, 1e-6)
         size = self._price if cut.weight else float(slopes.max())

@@ -1,4 +1,4 @@
-"""The method as the driver sees it: continuous problems, integer links, and the proof of unboundedness."""
+"""The entry point of Benders: continuous and integer master problems, and the proof of unboundedness."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ _INFEASIBLE = "No values of the linking columns let every block run."
 
 
 def unsuitable(linked: Linked) -> str | None:
-    """Why Benders cannot solve this cut, and what can; None if it suits."""
+    """Return why Benders cannot solve these blocks and what to use instead, or None if it can."""
     if any(block.problem.integer[: len(block.columns)].any() for block in linked.parts.blocks):
         return (
             "'benders' takes integer investments, but no integers in operation such as unit commitment; "
@@ -42,7 +42,7 @@ def benders(
     incumbent: Incumbent,
     integers: Callable[[Search, Incumbent], Iterator[Finding]] = with_integers,
 ) -> Generator[Finding, None, None]:
-    """One finding for each round of block solves, until the driver closes it. `integers` chooses those."""
+    """Yield a finding for each round of subproblem solves. `integers` handles an integer master."""
     build = partial(Subproblem, settings=options.settings)
     try:
         with open_batches(linked.parts.blocks, build, options) as blocks:
@@ -65,7 +65,7 @@ def benders(
 
 
 def _costless(linked: Linked) -> Linked:
-    """The problem of finding any plan."""
+    """Return the feasibility problem: the same blocks with zero costs."""
 
     def free(problem: Problem) -> Problem:
         return replace(problem, cost=np.zeros_like(problem.cost))

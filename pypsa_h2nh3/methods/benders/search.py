@@ -1,4 +1,4 @@
-"""The level method on the continuous problem: the integer links are relaxed, or held."""
+"""The level method on the continuous problem, with integer linking variables relaxed or fixed."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ from pypsa_h2nh3.solvers.scaling import typical
 LEVEL = 0.5  # the next point aims this share of the way from the lower bound to the best value
 _ROOM = 0.8  # of the gap that is asked for
 _SCOUT = 0.1  # of the cost: how much dearer a first plan may be, in every other iteration
-_REACH = 10.0  # times the largest link at the master's optimum
+_REACH = 10.0  # times the largest linking variable at the master's optimum
 _RAYS = 200  # in a row, after which the blocks' cuts are taken not to stop them
 _NOISE = 1e-7
 
@@ -46,15 +46,15 @@ class Search:
 
     def __init__(self, linked: Linked, blocks: Batches, deadline: float | None) -> None:
         self._linked, self._blocks, self.parts = linked, blocks, linked.parts
-        self.lucky: Trial | None = None  # the cheapest point of the relaxation that had whole numbers
+        self.lucky: Trial | None = None  # the relaxation's cheapest integer-feasible point
         self._penalty = first_penalty(linked.parts)
         self._quantity = typical(linked.parts.whole.row_lower, linked.parts.whole.row_upper)
         self.master = Master(linked, float(np.median(np.append(self._penalty, 1.0))), deadline)
 
     def steps(self, gap: float, first_step: float = 1.0) -> Iterator[Step]:
-        """Iterate for ever towards a relative `gap`, or until the cuts leave no feasible point.
+        """Yield a step for each iteration towards a relative `gap`. Ends only if the master is infeasible.
 
-        Of the way from the first point to the second, only the share `first_step` is taken.
+        The first move is shortened to the share `first_step` of its length.
         """
         master, penalty, trials = self.master, self._penalty, Trials(self.parts, self._penalty)
         plan = Deferred.of(np.inf)
@@ -69,7 +69,7 @@ class Search:
             if trial.cost < plan.value and not trial.moved.any():
                 if master.held is None and not (point[self.parts.master.integer] % 1).any():
                     self.lucky = trial
-                plan = min(plan, self._plan(point, trial.cost), key=lambda claim: claim.value)
+                plan = min(plan, self._plan(point, trial.cost), key=lambda each: each.value)
 
             if (lowest := self._lowest()) is None:
                 return
@@ -78,7 +78,7 @@ class Search:
             lower, scale = lowest.objective, max(abs(lowest.objective), 1.0)
             best = trials.best(lower)
             room = LEVEL * (best.value(penalty) - lower)
-            if best.moved.any():  # a plan is wanted, and the middle of a larger set is more often one
+            if best.moved.any():  # the centre of a larger level set is more often feasible
                 room = max(room, scale * (_SCOUT if plan.value == np.inf and iteration % 2 else _ROOM * gap))
             # Where the cuts were exact they may be so at their minimum too, which would end the search.
             exact = not trial.moved.any() and trial.cost <= promised + _NOISE * scale
@@ -88,13 +88,13 @@ class Search:
             point = _links(lowest, master) if inside is None else inside
 
     def probe(self, points: Floats) -> None:
-        """Take cuts from each block at links of its own: `points` has a row for each."""
+        """Add cuts from each block at its own linking values: `points` has a row for each block."""
         pairs = zip(self.parts.blocks, points, strict=True)
         arguments = [(point[block.links], self._penalty[block.links]) for block, point in pairs]
         self.master.add(self._blocks.ask_each(Subproblem.evaluate, arguments))
 
     def _lowest(self) -> Solution | None:
-        """The master's optimum, or None if it is infeasible. The blocks cut off its rays, or confirm one."""
+        """Return the master's optimum, or None if infeasible. Its rays are cut off, or raise `Descent`."""
         for _ in range(_RAYS):
             lowest = self.master.solve()
             if lowest.status != "unbounded":
@@ -109,7 +109,7 @@ class Search:
         raise Verdict("failed", "The master problem stays unbounded; method='direct' may do better.")
 
     def _plan(self, point: Floats, cost: float) -> Deferred:
-        """The blocks' plans at `point` as one. It costs infinity if it fails the check in the original."""
+        """Join the blocks' solutions at `point`. The cost is infinite if they fail the original's check."""
         plans = [plan for plan in self._blocks.ask(Subproblem.plan, point, self._penalty) if plan is not None]
         original = self.master.original()
 

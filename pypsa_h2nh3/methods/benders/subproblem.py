@@ -1,4 +1,4 @@
-"""A block's answer to given values of the linking columns: its cost, and cuts."""
+"""The Benders subproblem: a block's cost and cuts at given values of the linking variables."""
 
 from __future__ import annotations
 
@@ -12,14 +12,15 @@ from pypsa_h2nh3.executor import Vector
 from pypsa_h2nh3.methods.benders.counted import with_links_held
 from pypsa_h2nh3.methods.benders.engines import Cold, Warm
 from pypsa_h2nh3.methods.blocks import Block, column_limits
+from pypsa_h2nh3.methods.elastic import only_rows
 from pypsa_h2nh3.solvers.check import FEASIBILITY, dual_bound, is_feasible, signed_duals
 from pypsa_h2nh3.solvers.problem import Floats, Problem, Solution, SolverSettings, Status
 from pypsa_h2nh3.solvers.solve import share_options
 
 YEAR_LONG = 1000  # snapshots, from which an interior-point method beats a warm simplex method
-DENSE = 5000  # entries in the links' columns, from which the simplex method is slow to move links
+DENSE = 5000  # entries in the linking columns, from which the elastic problem is slow to solve
 _EXACT = FEASIBILITY / 5  # the whole plan is checked on a slightly different scale
-# Of a link's move. Far above the solver's dual tolerance, because the master can magnify a feasibility cut.
+# On a linking variable's slack. Far above the dual tolerance, as the master can magnify a feasibility cut.
 _LEAST_WEIGHT = 1e4
 
 
@@ -34,13 +35,13 @@ class Cut:
     weight: float
     constant: float
     slope: Floats
-    duals: Vector  # the positions of the priced rows, above their duals
+    duals: Vector  # two rows: the positions of the nonzero duals, and their values
 
 
 @stored_as("pypsa_h2nh3.methods.benders.subproblem.Answer")
 @dataclass(frozen=True)
 class Answer:
-    """The block can run at `cost` if its links are moved by `shift`, which is zero if it can as they are."""
+    """A subproblem's cuts, and its `cost` once the linking values move by `shift`, which is 0 if feasible."""
 
     status: Status
     cost: float
@@ -50,25 +51,17 @@ class Answer:
 
 
 class Subproblem:
-    """One block, with two more columns for each link, which raise and lower it at a penalty.
+    """One block in elastic form: each linking variable has two penalised slacks, up and down.
 
     That is a relaxation, so its cuts are valid at any penalty, and they are no steeper than the penalty.
     """
 
     def __init__(self, block: Block, settings: SolverSettings, homogeneous: bool = False) -> None:
         self._block, self._settings, self._copies = block, settings, block.copies
-        # Rows with one entry become bounds. `Linked.dual` gives them their prices back.
+        # Singleton rows become bounds. `Linked.dual` restores their duals.
         self._rows = np.flatnonzero(np.diff(block.problem.matrix.indptr) != 1)
         lower, upper = column_limits(block.problem)
-        self._true = replace(
-            block.problem,
-            matrix=block.problem.matrix[self._rows],
-            row_lower=block.problem.row_lower[self._rows],
-            row_upper=block.problem.row_upper[self._rows],
-            lower=lower,
-            upper=upper,
-            integer=np.zeros(len(lower), bool),
-        )
+        self._true = replace(only_rows(block.problem, self._rows).relaxed(), lower=lower, upper=upper)
         self._posed = recession(self._true) if homogeneous else self._true
         self._strip = self._true.matrix[:, self._copies]
         self._matrix = sparse.hstack([self._true.matrix, self._strip, -self._strip], format="csr")
@@ -78,15 +71,15 @@ class Subproblem:
         self._for_distance = self._for_cost.twin()
         options = share_options(settings)[0]
         self._held = with_links_held(self._posed, self._copies.start, options) if engine is Warm else None
-        self._last: tuple[Floats, Floats] | None = None  # links, and a cheapest plan for them
+        self._last: tuple[Floats, Floats] | None = None  # linking values, and the block's optimum at them
 
     @stored_as("evaluate")
     def evaluate(self, links: Floats, penalty: Floats) -> Answer:
-        """Run at the least cost and penalty. If that moves the links, find out whether it had to."""
+        """Solve at `links`, and return the cost and cuts, with a feasibility cut if it is infeasible."""
         if self._held is not None and (found := self._held.solve(links)):
             plan = self._plan(found[0], links)
             cuts = tuple(cut for solution in found for cut in self._cut(solution, 1.0))
-            # A cut no steeper than the penalty is what moving the links would give too.
+            # The elastic problem would give the same cut, if that is no steeper than the penalty.
             flat = all((np.abs(cut.slope) <= penalty).all() for cut in cuts)
             if plan is not None and cuts and (flat or self._strip.nnz > DENSE):
                 return self._feasible(links, plan, cuts)
@@ -104,7 +97,7 @@ class Subproblem:
         if nearest.primal is None:
             return Answer(nearest.status, np.inf, still, cuts, nearest.message)
         if self._plan(nearest, links) is not None:
-            # The penalty was too low. Hold the links, but for a rounding error that the block may need.
+            # The penalty was too low. Fix the linking values, apart from a rounding error.
             held = self._for_cost.solve(
                 self._elastic(cost, links + self._shift(nearest.primal), penalty, False)
             )
@@ -112,7 +105,7 @@ class Subproblem:
                 return self._feasible(links, plan, cuts + self._cut(held, 1.0))
             if held.status == "unbounded":
                 return Answer("unbounded", -np.inf, still)
-        # A link that has to move has its weight as slope. A flatter cut is only noise.
+        # A variable that has to move has its weight as slope. A flatter cut is only noise.
         cuts += tuple(
             cut for cut in self._cut(nearest, 0.0) if np.abs(cut.slope).max(initial=0.0) > _LEAST_WEIGHT / 2
         )
@@ -121,12 +114,12 @@ class Subproblem:
 
     @stored_as("follow")
     def follow(self, direction: Floats, penalty: Floats) -> Answer:
-        """`evaluate` infinitely far along `direction`: the cost is a rate, and the cuts hold everywhere."""
+        """Evaluate the recession problem along `direction`. The cost is a rate; the cuts hold everywhere."""
         return Subproblem(self._block, self._settings, homogeneous=True).evaluate(direction, penalty)
 
     @stored_as("plan")
     def plan(self, links: Floats, penalty: Floats) -> Vector | None:
-        """The block's columns in a cheapest plan for these links, if it has one."""
+        """Return the block's optimal solution at `links`, or None if it is infeasible."""
         if self._last is None or not np.array_equal(self._last[0], links):
             self._last = None
             self.evaluate(links, penalty)
@@ -149,7 +142,7 @@ class Subproblem:
         return raised - lowered
 
     def _plan(self, solution: Solution, links: Floats) -> Floats | None:
-        """The solution's plan, if it holds with the links where they were."""
+        """Return the solution without its slacks, if it is feasible at `links`."""
         if solution.primal is None:
             return None
         plan = np.r_[solution.primal[: self._copies.start], links]
@@ -160,7 +153,7 @@ class Subproblem:
         return Answer("optimal", float(self._true.cost @ plan), np.zeros_like(links), cuts)
 
     def _cut(self, solution: Solution, weight: float) -> tuple[Cut, ...]:
-        """The cut that the solution's duals prove in the block itself, if they prove one."""
+        """Return the optimality (`weight` 1) or feasibility (0) cut that the duals prove, if any."""
         if solution.primal is None or solution.dual is None:
             return ()
         true, own = self._true, self._copies.start
@@ -181,7 +174,7 @@ class Subproblem:
 
 
 def recession(problem: Problem) -> Problem:
-    """The problem of the directions that never leave the feasible set."""
+    """Return the problem over its recession cone: every finite side and bound becomes zero."""
 
     def sides(limits: Floats) -> Floats:
         return np.where(np.isfinite(limits), 0.0, limits)

@@ -17,7 +17,7 @@ _NOTABLE = 0.01  # of the largest penalty paid
 
 @dataclass(frozen=True)
 class Trial:
-    """Values of the links, the total cost there, and how far the blocks together had to move each link."""
+    """A trial point, its total cost, and each linking variable's slack summed over the blocks."""
 
     point: Floats
     cost: float
@@ -28,7 +28,7 @@ class Trial:
 
 
 def first_penalty(parts: BlockProblem) -> Floats:
-    """Twice each link's own cost, since no block values it more at the optimum, or else a typical cost."""
+    """Return the initial slack penalties: twice a variable's own cost, or twice a typical cost if larger."""
     costs = np.abs(parts.whole.cost)
     typical = np.quantile(costs[costs > 0], 0.9) if costs.any() else 1.0
     return 2 * np.maximum(np.abs(parts.master.cost), typical)
@@ -50,7 +50,7 @@ class Trials:
         return self._trials[-1]
 
     def best(self, lower: float) -> Trial:
-        """The best trial, after doubling the penalties that let an infeasible one come close to `lower`."""
+        """Return the best trial, after doubling the penalties that let an infeasible one near `lower`."""
         for _ in range(_RAISES):
             best = min(self._trials, key=lambda trial: trial.value(self._penalty))
             paid = self._penalty * best.moved

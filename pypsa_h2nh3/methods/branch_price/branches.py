@@ -1,4 +1,4 @@
-"""Boxes for the linking columns, and where to split one."""
+"""Nodes of the branch-and-price tree, which are boxes on the linking variables, and the branching rule."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ class Branch:
     prices: Prices  # to start from
 
     def narrow(self, parts: BlockProblem) -> BlockProblem:
-        """The problem with its linking columns, and the blocks' copies of them, in the box."""
+        """Return the problem with the linking variables and their copies restricted to this box."""
         blocks = []
         for block in parts.blocks:
             lower, upper = block.problem.lower.copy(), block.problem.upper.copy()
@@ -32,7 +32,7 @@ class Branch:
         )
 
     def split(self, parts: BlockProblem, mix: Mix) -> list[Branch]:
-        """Two boxes that part the mixed plans where they disagree most dearly. None if they all agree."""
+        """Branch on the variable with the largest cost-weighted spread in `mix`, or return [] if none."""
         point, integer = mix.linking, parts.master.integer
         spread = np.where(integer, np.abs(point - np.round(point)), 0.0)
         price, first = np.abs(parts.master.cost), 0
@@ -49,7 +49,7 @@ class Branch:
         candidates = (spread > WHOLE * size) & (room > WHOLE * size)
         if not candidates.any():
             return []
-        if (candidates & integer).any():  # these splits end
+        if (candidates & integer).any():  # integers first, since branching on them terminates
             candidates &= integer
         column = np.argmax(np.where(candidates, spread * (price + 1e-6 * price.max() + 1e-9), -1.0))
         below = (

@@ -19,7 +19,7 @@ from pypsa_h2nh3.solvers.solve import Solver, share_options
 @stored_as("pypsa_h2nh3.methods.integer.node.Effort")
 @dataclass(frozen=True)
 class Effort:
-    """A solve ends at this gap, or after this many nodes of branch and bound. With none it only dives."""
+    """A solve's limits: a relative gap, and a number of branch-and-bound nodes. With 0 it only dives."""
 
     gap: float
     nodes: int = 0
@@ -35,7 +35,7 @@ class Node:
 
     @stored_as("Node.price")
     def price(self, prices: Floats, weight: float, effort: Effort, lower: Floats, upper: Floats) -> Proposal:
-        """The cheapest plan at `prices` with the copies within these limits, and the solver's dual bound."""
+        """Solve the pricing MIP at the duals `prices`, with the copies between `lower` and `upper`."""
         problem = self._within(lower, upper)
         cost = weight * problem.cost - self._joint.T @ prices
         solution, ray = self._solve(replace(problem, cost=cost), effort), None
@@ -54,13 +54,13 @@ class Node:
 
     @stored_as("Node.run")
     def run(self, links: Floats, effort: Effort) -> Proposal:
-        """The cheapest operation with the copies at `links`, and a bound on its cost."""
+        """Solve the block's MIP with the copies fixed at `links`."""
         solution = self._solve(self._within(links, links), effort)
         return Proposal(solution.status, self._column(solution.primal), bound=solution.bound)
 
     @stored_as("Node.relax")
     def relax(self, links: Floats, penalty: Floats) -> Answer:
-        """The cost at `links` without integers, and cuts."""
+        """Solve the block's LP relaxation at `links`, for its cost and Benders cuts."""
         return self._relaxed.evaluate(links, penalty)
 
     def _within(self, lower: Floats, upper: Floats) -> Problem:

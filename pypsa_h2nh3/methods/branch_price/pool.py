@@ -1,4 +1,4 @@
-"""The plans that the blocks have proposed, and the plans of the whole problem that they make."""
+"""The column pool of branch and price, and the whole plans that are assembled from it."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ Columns = Sequence[Column | None]  # one for each block, where it has one
 
 
 def copies(column: Column) -> Floats:
-    """A block without coupling rows has only ties for joint rows."""
+    """Return a column's values of the copies. With no coupling rows, its activity is their negative."""
     return -column.activity
 
 
@@ -37,7 +37,7 @@ class Pool:
                 known[key] = column
 
     def run(self, links: Sequence[Floats | None], effort: Effort) -> Columns:
-        """Each block's cheapest operation at its `links`. Only what is not known yet is solved."""
+        """Return each block's best column at its `links`, solving only those not yet solved with `effort`."""
         asked = [
             (own, effort) if own is not None and self._is_new(block, own, effort) else None
             for block, own in enumerate(links)
@@ -54,7 +54,7 @@ class Pool:
         ]
 
     def polish(self, links: Sequence[Floats], effort: Effort, wanted: float) -> Columns | None:
-        """Search the few blocks that could save most. None if all together cannot save `wanted`."""
+        """Re-solve the blocks with the largest gaps. Return None unless 0 < `wanted` < their sum."""
         slack = np.array(
             [
                 self.columns[block][_key(own)].cost - self._runs[block][_key(own)][1]
@@ -77,7 +77,7 @@ class Pool:
         return run is None or not run[0].covers(effort)
 
     def plan(self, linking: Floats, columns: Columns) -> Deferred | None:
-        """The whole plan with these linking columns, if every block has its part."""
+        """Assemble a whole plan from the linking values and the columns, or None if a block has none."""
         if len(found := [column for column in columns if column is not None]) < len(columns):
             return None
         cost = self._linked.parts.master.value(linking) + sum(column.cost for column in found)

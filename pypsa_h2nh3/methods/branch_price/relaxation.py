@@ -1,4 +1,4 @@
-"""The first bound and prices of column generation with integers."""
+"""The initial bound and duals of branch and price, from the LP relaxation."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ class Start:
 
 
 def relax(linked: Linked, master: Master, options: Options, whole: bool) -> Start:
-    """From the `whole` problem without its integers where that fits in memory, else from the costs alone."""
+    """Return a start from the LP relaxation if `whole` is set and it fits in memory, else from costs."""
     parts = linked.parts
     relaxed = parts.whole.relaxed()
     found = (

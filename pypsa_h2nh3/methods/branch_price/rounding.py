@@ -1,4 +1,4 @@
-"""Whole numbers for the linking columns near a fractional point, judged by the blocks' relaxations."""
+"""A rounding heuristic for the linking variables, guided by Benders cuts from the blocks' LP relaxations."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ REACH = 0.1  # of its size: how far a continuous column may move, to make up for
 
 
 class Rounding:
-    """Keeps the cuts of all the points that it has tried."""
+    """Rounds fractional points with a Benders master, whose cuts are kept between calls."""
 
     def __init__(self, linked: Linked, nodes: Executor[Node], deadline: float | None) -> None:
         self._parts, self._nodes, self._deadline = linked.parts, nodes, deadline
@@ -37,7 +37,7 @@ class Rounding:
         self._quantity = typical(linked.parts.whole.row_lower, linked.parts.whole.row_upper)
 
     def near(self, point: Floats, limits: Problem, gap: float, tangents: Sequence[Answer]) -> Floats | None:
-        """The cheapest point found in the box around `point`, which keeps the rows and bounds of `limits`.
+        """Return the best integer point found near `point` that meets the rows and bounds of `limits`.
 
         Without the blocks' `tangents` at `point`, the first cuts come from two corners of the box.
         """
@@ -66,7 +66,7 @@ class Rounding:
     def _choose(
         self, limits: Problem, lower: Floats, upper: Floats, gap: float
     ) -> tuple[Floats | None, float]:
-        """The point in the box that the cuts take for the cheapest, and their estimate of it."""
+        """Solve the integer master within the box, and return its point and objective."""
         problem, width = self._cuts.problem(), len(lower)
         boxed = replace(
             problem,

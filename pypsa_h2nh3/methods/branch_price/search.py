@@ -1,4 +1,4 @@
-"""Branch and price: the rounds of column generation in one box of the investments after another."""
+"""Branch and price: column generation at each node of a tree that branches on the investments."""
 
 from __future__ import annotations
 
@@ -39,11 +39,11 @@ MOST_ROUNDS = 30  # in a box that could be split
 
 @dataclass(frozen=True)
 class Variant:
-    """The parts of the method that a benchmark may take away."""
+    """Switches for the parts of the method, for ablation benchmarks."""
 
     sharing: bool = True  # siblings run each other's capacities
-    rounding: bool = True  # every block runs the master's capacities, rounded
-    relaxed_start: bool = True  # the first bound and prices are those of the whole problem without integers
+    rounding: bool = True  # every block is solved at the master's rounded capacities
+    relaxed_start: bool = True  # the first bound and duals come from the LP relaxation
     stabiliser: MakeStabiliser = Box
 
 
@@ -94,7 +94,7 @@ class _Search:
         self._plans: list[Deferred | None] = []  # since the last finding
 
     def findings(self, root: Branch, tangents: Sequence[Answer]) -> Iterator[Finding]:
-        """An iteration that is cut short still hands over its plans and its bound."""
+        """Yield the search's findings, including the plans and bound of an interrupted iteration."""
         try:
             yield from self._branch(root, tangents)
         except (TimeoutError, KeyboardInterrupt, ExecutorError):
@@ -102,14 +102,13 @@ class _Search:
             raise
 
     def _branch(self, root: Branch, tangents: Sequence[Answer]) -> Iterator[Finding]:
-        """Always work on the box with the least bound, which is the bound of the whole problem."""
+        """Run a best-first search: the open box with the lowest bound gives the global bound."""
         self._open = [root]
         if root.bound > -np.inf and self._variant.rounding:
             self._round(root, root.prices.linking, tangents)
             yield self._finding()
-        self._nodes_each = (
-            FIRST_NODES if root.bound > -np.inf else 0
-        )  # a dive proves no more than a relaxation
+        # A dive proves no more than the relaxation does.
+        self._nodes_each = FIRST_NODES if root.bound > -np.inf else 0
         while self._open:
             branch = min(self._open, key=lambda each: each.bound)
             try:
@@ -182,7 +181,7 @@ class _Search:
             generation.advance(branch.bound, np.inf if mix is None else mix.cost)
 
     def _split(self, branch: Branch, mix: Mix, iteration: int, own: float) -> bool:
-        """Split the box once its rounds have done their part. `own` is what the blocks' solves left open."""
+        """Branch once column generation tails off, and say whether it did. `own` sums the pricing gaps."""
         left, own = relative_gap(mix.cost, branch.bound), own / max(abs(mix.cost), 1.0)
         gap = 1e-2 if self._incumbent.upper == np.inf else relative_gap(self._incumbent.upper, branch.bound)
         if own > max(left / 2, CONVERGED * gap, 2 * self._gap) and self._nodes_each < MOST_NODES:
@@ -213,7 +212,7 @@ class _Search:
             plan = self._pool.plan(linking, columns)
 
     def _finding(self) -> Finding:
-        """With no box left, no plan is cheaper than the best."""
+        """Return the best new plan and the global bound, which is the incumbent's cost if no box is open."""
         plan = min(filter(None, self._plans), key=lambda plan: plan.value, default=None)
         self._plans = []
         return Finding(

@@ -15,7 +15,7 @@ MOST_PARTNERS = 2  # so that many scenarios do not cost the square of their numb
 
 
 class Sharing:
-    """Siblings are blocks that hold the same capacities, or capacities of the same `kin`."""
+    """Groups blocks into siblings: those whose linking variables are the same, or of the same `kin`."""
 
     def __init__(self, parts: BlockProblem, kin: Integers) -> None:
         self._parts = parts
@@ -30,7 +30,7 @@ class Sharing:
         self._families = [family for key, family in families.items() if key and len(family) > 1]
 
     def offers(self, columns: Columns, iteration: int) -> Iterator[list[Floats | None]]:
-        """For one partner after another, each block's copies with that partner's capacities."""
+        """Yield, for each partner in turn, every block's copies with that partner's capacities."""
         for turn in range(MOST_PARTNERS):
             offers: list[Floats | None] = [None] * len(columns)
             for family in (family for family in self._families if turn < len(family) - 1):

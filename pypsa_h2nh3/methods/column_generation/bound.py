@@ -1,8 +1,8 @@
-"""The best lower bound that all the pricing so far can prove.
+"""The best Lagrangian bound that all pricing rounds so far can prove.
 
-A block's least priced cost is concave in its prices, so at a mix of earlier prices it is at least the same
-mix of the earlier bounds. Each block may take its own mix: a step that was good for one block is then kept
-even though it was bad for another, which matters more the more blocks there are.
+A block's pricing optimum is concave in the duals, so at a convex combination of earlier duals it is at least
+the same combination of the earlier bounds. Each block takes its own combination, which keeps a step that
+helped one block even if it hurt another. That matters more with more blocks.
 """
 
 from __future__ import annotations
@@ -35,7 +35,7 @@ class _Cut:
 
 
 class LowerBound:
-    """The best bound so far, the prices at which it holds, and the whole problem's duals that prove it."""
+    """The best Lagrangian bound, the master duals at which it holds, and the duals that prove it."""
 
     def __init__(self, master: Master, deadline: float | None) -> None:
         self._master = master
@@ -46,7 +46,7 @@ class LowerBound:
         self.prices: Prices | None = None
 
     def add(self, prices: Prices, proposals: Sequence[Proposal]) -> None:
-        """Raise the bound with the blocks' answers to `prices`."""
+        """Update the bound with the pricing results at the duals `prices`."""
         self._iteration += 1
         self._cuts = [
             cut
@@ -96,7 +96,7 @@ class LowerBound:
         self._offer(prices, [self._cuts[index] for index in used], weights[used])
 
     def _outer_problem(self, scale: float) -> Problem:
-        """The master with each block known only by its cuts. The cuts' duals are the best mix.
+        """Return the master with each block replaced by its cuts, whose duals are the best combination.
 
         Its columns are the linking ones, then each block's activities, then each block's cost over `scale`.
         """

@@ -26,7 +26,7 @@ LOOSEST = 1e-4
 def dantzig_wolfe(
     parts: BlockProblem, options: Options, incumbent: Incumbent
 ) -> Generator[Finding, None, None]:
-    """Price every block, mix the proposals in the master, and take new prices from its duals."""
+    """Alternate between the pricing problems and the restricted master, yielding a finding each time."""
     master = Master(parts, options.deadline)
     generation = Generation(master, starting_prices(master, options.deadline), options.deadline)
     settings = replace(options.settings, gap=SMALLEST_GAP)  # each solve states its own tolerance

@@ -1,4 +1,4 @@
-"""The rounds of column generation: price the blocks, mix their proposals, and move the prices."""
+"""One iteration of column generation: add the priced columns, update the bound, and choose new duals."""
 
 from __future__ import annotations
 
@@ -13,14 +13,14 @@ from pypsa_h2nh3.methods.column_generation.pricing import Proposal
 from pypsa_h2nh3.methods.column_generation.stabiliser import Box
 from pypsa_h2nh3.methods.driver import Verdict
 
-# Without a mix after this many iterations, set the costs aside: find one, or prove that there is none.
+# If the master is still infeasible after this many iterations, switch to Farkas pricing.
 ITERATIONS_BEFORE_FEASIBILITY = 4
 # A proof of infeasibility must show a breach of the joint rows above this, relative to their activity.
 LEAST_BREACH = 1e-6
 
 
 class Stabiliser(Protocol):
-    """Chooses the prices that the blocks answer next. `Box` is the one in use."""
+    """Chooses the duals for the next pricing round. `Box` is the default."""
 
     def update(self, prices: Prices, proposals: Sequence[Proposal], best: Prices | None) -> None: ...
 
@@ -31,7 +31,7 @@ MakeStabiliser = Callable[[Master, Prices], Stabiliser]
 
 
 class Generation:
-    """Call `take` with the blocks' answers to `prices`, then `advance`."""
+    """The state of column generation. Call `take` with the pricing results at `prices`, then `advance`."""
 
     def __init__(
         self, master: Master, prices: Prices, deadline: float | None, stabiliser: MakeStabiliser = Box
@@ -51,13 +51,13 @@ class Generation:
             raise Verdict("infeasible", "Each block has a plan, but no plans meet what links them.")
 
     def advance(self, lower: float, upper: float) -> None:
-        """`upper` is the cost of the cheapest mix, or infinity while there is none."""
+        """Choose the next duals. `upper` is the best known cost, or infinity while there is none."""
         patient = upper < np.inf or self._iterations < ITERATIONS_BEFORE_FEASIBILITY
         prices = self._stabiliser.next_prices(lower, upper) if patient else None
         self.prices = prices or self._feasibility_prices()
 
     def _feasibility_prices(self) -> Prices:
-        """The duals of the joint rows' least total breach. A positive bound at them is Farkas's proof."""
+        """Return the phase-one duals, which minimise the joint rows' violation, for Farkas pricing."""
         ones = np.ones(self.master.size)
         prices = self.master.prices(0 * ones, [Wall(ones)], weight=0.0)
         if prices is None:

@@ -1,7 +1,7 @@
 """The restricted master problem of column generation.
 
-Its *joint rows* are those that the blocks take part in: first a tie for every copy, which reads
-`original - copy = 0`, then the coupling rows. Their duals are the prices that the blocks answer.
+Its *joint rows* are those in which the blocks have entries: first a non-anticipativity row (a *tie*)
+`original - copy = 0` for every copy, then the coupling rows. Their duals go to the pricing problems.
 """
 
 from __future__ import annotations
@@ -32,15 +32,15 @@ class Prices:
     joint: Floats
     own: Floats
     linking: Floats
-    bought: Floats  # of each joint row at the outer wall; negative where sold
+    bought: Floats  # each joint row's slack at the outer `Wall`; negative for a surplus
     weight: float = 1.0  # of the true costs: zero while seeking feasibility alone
 
 
 @dataclass(frozen=True)
 class Wall:
-    """The master may buy `amount` of each joint row at `width` above a price, or sell it as far below.
+    """One piece of the dual stabilisation: slacks of at most `amount` on each joint row.
 
-    A price then passes the wall only where more than that amount is at stake.
+    They are priced at `width` above and below the centre, so a dual moves further only when they run out.
     """
 
     width: Floats
@@ -57,7 +57,7 @@ class _Kept:
 
 @dataclass(frozen=True)
 class Mix:
-    """The linking columns, and the blocks' columns that have a weight."""
+    """A solution of the restricted master: the linking values, and the columns with a positive weight."""
 
     cost: float
     linking: Floats
@@ -67,7 +67,7 @@ class Mix:
 
 
 class Master:
-    """The linking columns, and a mix of the plans that each block has proposed."""
+    """The restricted master: the linking variables, and a convex combination of each block's columns."""
 
     def __init__(self, parts: BlockProblem, deadline: float | None) -> None:
         self.parts = parts
@@ -120,13 +120,13 @@ class Master:
         self._columns.append(_Kept(block, column, is_point, self._iteration))
 
     def least_cost(self, prices: Prices) -> float:
-        """The master's part of the Lagrangian bound: the least that the linking columns cost at `prices`."""
+        """Return the master's term of the Lagrangian bound at the duals `prices`."""
         linking, weight = self.linking, prices.weight
         weighted = replace(linking, cost=weight * linking.cost, offset=weight * linking.offset)
         return dual_bound(weighted, np.concatenate([prices.joint, prices.own]), prices.linking)
 
     def promise(self, prices: Prices) -> float:
-        """The bound that `prices` would give if the blocks had no better plans than those known."""
+        """Return the Lagrangian value at `prices` over the known columns, which overestimates the bound."""
         cheapest = np.full(len(self.rows), np.inf)
         for kept in self._columns:
             if kept.is_point:
@@ -135,7 +135,7 @@ class Master:
         return self.least_cost(prices) + float(cheapest.sum())
 
     def shortfall(self, prices: Prices, proposals: Sequence[Proposal]) -> Floats:
-        """What each joint row lacks with the proposed points alone: the way its price should move."""
+        """Return a subgradient of the Lagrangian: each joint row's residual at the proposed points."""
         linking = self.linking
         activity = linking.matrix[: self.size] @ prices.linking
         for rows, proposal in zip(self.rows, proposals, strict=True):
@@ -148,7 +148,7 @@ class Master:
         )
 
     def activity(self, proposals: Sequence[Proposal]) -> Floats:
-        """How much the proposed points put into each joint row, whatever the sign."""
+        """Return the proposed points' absolute activity in each joint row."""
         total = np.zeros(self.size)
         for rows, proposal in zip(self.rows, proposals, strict=True):
             if proposal.point is not None:
@@ -156,14 +156,14 @@ class Master:
         return total
 
     def mix(self) -> Mix | None:
-        """The cheapest mix that meets every joint row exactly."""
+        """Solve the restricted master without stabilisation. Return None if it has no solution."""
         solution = self._solve(1.0, np.zeros(0), np.zeros(0))
         if solution.status == "unbounded":
             raise Verdict("unbounded", "The cost can fall without limit.")
         return None if solution.primal is None else self._as_mix(solution.primal)
 
     def choose(self, gap: float) -> Mix | None:
-        """The integer master: a cheap choice of one point for each block, with whole linking columns."""
+        """Solve the restricted master as a MIP, with one column for each block and integer investments."""
         problem, _ = self.problem(1.0, np.zeros(0), np.zeros(0))
         upper = np.r_[self.linking.upper, [kept.is_point for kept in self._columns]]
         integer = np.r_[self.linking.integer, np.ones(len(self._columns), bool)]
@@ -178,7 +178,7 @@ class Master:
         return Mix(cost, linking, [self._columns[at].block for at in used], columns, weights[used].tolist())
 
     def plan(self, mix: Mix) -> Deferred:
-        """A mix as a plan of the whole problem."""
+        """Return a master solution as a plan of the whole problem."""
 
         def assemble(vectors: list[Floats]) -> tuple[float, Floats]:
             sizes = [len(block.problem.cost) for block in self.parts.blocks]
@@ -189,9 +189,9 @@ class Master:
         return Deferred(mix.cost, [column.vector for column in mix.columns], assemble)
 
     def prices(self, centre: Floats, walls: Sequence[Wall], weight: float = 1.0) -> Prices | None:
-        """The master's duals, held near `centre` by `walls`, of which the last has no limit on its amount.
+        """Return the master's duals, stabilised around `centre` by `walls`, or None if it has none.
 
-        None if no duals lie within that wall.
+        The last wall must have an unlimited amount, so that it is a hard limit on the duals.
         """
         costs = np.concatenate([wall.width + sign * centre for wall in walls for sign in (-1, 1)])
         amounts = np.concatenate([np.broadcast_to(wall.amount, (2, self.size)).ravel() for wall in walls])
@@ -204,7 +204,7 @@ class Master:
         return self.signed(Prices(joint, own, linking, bought - sold, weight))
 
     def signed(self, prices: Prices) -> Prices:
-        """The prices, with zero for each one whose sign its row forbids."""
+        """Return the duals, with zero for each one whose sign its row forbids."""
         dual = signed_duals(self.linking, np.concatenate([prices.joint, prices.own]))
         return replace(prices, joint=dual[: self.size], own=dual[self.size :])
 
@@ -217,7 +217,7 @@ class Master:
         return solution if solution.dual is None else replace(solution, dual=scale * solution.dual)
 
     def problem(self, weight: float, slack_costs: Floats, amounts: Floats) -> tuple[Problem, float]:
-        """The problem and its unit of cost. For each wall, slack columns sell and then buy the joint rows."""
+        """Return the master LP and its unit of cost. Each wall adds negative, then positive slacks."""
         linking, columns, count = self.linking, self._columns, len(self.parts.blocks)
         height, added = len(linking.row_lower), len(columns) + len(slack_costs)
         mix = sparse.csc_array(

@@ -1,4 +1,4 @@
-"""The pricing problem of column generation: a block's cheapest plan at given prices."""
+"""The pricing problem of column generation: a block's solution of least reduced cost."""
 
 from __future__ import annotations
 
@@ -23,15 +23,15 @@ FENCE = 1e4
 # entries for each worker, further blocks set theirs up for each solve, so that memory stops growing.
 WARM_ENTRIES = 2_000_000
 
-# A block that takes this many times as long as it ever did gives up the iteration. The others need not wait
-# while its solver tries every remedy, for the master can go on without it and the next prices will differ.
+# A solve that takes this many times as long as the block's slowest is abandoned for this iteration, since
+# the master can go on without its column and the next duals will differ.
 SLOW_FACTOR, SLOW_SECONDS = 3.0, 5.0
 
 
 @stored_as("pypsa_h2nh3.methods.pricing.Column")
 @dataclass(frozen=True)
 class Column:
-    """A block's plan or direction, and all that the master needs to know of it."""
+    """A block's feasible point or ray, with its cost and its coefficients in the master."""
 
     vector: Vector
     cost: float
@@ -54,18 +54,18 @@ class Column:
 @stored_as("pypsa_h2nh3.methods.pricing.Proposal")
 @dataclass(frozen=True)
 class Proposal:
-    """A block's answer to prices."""
+    """The result of one pricing problem."""
 
     status: Status
     point: Column | None = None  # a feasible plan of the block
-    ray: Column | None = None  # a direction in which its priced cost falls for ever
+    ray: Column | None = None  # a direction in which the pricing objective is unbounded
     dual: Vector | None = None
-    bound: float = -np.inf  # on its priced cost
+    bound: float = -np.inf  # on the pricing objective
     message: str = ""
 
 
 def monotone_copies(block: Block) -> Flags:
-    """The copies that only ever make room as they grow, like a capacity with no minimum load."""
+    """Flag the copies that can rise without violating a row, like a capacity with no minimum load."""
     problem = block.problem
     entries = problem.matrix[:, block.copies].tocoo()
     opposed = np.where(entries.data > 0, problem.row_upper[entries.row], problem.row_lower[entries.row])
@@ -87,7 +87,7 @@ class Pricer:
 
     @stored_as("Pricer.price")
     def price(self, prices: Floats, weight: float, tolerance: float) -> Proposal:
-        """Minimise `weight` times the block's cost, less what it earns in the joint rows at `prices`."""
+        """Minimise `weight · cost - prices · activity in the joint rows`, to a gap of `tolerance`."""
         problem = self._block.problem
         cost = weight * problem.cost - self._joint.T @ prices
         solver = self._solver or self._new_solver()
@@ -98,14 +98,14 @@ class Pricer:
         fenced = self._solved is not problem
         bound = solution.bound
         if fenced and solution.primal is not None and solution.dual is not None:
-            # These duals bound the block itself only if the fence holds nothing back.
+            # These duals bound the block itself only if no artificial bound is active.
             bound = dual_bound(replace(problem, cost=cost), solution.dual, solution.primal)
 
         ray = None
         if solution.status == "unbounded" or (fenced and solution.primal is not None and bound == -np.inf):
             ray = steepest_ray(problem, cost, self._settings)
         if fenced and bound == -np.inf and ray is None and solution.status != "time_limit":
-            # Neither a bound nor a ray: the fence itself is in the way.
+            # Neither a bound nor a ray: solve again without the artificial bounds.
             self._solved, self._solver = problem, None
             return self.price(prices, weight, tolerance)
         if solution.status == "unbounded":  # the master needs a point to start the ray from
@@ -124,7 +124,7 @@ class Pricer:
 
 
 def steepest_ray(problem: Problem, cost: Floats, settings: SolverSettings) -> Floats | None:
-    """The direction of steepest descent among those that a block can follow for ever."""
+    """Return the ray of steepest descent within the unit box, or None if `cost` is bounded."""
     ray = Solver(directions(problem), settings).solve(cost / np.abs(cost).max(initial=1e-30)).primal
     # A true ray reaches the unit box; anything shorter is the solver's noise around the origin.
     if ray is None or np.abs(ray).max() < 0.5 or cost @ ray >= -1e-9 * (np.abs(cost) @ np.abs(ray)):
@@ -133,7 +133,7 @@ def steepest_ray(problem: Problem, cost: Floats, settings: SolverSettings) -> Fl
 
 
 def trimmed(block: Block, plan: Floats) -> Floats:
-    """The plan with no more of each monotone copy than it uses. At a price of zero it has any amount."""
+    """Lower each monotone copy to what the plan uses. At a dual of zero the solver leaves it arbitrary."""
     problem, point = block.problem, plan.copy()
     monotone = len(block.columns) + np.flatnonzero(monotone_copies(block))
     activity, strip = problem.matrix @ point, problem.matrix[:, monotone].tocsc()
@@ -149,7 +149,7 @@ def trimmed(block: Block, plan: Floats) -> Floats:
 
 
 def _fenced(block: Block) -> Problem:
-    """The block's problem with a far limit on each copy that has none; the same object if all have."""
+    """Return the block's problem with artificial bounds on unbounded copies; the same object if none."""
     problem, copies = block.problem, block.copies
     lower, upper = problem.lower.copy(), problem.upper.copy()
     if np.isfinite(lower[copies]).all() and np.isfinite(upper[copies]).all():

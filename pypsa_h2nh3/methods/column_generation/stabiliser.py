@@ -1,7 +1,8 @@
-"""Keep the prices of column generation in a box around the best ones so far.
+"""Box stabilisation: keep the duals of column generation near the best ones so far.
 
-Each price has its own width, because demand for one capacity hardly answers its price while demand for
-another swings with it. The box is on the ties, not on the master's own rows, whose duals add up over stages.
+Each dual has its own width, because the demand for one capacity hardly responds to its dual while that for
+another swings with it. The box covers the joint rows only: the duals of the master's own rows add up over
+stages.
 """
 
 from __future__ import annotations
@@ -19,18 +20,18 @@ FIRST_STAKE = 0.1  # for a row with no starting price: the share of a block's co
 # Until both bounds exist the gap is assumed: this at first, and this share of it after each iteration.
 # It is low because a drag can hide the small breaches that stand between the master and its first plan.
 FIRST_GAP, GAP_DECAY = 1e-3, 0.03
-# Inside the box a move meets a drag that grows about as its square. Without it every price that the master
-# does not care about would jump to a wall. Each pair: from this share of the width on, a whole width of
+# Inside the box a move pays a roughly quadratic penalty, the drag, or every dual to which the master is
+# indifferent would jump to the boundary. Each pair: from this share of the width on, a whole width of
 # movement must earn this share of one block's gap.
 DRAG = ((0.0, 0.04), (0.25, 0.2), (0.5, 0.4))
 SHRINK, PERSIST, GROW = 0.7, 1.5, 3.0  # factors on a width: the least, the least if held twice, the most
-OVERSHOOT = 2.0  # the master needs proposals from both sides of the right price
+OVERSHOOT = 2.0  # the master needs columns from both sides of the optimal dual
 LEAST_PROMISE = 0.35  # of the gap; a box that promises less would make the run crawl
 WIDENINGS = 16
 
 
 class Box:
-    """The prices that the next iteration may try."""
+    """A trust region for the duals, with an adaptive width for each joint row."""
 
     def __init__(self, master: Master, start: Prices) -> None:
         self._master = master
@@ -41,7 +42,7 @@ class Box:
         self._stake = 0.0  # what a block costs, once known
 
     def update(self, prices: Prices, proposals: Sequence[Proposal], best: Prices | None) -> None:
-        """Learn the widths from the blocks' answer to `prices`, and move to the `best` prices."""
+        """Adapt the widths to the pricing results at `prices`, and centre the box on `best`."""
         if self._stake:
             self._width = self._next_width(prices, proposals)
         else:
@@ -49,7 +50,7 @@ class Box:
         self._centre, self._bought = (best or prices).joint, prices.bought
 
     def next_prices(self, lower: float, upper: float) -> Prices | None:
-        """The master's duals within the box, widened until they promise to close a fair part of the gap."""
+        """Return the master's duals in the box, widened until they could close `LEAST_PROMISE` of the gap."""
         level, block_gap = -np.inf, self._assumed_gap * self._stake
         self._assumed_gap *= GAP_DECAY
         if upper - lower < np.inf:
@@ -75,13 +76,13 @@ class Box:
         return stake, np.where(priced, FIRST_WIDTH * size, FIRST_STAKE * stake / activity)
 
     def _next_width(self, prices: Prices, proposals: Sequence[Proposal]) -> Floats:
-        """A secant step for each price that the box held back, and less room for one that went too far."""
+        """Return new widths: a secant step for duals on the boundary, and less for those that overshot."""
         step = prices.joint - self._centre
         shortfall = self._master.shortfall(prices, proposals)
         held = prices.bought != 0
-        # The share of the master's unmet need that the step did not cure.
+        # The share of the master's slack that the step did not remove.
         left = shortfall / np.where(held, prices.bought, 1.0)
-        # Other prices' moves blur that share, so trust a master that has twice pushed the same way.
+        # Other duals' moves blur that share, so widen anyway after two pushes in the same direction.
         least = np.where(self._bought * prices.bought > 0, PERSIST, SHRINK)
         secant = np.clip(OVERSHOOT * left / np.maximum(1 - left, 1e-9), least, GROW)
         return self._width * np.select([held, step * shortfall < 0], [secant, SHRINK], 1.0)

@@ -1,4 +1,4 @@
-"""Prices to start column generation from."""
+"""Initial duals for column generation."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from pypsa_h2nh3.solvers.problem import Floats, Integers, Problem
 
 
 def starting_prices(master: Master, deadline: float | None) -> Prices:
-    """What one more unit of each capacity costs the master, if capacities grow from block to block.
+    """Return as duals the marginal cost of each capacity, assuming that it grows from block to block.
 
     For the capacity in service in a stage, that is the cost of building it then, less the cost of building it
     a stage later. A capacity that several blocks share is charged to them in proportion to their costs.
@@ -33,14 +33,14 @@ def starting_prices(master: Master, deadline: float | None) -> Prices:
     growing, shrinking = (_nearest(problem, held, pattern, deadline) for pattern in _patterns(parts, held))
     if growing is None or shrinking is None:
         return unpriced
-    # What cannot grow must shrink a little: at a constant level its price would be anything in a wide range.
+    # What cannot grow must shrink a little: at a constant level its dual would be degenerate.
     lower, upper = problem.lower.copy(), problem.upper.copy()
     lower[held] = upper[held] = 0.9 * growing + 0.1 * shrinking
     solution = solve_small(replace(problem, lower=lower, upper=upper), deadline)
     if solution.primal is None or solution.dual is None:
         return unpriced
 
-    # A limit that fixes a column is among the bounds of its copies, and needs no price.
+    # A singleton row is already among the bounds of the copies, and needs no dual.
     limits = (np.diff(problem.matrix.indptr) == 1) & (abs(problem.matrix[:, held]).sum(axis=1) > 0)
     own = np.where(limits, 0.0, solution.dual)
     marginal = problem.cost - problem.matrix.T @ own
@@ -51,7 +51,7 @@ def starting_prices(master: Master, deadline: float | None) -> Prices:
 
 
 def _patterns(parts: BlockProblem, held: Integers) -> tuple[Floats, Floats]:
-    """A growing and a shrinking level for the columns `held`: high, so that what exists is not enough."""
+    """Return rising and falling targets for the columns `held`, high enough to need new capacity."""
     problem = parts.master
     age = np.zeros_like(problem.cost)
     for index, block in enumerate(parts.blocks):

@@ -1,1 +1,1 @@
-"""Solve a problem with ordered sets, the one form that every non-convex rule takes."""
+"""Solve a problem with special ordered sets (SOS), in which all non-convex rules are expressed."""

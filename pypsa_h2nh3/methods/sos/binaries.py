@@ -1,4 +1,4 @@
-"""Enforce some ordered sets with binaries."""
+"""Big-M reformulation of selected special ordered sets."""
 
 from __future__ import annotations
 
@@ -8,7 +8,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from pypsa_h2nh3.methods.sos.sets import SOS, widened, with_rows
+from pypsa_h2nh3.methods.elastic import with_rows
+from pypsa_h2nh3.methods.sos.sets import SOS, widened
 from pypsa_h2nh3.solvers.implied import with_implied_bounds
 from pypsa_h2nh3.solvers.problem import Flags, Floats, Integers, Problem
 
@@ -17,7 +18,7 @@ _MARGIN = 1 + 1e-6
 
 
 def no_dearer(problem: Problem, cost: float) -> Problem:
-    """The problem without the plans that cost more than this."""
+    """Return the problem with an objective cutoff at `cost`."""
     if not np.isfinite(cost):
         return problem
     # What is left where two costs cancel would void every bound.
@@ -27,7 +28,7 @@ def no_dearer(problem: Problem, cost: float) -> Problem:
 
 
 def ceilings(problem: Problem, cost: float = np.inf) -> Floats:
-    """For each column, a value that no plan of at most this cost exceeds. It may be infinite."""
+    """Return upper bounds, possibly infinite, that hold for every plan of at most this cost."""
     upper = with_implied_bounds(no_dearer(problem, cost), _PASSES).upper
     return np.minimum(np.maximum(upper, 0.0) * _MARGIN, problem.upper)
 
@@ -41,7 +42,7 @@ def without_ceiling(rules: Sequence[SOS], enforced: Sequence[Flags], most: Float
 def with_binaries(
     problem: Problem, rules: Sequence[SOS], enforced: Sequence[Flags], most: Floats
 ) -> tuple[Problem, Integers]:
-    """A binary between each two neighbouring windows says on which side the set's window lies.
+    """Add a binary between each two adjacent windows of the `enforced` sets, to choose the side.
 
     Σ members left behind ≤ their ceiling · (1 - binary), and Σ members not yet reached ≤ theirs · binary.
     Also returns, for each new column, an old one of the same set.

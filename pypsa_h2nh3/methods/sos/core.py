@@ -1,7 +1,7 @@
-"""A small mixed-integer relaxation of a long problem: its planning decisions and its critical hours.
+"""The *core*: a small MIP relaxation of a long problem, on its planning decisions and critical hours.
 
-All other columns, the rest, become one variable: their cost. Any duals of the rest's rows bound that cost
-from below. So the core proves a lower bound, and proposes sizes and windows.
+All other columns, the *rest*, are replaced by one cost variable, which Benders cuts bound from below. So the
+core gives a lower bound, and proposes sizes and SOS windows.
 """
 
 from __future__ import annotations
@@ -12,18 +12,19 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage, sparse
 
+from pypsa_h2nh3.methods.elastic import with_rows
 from pypsa_h2nh3.methods.sos.binaries import with_binaries
-from pypsa_h2nh3.methods.sos.sets import SOS, widened, with_rows
+from pypsa_h2nh3.methods.sos.sets import SOS, widened
 from pypsa_h2nh3.methods.types import Tags
 from pypsa_h2nh3.solvers.check import dual_bound, signed_duals
 from pypsa_h2nh3.solvers.problem import Flags, Floats, Problem, Solution
 
 _AROUND = 6  # snapshots on either side of an enforced set, in which a store can fill or empty
-_SLACK = 10.0  # the price of breaking a balance in the rest, in high prices of the relaxation
+_SLACK = 10.0  # the penalty on the rest's slacks, as a multiple of the relaxation's high duals
 
 
 class Core:
-    """`most` holds the columns' ceilings, and `relaxed` is the solution of the whole linear problem."""
+    """The core MIP and its cuts. `most` holds upper bounds, and `relaxed` solves the LP relaxation."""
 
     def __init__(
         self,
@@ -56,7 +57,7 @@ class Core:
         self._cuts: list[tuple[Floats, float]] = []
 
     def problem(self, dearest: float) -> Problem:
-        """Its columns are those inside, then the cost of the rest, then the binaries."""
+        """Return the MIP with cutoff `dearest`. Columns: the core's, the rest's cost, then the binaries."""
         small, unit = self._small, self._unit
         slopes = np.zeros((len(self._cuts) + 1, len(small.cost)))
         slopes[0] = small.cost
@@ -68,13 +69,13 @@ class Core:
         return with_rows(small, slopes / unit, lower / unit, upper / unit)
 
     def spread(self, x: Floats) -> Floats:
-        """A plan of the core, on the columns of the whole problem."""
+        """Expand a solution of the core to the whole problem's columns, with zeros for the rest."""
         whole = np.zeros(len(self._inside))
         whole[self._inside] = x[: self._inside.sum()]
         return whole
 
     def cut(self, solution: Solution) -> None:
-        """rest ≥ the least of its Lagrangian at these duals - what they pay for the columns inside."""
+        """Add the optimality cut on the rest's cost that the solution's duals give, if it is finite."""
         assert solution.dual is not None and solution.primal is not None
         whole, inside = self._whole, self._inside
         cost, lower, upper, x = (
@@ -86,21 +87,19 @@ class Core:
             self._cuts.append(((whole.matrix.T @ prices)[inside], least))
 
     def value(self, x: Floats) -> float:
-        """What the cuts so far say that a plan costs, from its columns inside."""
+        """Return the cutting-plane estimate of the total cost, from the core's columns of `x`."""
         own = x[self._inside]
         rest = max((level - slope @ own for slope, level in self._cuts), default=-np.inf)
         return float(self._whole.offset + self._whole.cost[self._inside] @ own + rest)
 
     def rest(self, x: Floats) -> Problem:
-        """The rest, given the columns inside. Its balances and sums may be broken, so it has a plan."""
+        """Return the rest's LP with the core fixed at `x`. Penalised slacks keep it feasible."""
         whole, inside, outer = self._whole, self._inside, self._outer
         assert self._relaxed.dual is not None
         matrix, prices = whole.matrix[outer], np.abs(self._relaxed.dual[outer])
-        given, lower, upper = (
-            matrix @ np.where(inside, x, 0.0),
-            whole.row_lower[outer],
-            whole.row_upper[outer],
-        )
+        given = matrix @ np.where(inside, x, 0.0)
+        lower = whole.row_lower[outer]
+        upper = whole.row_upper[outer]
         soft = (lower == upper) | (abs(matrix) @ (inside & (self._tags.snapshot >= 0)) > 0)
         slack = sparse.eye_array(len(soft), format="csc")[:, soft]
         high = np.quantile(prices[soft], 0.95) if soft.any() else 0.0
@@ -116,7 +115,7 @@ class Core:
         )
 
     def lifted(self, solution: Solution) -> Solution:
-        """A solution of the rest, on the rows and columns of the whole problem."""
+        """Expand a solution of the rest to the whole problem's rows and columns."""
         assert solution.dual is not None and solution.primal is not None
         x, dual = np.zeros(len(self._inside)), np.zeros(len(self._outer))
         x[~self._inside], dual[self._outer] = solution.primal[: (~self._inside).sum()], solution.dual

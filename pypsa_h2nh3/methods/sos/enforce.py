@@ -54,7 +54,7 @@ def enforce(
 
 
 def _for_relaxation(relaxation: Problem, options: Options) -> Options:
-    """A solve that stops at its gap or its deadline must leave some of each for the repair."""
+    """Return options that leave half of the gap and some of the time for the repair, where needed."""
     if options.method in WHOLE and not relaxation.integer.any():
         return options
     now = time.monotonic()
@@ -65,7 +65,7 @@ def _for_relaxation(relaxation: Problem, options: Options) -> Options:
 
 
 def _search(search: Search, relaxed: Solution, method: str, *, outer: bool) -> None:
-    """Always ends by raising `Ended`."""
+    """Repair the relaxed plan, then try outer approximation, then binaries. Always raises `Ended`."""
     if relaxed.status == "interrupted":
         raise Ended("interrupted", relaxed.message)
     if relaxed.primal is None:
@@ -81,7 +81,7 @@ def _search(search: Search, relaxed: Solution, method: str, *, outer: bool) -> N
 
 
 def _unbounded(search: Search) -> Ended:
-    """Breaking a rule may be all that lets the cost fall, so the verdict needs a ray that keeps them."""
+    """Return the verdict on an unbounded relaxation: `unbounded` only if a ray also keeps the rules."""
     problem = search.problem
     last = [np.full(len(rule.columns), len(rule.covers) - 1) for rule in search.rules]
     kept = held(problem.relaxed(), search.rules, last, problem.lower)
@@ -94,7 +94,7 @@ def _unbounded(search: Search) -> Ended:
 
 
 def _with_binaries(search: Search, x: Floats, method: str, repairer: Repairer) -> None:
-    """The last resort: the whole problem, with binaries wherever a plan has broken a rule."""
+    """Solve the whole problem as a MIP, adding binaries lazily for violated sets. Always raises `Ended`."""
     problem, rules = search.problem, search.rules
     enforced = [np.zeros(len(rule.columns), dtype=bool) for rule in rules]
     for done in range(_LAZY_ROUNDS + len(rules) + 1):
@@ -133,7 +133,7 @@ def _solve_with_integers(search: Search, problem: Problem, tags: Tags, method: s
 
 
 def _ceilings(search: Search, enforced: Sequence[Flags]) -> Floats:
-    """From the rows alone where that is enough, and else from the most that the sizes can add up to."""
+    """Return big-M bounds from propagation, or if those are infinite, from an LP over the total size."""
     problem = search.problem
     if not without_ceiling(search.rules, enforced, most := ceilings(problem, search.upper)):
         return most

@@ -1,4 +1,4 @@
-"""Outer approximation: a small core chooses windows and integers, and the linear problem prices them."""
+"""Outer approximation: a small MIP chooses SOS windows and integers, and the whole LP evaluates them."""
 
 from __future__ import annotations
 
@@ -9,18 +9,19 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage, sparse
 
-from pypsa_h2nh3.methods.sos.binaries import ceilings
+from pypsa_h2nh3.methods.elastic import with_rows
+from pypsa_h2nh3.methods.sos.binaries import ceilings, without_ceiling
 from pypsa_h2nh3.methods.sos.core import Core
 from pypsa_h2nh3.methods.sos.repair import Repaired, Repairer
 from pypsa_h2nh3.methods.sos.search import Ended, Search
-from pypsa_h2nh3.methods.sos.sets import FREE, held, reduced_costs, widened, with_rows
+from pypsa_h2nh3.methods.sos.sets import FREE, held, reduced_costs, widened
 from pypsa_h2nh3.methods.types import Tags
 from pypsa_h2nh3.solvers.problem import Flags, Floats, Integers, Problem, Solution
 
 logger = logging.getLogger(__name__)
 
 _NEW_SETS = 20  # enforced in the first round; twice as many in each that follows
-_STEPS = (0.25, 1.0)  # from the best plan towards a proposal: cuts near the best plan say most
+_STEPS = (0.25, 1.0)  # from the incumbent towards a proposal: cuts near the incumbent are the most useful
 _MUCH = 0.02  # of the total cost
 _ELASTIC = 10.0  # what leaving a segment or a whole number costs, in total costs
 
@@ -28,14 +29,14 @@ _ELASTIC = 10.0  # what leaving a segment or a whole number costs, in total cost
 def approximate(
     search: Search, relaxed: Solution, repairer: Repairer, last: Repaired | None, seconds: float
 ) -> None:
-    """Returns only if it cannot close the gap. `seconds` limits each linear solve."""
+    """Run outer approximation, and return only if it cannot close the gap. `seconds` limits each LP."""
     problem, tags, rules = search.problem, search.tags, search.rules
     enforced = [tags.snapshot[rule.lead] < 0 for rule in rules]
     solved, count = [relaxed], _NEW_SETS
     _enforce_more(search, enforced, relaxed, last, count)
     while problem.integer.any() or any(chosen.any() for chosen in enforced):
         most = ceilings(problem, search.upper)
-        if not all(np.isfinite(r.amounts(most)[e]).all() for r, e in zip(rules, enforced, strict=True)):
+        if without_ceiling(rules, enforced, most):
             return
         core = Core(problem, tags, rules, enforced, most, relaxed)
         leader = _Round(search, core, enforced, solved, seconds).run(repairer)
@@ -60,7 +61,7 @@ class _Round:
             core.cut(solution)
 
     def run(self, repairer: Repairer) -> Solution | None:
-        """A plan that keeps the enforced sets, and is so cheap that these cannot close the gap."""
+        """Solve with these sets enforced, and return the cheapest plan that keeps them, or None."""
         search, tried, leader = self._search, set[bytes](), None
         while leader is None or not self._settles(leader):
             if (proposal := self._propose()) is None:
@@ -96,7 +97,7 @@ class _Round:
         return near or (np.isfinite(search.upper) and leader.objective < search.enough)
 
     def _propose(self) -> Floats | None:
-        """A plan of the core that would keep the gap open. That there is none ends the search."""
+        """Solve the core below the cutoff, and return its solution. Infeasibility ends the search."""
         search = self._search
         problem = self._core.problem(search.enough)
         found = search.solve(problem, method="direct", share=0.5, tags=_untagged(problem))
@@ -106,7 +107,7 @@ class _Round:
         return found.primal
 
     def _refutes(self, x: Floats, promised: float) -> bool:
-        """Price the rest on the way to a proposal, and say whether that shows it to be much dearer."""
+        """Add cuts at points towards `x`, and return whether they show it to cost far more than promised."""
         search, core = self._search, self._core
         centre = search.best.primal if search.best.primal is not None else self._solved[0].primal
         assert centre is not None
@@ -131,7 +132,7 @@ class _Round:
 def _enforce_more(
     search: Search, enforced: list[Flags], relaxed: Solution, repaired: Repaired | None, count: int
 ) -> bool:
-    """Enforce the broken sets that cost the repair most, so that those which are mere ties stay relaxed."""
+    """Enforce about `count` more sets, those with the highest regret. Return whether any had regret."""
     if not search.rules:
         return False
     assert relaxed.primal is not None
@@ -158,7 +159,7 @@ def _enforce_more(
 def _price(
     search: Search, windows: Sequence[Integers], x: Floats, scale: float, seconds: float
 ) -> tuple[Solution, bool]:
-    """The whole problem under the core's choice, and whether that choice could be kept."""
+    """Solve the LP at the core's choice, elastically if need be. Also return whether it was feasible."""
     problem = search.problem
     found = search.solve(held(problem, search.rules, windows, x), method="auto", share=0.1, seconds=seconds)
     if found.primal is not None:
@@ -172,7 +173,7 @@ def _price(
 
 
 def _elastic(search: Search, windows: Sequence[Integers], x: Floats, price: float) -> Problem:
-    """A choice that has no plan, as a problem that pays to leave it. Its duals steer the core away."""
+    """Return the LP that penalises leaving the chosen windows and integers, whose duals cut them off."""
     problem, cost = search.problem, search.problem.cost.copy()
     for rule, own in zip(search.rules, windows, strict=True):
         hourly = search.tags.snapshot[rule.lead[0]] >= 0

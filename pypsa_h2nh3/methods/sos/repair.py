@@ -1,4 +1,4 @@
-"""Turn a relaxed plan into one that keeps every rule: hold each set to a window, and solve again."""
+"""Repair a relaxed plan: fix each special ordered set to a window, and solve again."""
 
 from __future__ import annotations
 
@@ -24,12 +24,12 @@ class Repaired:
 
 class Repairer:
     def __init__(self, search: Search, method: str, seconds: float) -> None:
-        """No solve may take more than `seconds`, since a guess is not worth a long proof that it is wrong."""
+        """Limit each solve to `seconds`, since a guess is not worth a long proof that it is wrong."""
         self._search, self._method, self._seconds = search, method, seconds
         self._alternate = True
 
     def repair(self, relaxed: Solution, *, moves: int = _MOVES) -> Repaired | None:
-        """Offer each plan to the bounds, and return the cheapest."""
+        """Try several choices of windows, offer each plan to the search, and return the cheapest."""
         search, x = self._search, relaxed.primal
         assert x is not None
         problem, rules = search.problem, search.rules

@@ -1,4 +1,4 @@
-"""The state of a search: the best plan that keeps every rule, the best bound, and how to solve."""
+"""The state of a search over special ordered sets: the incumbent, the lower bound, and the options."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from pypsa_h2nh3.methods import run
+from pypsa_h2nh3.methods.driver import Verdict
 from pypsa_h2nh3.methods.progress import Table
 from pypsa_h2nh3.methods.sos.sets import SOS
 from pypsa_h2nh3.methods.types import Iteration, Options, Tags
@@ -17,12 +18,8 @@ from pypsa_h2nh3.solvers.forecast import TooLarge
 from pypsa_h2nh3.solvers.problem import Problem, Solution, Status, relative_gap
 
 
-class Ended(Exception):
-    """The search is over: it has its proof, or cannot go on."""
-
-    def __init__(self, status: Status, message: str = "") -> None:
-        super().__init__(message)
-        self.status = status
+class Ended(Verdict):
+    """Raised to end the search, which has its proof or cannot go on."""
 
 
 class Search:
@@ -59,7 +56,7 @@ class Search:
         seconds: float = np.inf,
         tags: Tags | None = None,
     ) -> Solution:
-        """One quiet solve, to this share of the gap."""
+        """Solve a problem without progress output, to `share` of the requested gap."""
         options, now = self.options, time.monotonic()
         deadline = min(now + seconds, np.inf if options.deadline is None else options.deadline)
         if now >= deadline:
@@ -90,7 +87,7 @@ class Search:
         return not any(rule.broken(found.primal).any() for rule in self.rules)
 
     def offer(self, found: Solution | None = None, *, bound: float = -np.inf) -> None:
-        """Take a plan if it keeps every rule and is the cheapest, and a bound. Ends the search at the gap."""
+        """Update the incumbent and the lower bound. Raises `Ended` once the gap is closed."""
         if found is not None and found.objective < self.upper and self.conforms(found):
             self.best = found
         self.lower = min(max(self.lower, bound), self.upper)

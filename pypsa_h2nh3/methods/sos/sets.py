@@ -1,7 +1,7 @@
-"""Ordered sets: of a row of members that are never negative, only a window of neighbours may be positive.
+"""Special ordered sets: of a sequence of non-negative members, only a *window* of neighbours is positive.
 
-Charging and discharging are two members with a window of one. A curve has a member for each breakpoint,
-and a window of two. Holding a set to a window only sets bounds to zero, so it leaves the problem linear.
+Charging and discharging form an SOS1, with a window of one. A curve is an SOS2, with a member for each
+breakpoint. Fixing a set to a window only sets bounds to zero, so the problem stays linear.
 """
 
 from __future__ import annotations
@@ -36,28 +36,28 @@ class SOS:
 
     @property
     def covers(self) -> Flags:
-        """`[window, member]`."""
+        """Whether each window contains each member, as `[window, member]`."""
         members = np.arange(self.columns.shape[1])
         start = members[: len(members) - self.width + 1, None]
         return (start <= members) & (members < start + self.width)
 
     @property
     def sides(self) -> tuple[Flags, Flags]:
-        """`[step to the next window, member]`: the members that it leaves behind, and those ahead of it."""
+        """The members left and right of each boundary between two windows, as `[boundary, member]`."""
         members = np.arange(self.columns.shape[1])
         step = members[: len(members) - self.width, None]
         return members <= step, members >= step + self.width
 
     def gather(self, values: Floats, missing: float) -> Floats:
-        """`[set, member, term]`."""
+        """Return the columns' `values` as `[set, member, term]`, with `missing` for absent terms."""
         return np.where(self.columns >= 0, values[self.columns], missing)
 
     def amounts(self, x: Floats) -> Floats:
-        """`[set, member]`."""
+        """Return each member's value in `x`, as `[set, member]`."""
         return np.maximum(self.gather(x, 0.0), 0.0).sum(axis=2)
 
     def _fits(self, x: Floats) -> Flags:
-        """`[set, window]`: whether the window holds all that is positive."""
+        """Return whether each window contains all positive members, as `[set, window]`."""
         amounts = self.amounts(x)
         return amounts @ ~self.covers.T <= FEASIBILITY * np.maximum(amounts.sum(axis=1, keepdims=True), 1.0)
 
@@ -65,7 +65,7 @@ class SOS:
         return np.asarray(~self._fits(x).any(axis=1))
 
     def nearest(self, x: Floats, reduced: Floats) -> Integers:
-        """A window for each set. Where several hold the plan, it is the one that promises most."""
+        """Return each set's nearest window. Among several that fit `x`, take the lowest reduced cost."""
         amounts, fits = self.amounts(x), self._fits(x)
         mass = amounts[:, :-1] if self.endless else amounts
         mean = amounts @ self.position / np.maximum(mass.sum(axis=1), 1e-300)
@@ -76,7 +76,7 @@ class SOS:
         )
 
     def alternating(self, x: Floats, reduced: Floats) -> Integers:
-        """As `nearest`, but broken sets take turns, so that each member gets its share over time."""
+        """Return `nearest` windows, but rotate violated sets so each member gets its share over time."""
         windows, amounts, covers = self.nearest(x, reduced), self.amounts(x), self.covers
         owed = np.zeros(amounts.shape[1])
         for i in np.flatnonzero(self.broken(x)):
@@ -88,7 +88,7 @@ class SOS:
         return windows
 
     def regret(self, windows: Integers, x: Floats, reduced: Floats) -> Floats:
-        """For each set, a first-order guess of what holding it to its window costs."""
+        """Estimate from the reduced costs what fixing each set to its window costs."""
         gain = np.where(self.covers[windows], 0.0, -self._prices(reduced)).max(axis=1)
         totals = self.amounts(x).sum(axis=1)
         return gain * totals.max(initial=0.0)
@@ -104,7 +104,7 @@ class SOS:
 
 
 def reduced_costs(problem: Problem, dual: Floats | None) -> Floats:
-    """What a unit of each column would add to the cost, if no row that is a mere bound held it."""
+    """Return the reduced costs, treating singleton rows as bounds, whose duals are left out."""
     if dual is None:
         return np.zeros_like(problem.cost)
     bound = (problem.matrix != 0).sum(axis=1) <= 1
@@ -112,7 +112,7 @@ def reduced_costs(problem: Problem, dual: Floats | None) -> Floats:
 
 
 def held(problem: Problem, rules: Sequence[SOS], windows: Sequence[Integers], x: Floats) -> Problem:
-    """The linear problem with each set in its window, and the integers at their values in `x`."""
+    """Return the LP with each set fixed to its window, and the integers fixed at their values in `x`."""
     fixed = problem.with_integers_fixed(x)
     for rule, own in zip(rules, windows, strict=True):
         barred = rule.barred(own)
@@ -133,13 +133,4 @@ def widened(
         lower=np.concatenate([problem.lower, lower]),
         upper=np.concatenate([problem.upper, upper]),
         integer=np.concatenate([problem.integer, np.full(len(cost), integer)]),
-    )
-
-
-def with_rows(problem: Problem, matrix: sparse.sparray | Floats, lower: Floats, upper: Floats) -> Problem:
-    return replace(
-        problem,
-        matrix=sparse.vstack([problem.matrix, sparse.csr_array(matrix)], format="csr"),
-        row_lower=np.concatenate([problem.row_lower, lower]),
-        row_upper=np.concatenate([problem.row_upper, upper]),
     )

@@ -1,1 +1,1 @@
-"""An interior-point method for long linear problems, whose factor is very sparse but for a few capacities."""
+"""A primal-dual barrier method for long LPs, with Gondzio's correctors and a multifrontal KKT solver."""

@@ -1,4 +1,4 @@
-"""All that is known of a factorisation before its numbers: the order, the fronts, and what it will cost."""
+"""Symbolic analysis of the KKT system: the ordering, the supernodes, and a forecast of time and memory."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from pypsa_h2nh3.solvers.forecast import Forecast
 from pypsa_h2nh3.solvers.problem import Flags, Integers, Timeline
 
 _VECTORS = 20  # of all rows and columns, that a solve holds at most, those of its check included
-_SUSPECT = 0.25  # the share of the work in lines without a snapshot, from which minimum fill alone is tried
+_SUSPECT = 0.25  # the work share of the ordering's last part, from which plain minimum fill is tried too
 _DEAR = 400  # flops for each entry, from which a factorisation takes much longer than a solve with it
 
 
@@ -26,11 +26,11 @@ class Analysis(NamedTuple):
     schedule: Schedule
     structure: Structure
     slots: Slots
-    correctors: int  # of Gondzio's kind, that an iteration may try
+    correctors: int  # the most Gondzio correctors in one iteration
 
 
 class Survey:
-    """The part of the analysis that takes no more memory than the matrix does, however large the factor."""
+    """The first stage of the analysis: ordering and forecast, in memory proportional to the matrix alone."""
 
     def __init__(
         self, matrix: sparse.csr_array, inequality: Flags, timeline: Timeline | None, threads: int

@@ -1,4 +1,4 @@
-"""SciPy's BLAS for compiled code. A matrix is the address of its first entry, and lies by columns.
+"""SciPy's BLAS for compiled code. A matrix is column-major, and passed as the address of its first entry.
 
 The routines are linked by name, since Numba cannot keep code on disk that holds a function's address.
 """
@@ -17,7 +17,7 @@ _KINDS = {"c": types.uint8, "i": types.int32, "d": types.float64, "a": types.int
 
 
 def _routine(name: str, kinds: str) -> Any:
-    """It takes a tuple of Fortran's arguments: characters, integers, doubles and addresses of arrays."""
+    """Bind a BLAS routine. It takes a tuple of `kinds`: characters, integers, doubles and addresses."""
     symbol = f"h2nh3_{name}"
     binding.add_symbol(symbol, get_cython_function_address("scipy.linalg.cython_blas", name))
 

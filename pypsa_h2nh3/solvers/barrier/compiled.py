@@ -1,4 +1,4 @@
-"""The one way in which this package's loops are compiled, and shared among threads."""
+"""Numba compilation with a disk cache, and a thread pool for the compiled loops."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "num
 
 
 class _Cache(FunctionCache):
-    """Numba's own raises for a file that a crash or a full disk cut short. This one compiles again."""
+    """A Numba cache that recompiles, rather than raises, when a file is truncated or cannot be written."""
 
     def load_overload(self, *arguments: Any) -> Any:
         try:

@@ -1,4 +1,4 @@
-"""A multifrontal factorisation of a quasi-definite matrix whose diagonal changes, without pivoting."""
+"""Multifrontal LDL' factorisation of the quasi-definite KKT matrix, without pivoting."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ _ROUNDING = 1e-15, 1e-12  # the shares of `fronts.guard`
 
 
 class Factor:
-    """Its vectors are those of `vector`. `each` shares the teams among at most `threads` threads."""
+    """The KKT matrix's numeric factor. Allocate its operands with `vector`; `each` maps over threads."""
 
     def __init__(self, analysis: Analysis, each: Map, threads: int) -> None:
         plan, self._fronts, self._each = analysis.schedule, analysis.fronts, each
@@ -31,7 +31,7 @@ class Factor:
         self.vector = self._slots.vector
 
     def update(self, diagonal: Floats, equality: Flags) -> None:
-        """Each pivot has the sign of its entry of `diagonal`, and at least its size. That is a workspace."""
+        """Factorise with this `diagonal`, which is overwritten. Each pivot keeps the sign of its entry."""
 
         def factorise(team: Integers) -> None:
             fronts.guard(team, self._fronts, self._structure, diagonal, equality, sizes, _ROUNDING)
@@ -50,7 +50,7 @@ class Factor:
             list(self._each(factorise, teams))
 
     def solve(self, vector: Floats) -> None:
-        """In place."""
+        """Solve the KKT system, overwriting the right-hand side `vector` with the solution."""
 
         def run(loop: Callable[..., None], wave: int) -> None:
             own = self._fronts, self._structure, self._numbers, vector

@@ -1,7 +1,7 @@
-"""The loops that factorise a team's fronts, and that solve with them.
+"""Compiled kernels of the multifrontal factorisation and its triangular solves, for one team's fronts.
 
-A small front is factorised as `L D L'` in a workspace. A dense one is factorised as `G S G'` where it is
-stored, with `S` the signs of the pivots. Positions are unsigned, which spares a test for negative ones.
+A small frontal matrix is factorised as `L D L'` in a workspace. A dense one is factorised in place as `G S
+G'`, with `S` the signs of the pivots. Indices are unsigned, so Numba does not test for negative ones.
 """
 
 from __future__ import annotations
@@ -27,7 +27,7 @@ class Numbers(NamedTuple):
 
 
 class Stack(NamedTuple):
-    """The remainders, as `Schedule` lays them out. A small front's is a packed triangle."""
+    """The fronts' update matrices, as `Schedule` lays them out. A small front's is a packed triangle."""
 
     values: Floats
     at: Integers
@@ -38,7 +38,7 @@ class Stack(NamedTuple):
 def sum_earlier(
     team: Integers, fronts: Fronts, own: Structure, diagonal: Floats, equality: Flags, sizes: Floats
 ) -> None:
-    """Add to `sizes` what each line's earlier neighbours, equalities aside, will add to its pivot."""
+    """Estimate in `sizes` what eliminating its earlier neighbours, equalities aside, adds to each pivot."""
     entries, (starts, rows, _) = own.values, own.matrix
     for g in team:
         for column in range(u(fronts.starts[g]), u(fronts.starts[g + 1])):
@@ -57,10 +57,10 @@ def guard(
     sizes: Floats,
     shares: tuple[float, float],
 ) -> None:
-    """Enlarge the diagonal by a share of `sizes`, so that no pivot is a rounding error where they cancel.
+    """Regularise the diagonal by a share of `sizes`, so that cancellation leaves no pivot as mere noise.
 
-    An equality also gets a share of what its later columns would have added. Else the inverse of its pivot
-    would drown theirs.
+    An equality also gets a share of what its later neighbours would have added. Otherwise the inverse of its
+    pivot would swamp their pivots.
     """
     entries, (starts, rows, _) = own.values, own.matrix
     for g in team:
@@ -78,10 +78,10 @@ def guard(
 def factorise(
     team: Integers, fronts: Fronts, own: Structure, diagonal: Floats, out: Numbers, stack: Stack, base: int
 ) -> None:
-    """`base` is where this thread's part of the stack starts."""
+    """Assemble and factorise a team's frontal matrices. `base` is the start of this thread's stack."""
     entries, matrix, (starts, _, places), (handed, _, onward) = own
     values, inverse, waiting = out.values, out.inverse, stack.values
-    front = np.empty(SMALL_FRONT**2)  # a column in each line. What is read is cleared, so it ends empty.
+    front = np.empty(SMALL_FRONT**2)  # column-major; entries are cleared as they are read
     front[:] = 0.0
     for g in team:
         if fronts.panels[g] != fronts.panels[g + 1]:
@@ -92,10 +92,8 @@ def factorise(
         for c in range(fronts.eldest[g], fronts.eldest[g + 1]):
             child = fronts.children[c]
             begin, stop = u(handed[child]), u(handed[child + 1])
-            at, square = (
-                stack.at[child] + u(base * stack.inside[child]),
-                fronts.panels[child] != fronts.panels[child + 1],
-            )
+            at = stack.at[child] + u(base * stack.inside[child])
+            square = fronts.panels[child] != fronts.panels[child + 1]
             for a in range(begin, stop):
                 line, at = u(onward[a]) * size, at + (a - begin) * u(square)
                 for k in range(a, stop):
@@ -126,7 +124,7 @@ def factorise(
 
 @compiled
 def _pivot(update: float, diagonal: float) -> float:
-    """The inverse. Exactly, the update has the diagonal's sign; with the other it is all rounding error."""
+    """Return the pivot's inverse. An update of the wrong sign is rounding error, so its sign is flipped."""
     return 1.0 / (diagonal + (abs(update) if diagonal > 0 else -abs(update)))
 
 
@@ -134,7 +132,7 @@ def _pivot(update: float, diagonal: float) -> float:
 def _factorise_dense(
     g: int, fronts: Fronts, own: Structure, diagonal: Floats, out: Numbers, stack: Stack, base: int
 ) -> None:
-    """The children's parts of the remainder are added last, so that BLAS need not read it first."""
+    """Factorise a dense front. Children are added to its update matrix last, so BLAS need not read it."""
     first, end, matrix = signed(fronts.starts[g]), signed(fronts.starts[g + 1]), own.matrix
     pivots, handed = end - first, signed(own.remainders.starts[g + 1]) - own.remainders.starts[g]
     size, panel, positives = pivots + handed, out.panels[fronts.panels[g] : fronts.panels[g + 1]], 0
@@ -164,7 +162,7 @@ def _extend_add(
     target: Floats,
     part: tuple[int, int, int],
 ) -> None:
-    """Add the children's columns with places from `low` to `high` to `target`, whose corner is at `low`."""
+    """Extend-add the children's update matrices to `target`, for the front's columns `low` to `high`."""
     (low, high, height), onward, waiting = part, remainders.places, stack.values
     for c in range(fronts.eldest[g], fronts.eldest[g + 1]):
         child = fronts.children[c]
@@ -184,7 +182,7 @@ def _extend_add(
 
 @compiled
 def _eliminate(panel: Floats, size: int, positives: int, diagonal: Floats, inverse: Floats) -> None:
-    """Recursive Cholesky, unrolled: each run of blocks that ends updates as many blocks after it."""
+    """Factorise a dense panel by recursive Cholesky, unrolled into a loop over blocks of columns."""
     pivots, address = len(diagonal), signed(panel.ctypes.data)
     for first in range(0, pivots, _BLOCK):
         end = min(first + _BLOCK, pivots)
@@ -206,24 +204,9 @@ def _eliminate(panel: Floats, size: int, positives: int, diagonal: Floats, inver
             middle, target = min(max(positives, end - run), end), address + _BYTES * (end * size + end)
             for begin, stop, sign in ((end - run, middle, -1.0), (middle, end, 1.0)):
                 if begin < stop:
-                    rows, source = size - end, address + _BYTES * (begin * size + end)
-                    gemm(
-                        (
-                            PLAIN,
-                            TURNED,
-                            rows,
-                            min(run, pivots - end),
-                            stop - begin,
-                            sign,
-                            source,
-                            size,
-                            source,
-                            size,
-                            1.0,
-                            target,
-                            size,
-                        )
-                    )
+                    m, n, inner = size - end, min(run, pivots - end), stop - begin
+                    source = address + _BYTES * (begin * size + end)
+                    gemm((PLAIN, TURNED, m, n, inner, sign, source, size, source, size, 1.0, target, size))
 
 
 @compiled
@@ -241,10 +224,8 @@ def forward(
                     at += u(1)
             continue
         pivots, begin, count = end - first, u(handed[g]), u(handed[g + 1]) - u(handed[g])
-        panel, part = (
-            numbers.panels.ctypes.data + u(_BYTES) * fronts.panels[g],
-            vector.ctypes.data + u(_BYTES) * first,
-        )
+        panel = numbers.panels.ctypes.data + u(_BYTES) * fronts.panels[g]
+        part = vector.ctypes.data + u(_BYTES) * first
         size, below = pivots + count, panel + u(_BYTES) * pivots
         trsv((LOWER, PLAIN, PLAIN, pivots, panel, size, part, 1))
         gemv((PLAIN, count, pivots, 1.0, below, size, part, 1, 0.0, work.ctypes.data, 1))
@@ -269,10 +250,8 @@ def backward(
                 vector[end] = vector[end] * inverse[end] - total
             continue
         pivots, begin, count = end - first, u(handed[g]), u(handed[g + 1]) - u(handed[g])
-        panel, part = (
-            numbers.panels.ctypes.data + u(_BYTES) * fronts.panels[g],
-            vector.ctypes.data + u(_BYTES) * first,
-        )
+        panel = numbers.panels.ctypes.data + u(_BYTES) * fronts.panels[g]
+        part = vector.ctypes.data + u(_BYTES) * first
         size, below = pivots + count, panel + u(_BYTES) * pivots
         for k in range(count):
             work[k] = vector[outer[begin + k]]

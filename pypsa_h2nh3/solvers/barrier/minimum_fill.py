@@ -72,7 +72,7 @@ def minimum_fill(starts: Integers, neighbours: Integers, free: int) -> tuple[Int
 
 @compiled
 def _enqueue(nodes: Integers, queue: Integers, v: int, joined: int) -> int:
-    """By the root of its fill for each node that it stands for. `joined` neighbours are a clique already."""
+    """Queue `v` by the root of its fill per merged node, and return that score. `joined` form a clique."""
     fill = max(float(nodes[v, _DEGREE]) ** 2 - float(joined) ** 2, 0.0)
     score = int(2 * np.sqrt(fill / nodes[v, _WEIGHT]))
     nodes[v, _SCORE], nodes[v, _NEXT], nodes[v, _PREVIOUS] = score, queue[score], -1
@@ -95,7 +95,7 @@ def _dequeue(nodes: Integers, queue: Integers, v: int) -> None:
 
 @compiled
 def _form_element(nodes: Integers, pool: Integers, pivot: int, end: int) -> int:
-    """Append all that the pivot touches to the pool, and absorb its elements. Returns the pool's new end."""
+    """Append the pivot's new element to the pool, absorbing its old ones, and return the pool's new end."""
     nodes[pivot, _WEIGHT], begin = 0, nodes[pivot, _BEGIN]
     for k in range(nodes[pivot, _ELEMENTS] + 1):
         if k < nodes[pivot, _ELEMENTS]:
@@ -116,7 +116,7 @@ def _form_element(nodes: Integers, pool: Integers, pivot: int, end: int) -> int:
 def _update_lists(
     nodes: Integers, pool: Integers, pivot: int, first: int, end: int, free: int, hashed: Integers
 ) -> None:
-    """Drop what the new element covers from its members' lists, and leave their degrees outside it."""
+    """Prune the lists of the new element's members, and compute their degrees outside that element."""
     for v in pool[first:end]:
         for at in range(nodes[v, _BEGIN], nodes[v, _BEGIN] + nodes[v, _ELEMENTS]):
             element = pool[at]
@@ -149,7 +149,7 @@ def _update_lists(
 
 @compiled
 def _merge_twins(nodes: Integers, pool: Integers, first: int, end: int, free: int, hashed: Integers) -> None:
-    """Merge the members of the new element that have the same lists."""
+    """Merge the new element's indistinguishable members into supervariables."""
     for member in pool[first:end]:
         if nodes[member, _WEIGHT] == 0:
             continue
@@ -177,6 +177,6 @@ def _merge_twins(nodes: Integers, pool: Integers, first: int, end: int, free: in
 
 @compiled
 def _absorb(nodes: Integers, v: int, other: int) -> None:
-    """`other` will be eliminated right after `v`."""
+    """Merge `other` into `v`, so that it is eliminated right after `v`."""
     nodes[nodes[v, _LAST_TWIN], _TWIN], nodes[v, _LAST_TWIN] = other, nodes[other, _LAST_TWIN]
     nodes[other, _WEIGHT] = 0

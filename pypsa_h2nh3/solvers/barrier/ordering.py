@@ -1,4 +1,4 @@
-"""The order in which to eliminate the columns and rows of a linear problem, so that little fills in.
+"""A fill-reducing ordering of the KKT matrix, whose *lines* are the problem's columns and rows.
 
 It is a nested dissection along time, in four parts:
 
@@ -32,7 +32,7 @@ _BATCH = 30_000  # nodes that a thread orders at a time
 
 
 class _Graph(NamedTuple):
-    """What is left after the first part. A node that goes last has no `segment`."""
+    """The graph left after the first part is eliminated. A node that goes last has `segment` -1."""
 
     starts: Integers
     neighbours: Integers
@@ -43,7 +43,7 @@ class _Graph(NamedTuple):
 def order(
     matrix: sparse.csr_array, inequality: Flags, timeline: Timeline | None, each: Map = map
 ) -> tuple[Integers, int]:
-    """The order, with the columns numbered first and then the rows, and the lines in its last part."""
+    """Return the ordering, with columns numbered before rows, and the size of its last part."""
     first, nodes, graph = _reduced(matrix, inequality, timeline)
     stretch, level = _dissect(graph, _best_length(graph))
     inner = np.flatnonzero(level == 0)
@@ -57,7 +57,7 @@ def order(
 def _reduced(
     matrix: sparse.csr_array, inequality: Flags, timeline: Timeline | None
 ) -> tuple[Integers, Integers, _Graph]:
-    """The lines that go first, the others, and the graph of those."""
+    """Return the lines that are eliminated first, the remaining lines, and the graph of the latter."""
     width = matrix.shape[1]
     pattern = sparse.csr_array((np.ones(matrix.nnz, bool), matrix.indices, matrix.indptr), matrix.shape)
     short = inequality & (np.diff(matrix.indptr) <= SHORT)
@@ -87,7 +87,7 @@ def _reduced(
 
 @compiled
 def _row_times(starts: Integers, columns: Integers, segment: Integers, step: Integers) -> Integers:
-    """A row's segment and step are its latest column's. A sum over many snapshots has none."""
+    """Give each row the segment and step of its latest column. A sum over many snapshots gets segment -1."""
     times = np.full((2, len(starts) - 1), -1, np.int32)
     for row in range(len(starts) - 1):
         moves = 0
@@ -106,14 +106,14 @@ def _best_length(graph: _Graph) -> int:
     for length in LENGTHS:
         if length >= steps and not works:
             return length
-        works[length] = _work(graph, length, steps)
+        works[length] = _work(graph, length)
         if length >= steps or works[length] > _PATIENCE * min(works.values()):
             break
     return min(works, key=works.__getitem__)
 
 
-def _work(graph: _Graph, length: int, steps: int) -> float:
-    """Of an iteration, in flops, as counted on a few stretches that are spread over the model."""
+def _work(graph: _Graph, length: int) -> float:
+    """Estimate an iteration's flops for this stretch length, from a sample of the stretches."""
     stretch, level = _dissect(graph, length)
     inner = np.flatnonzero(level == 0)
     filled = np.flatnonzero(np.bincount(stretch[inner]))
@@ -143,7 +143,7 @@ def _dissect(graph: _Graph, length: int) -> tuple[Integers, Integers]:
 
 @compiled
 def _levels(starts: Integers, neighbours: Integers, stretch: Integers) -> Integers:
-    """An edge between two stretches puts into a separator the end that has more such edges."""
+    """Return each node's separator level. Of an edge between stretches, the end with more is a separator."""
     crossing, level = np.zeros(len(stretch), np.int64), np.zeros(len(stretch), np.int64)
     for v in range(len(stretch)):
         for other in neighbours[starts[v] : starts[v + 1]]:
@@ -164,7 +164,7 @@ def _levels(starts: Integers, neighbours: Integers, stretch: Integers) -> Intege
 def _within_stretches(
     graph: _Graph, inner: Integers, stretch: Integers, each: Map
 ) -> tuple[Integers, Integers]:
-    """`inner`, which is sorted by stretch, in the order of elimination, and each one's entries."""
+    """Order `inner`, which is sorted by stretch, within each stretch. Also return the column counts."""
     ends = np.r_[0, np.flatnonzero(np.diff(stretch[inner])) + 1, len(inner)]
     batches = np.unique(np.r_[np.searchsorted(ends, np.arange(0, len(inner), _BATCH)), len(ends) - 1])
     found, counts = inner.copy(), np.zeros(len(inner), np.int32)
@@ -185,7 +185,7 @@ def _within_stretches(
 def _subgraph(
     starts: Integers, neighbours: Integers, nodes: Integers, local: Integers
 ) -> tuple[Integers, Integers]:
-    """These nodes, then their other neighbours as a halo. `local` is a workspace that holds -1."""
+    """Return the subgraph of `nodes`, with their other neighbours as a halo. `local` is scratch, all -1."""
     size, edges = len(nodes), 0
     for k, v in enumerate(nodes):
         local[v], edges = k, edges + starts[v + 1] - starts[v]
@@ -215,7 +215,7 @@ def _subgraph(
 
 
 def _last(graph: _Graph, last: Flags) -> Integers:
-    """By minimum fill, as if each segment had joined all the nodes that it touches."""
+    """Order the `last` nodes by minimum fill, treating each segment's neighbours as a clique."""
     nodes, size = np.flatnonzero(last), len(last)
     if not nodes.size:
         return nodes

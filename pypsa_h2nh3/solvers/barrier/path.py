@@ -1,4 +1,4 @@
-"""Follow the central path of a linear problem, and offer answers on the way. `point` has the notation."""
+"""The barrier method's main loop, which yields candidate solutions. `point.py` defines the notation."""
 
 from __future__ import annotations
 
@@ -16,12 +16,12 @@ from pypsa_h2nh3.solvers.barrier.factor import Factor
 from pypsa_h2nh3.solvers.barrier.point import Measures, Point
 from pypsa_h2nh3.solvers.barrier.teams import Sweeps
 from pypsa_h2nh3.solvers.monitor import Monitor, State, Step
-from pypsa_h2nh3.solvers.piqp_solver import Recipe, Target
+from pypsa_h2nh3.solvers.piqp_solver import Iterate, Recipe, Target
 from pypsa_h2nh3.solvers.problem import Flags, Floats
 
 _QUANTITY = 10.0  # at the start, where the typical quantity is 1
 _FAR = 1e3  # a demand beyond this for each entry of its row, such as a fuel stock, sets the start instead
-_PATIENCE, _LAST_PATIENCE = 25, 8  # iterations without progress, while the products are large and tiny
+_PATIENCE, _LAST_PATIENCE = 25, 8  # iterations without progress, at large and at tiny complementarity
 _MORE, _LEAST_MORE = 0.25, 8  # of the iterations so far, that a costly run spends once the gap is enough
 _LONG_WAY = 1e-3
 _RUNAWAY = 1e3  # by which an objective must outgrow all that it could be, to be taken for a ray
@@ -35,21 +35,11 @@ class Units:
     factor: float
 
 
-@dataclass(frozen=True)
-class Offer:
-    """A point near the path, unchecked. `Iterate` lists the verdicts."""
-
-    verdict: str
-    x: Floats
-    y: Floats
-    iterations: int
-
-
 class Path:
-    """`free` marks the columns without a lower bound of zero, and `equal` the rows without a slack."""
+    """An LP in standard form. `free` marks the columns without a bound, and `equal` the equality rows."""
 
     def __init__(self, analysis: Analysis, sides: Floats, free: Flags, equal: Flags, demand: float) -> None:
-        """`demand` is the most that a row asks of each of its entries."""
+        """Store the problem. `demand`, the largest required side per entry of a row, can set the start."""
         self._analysis, self._sides = analysis, sides
         self._kind = np.r_[1 + free, -1 - equal].astype(np.int8)[analysis.order]
         self._start = demand if demand > _FAR else _QUANTITY
@@ -58,15 +48,15 @@ class Path:
 
     def follow(
         self, cost: Floats, units: Units, recipe: Recipe, target: Target, threads: int, monitor: Monitor
-    ) -> Iterator[Offer]:
-        """It goes on for as long as the caller asks for more. The last offer says why it cannot."""
+    ) -> Iterator[Iterate]:
+        """Yield candidates for as long as the caller asks. The last one's verdict says why it stopped."""
         own, f = self._analysis, np.r_[cost, -self._sides][self._analysis.order]
         form = zlib.crc32(f.data, zlib.crc32(own.order.data, zlib.crc32(repr(recipe).encode())))
 
-        def offer(verdict: str) -> Offer:
+        def offer(verdict: str) -> Iterate:
             found = np.empty_like(f)
             found[own.order] = point.projected() if near else point.p[: len(f)]
-            return Offer(verdict, found[: len(cost)], found[len(cost) :], number)
+            return Iterate(verdict, found[: len(cost)], found[len(cost) :], number)
 
         with threads_map(threads) as each:
             point = Point(self._kind, f, Factor(own, each, threads), Sweeps(len(f), each), self._start)
@@ -92,7 +82,7 @@ class Path:
                 point.advance(now.products, sizes, own.correctors)
 
     def _regularisation(self, point: Point, now: Measures, units: Units, recipe: Recipe) -> steps.Pair:
-        """It is a price over a quantity, and follows their sizes: the mean cost may be that of shedding."""
+        """Return the primal and dual regularisation, scaled to the iterate: shedding skews the mean cost."""
         quantity = 1.0
         if self._start > _QUANTITY and self._sample.size:
             quantity = max(float(np.median(point.p[self._sample])) / _QUANTITY, 1.0)
@@ -102,7 +92,7 @@ class Path:
 
 
 class _Watch:
-    """Says when an iterate is worth a check, and when the path has come to an end."""
+    """The termination test: decides when an iterate is worth checking, and when the method has stalled."""
 
     def __init__(self, units: Units, recipe: Recipe, target: Target, first: int) -> None:
         self._units, self._recipe, self._target = units, recipe, target
@@ -112,7 +102,7 @@ class _Watch:
         self.near = False
 
     def verdict(self, number: int, now: Measures) -> str:
-        """Empty if there is nothing to offer."""
+        """Return the iterate's verdict, or an empty string to continue without offering it."""
         units, target = self._units, self._target
         if not np.isfinite(now.products + now.primal + now.dual):
             self.near = False
@@ -120,7 +110,7 @@ class _Watch:
         scale = max(abs(now.primal + units.offset), min(units.factor, 1.0))
         gap = max(abs(now.primal - now.dual), now.products) / scale
         self.near = gap <= target.enough and now.rows <= self._recipe.residual
-        # Far from the end the gap can rise for long while the products fall.
+        # Far from the optimum the gap can rise for long while complementarity falls.
         late = now.products <= min(target.aim, 1e-7) * scale
         if (progress := gap + now.rows if late else 1e30 * now.products) < 0.9 * self._milestone:
             self._milestone, self._since = progress, number
@@ -141,7 +131,7 @@ class _Watch:
         return ""
 
     def _runaway(self, now: Measures) -> str:
-        """With a plan and a bound to be found, the dual objective stays below the primal one, or near it."""
+        """Report suspected infeasibility when the dual objective rises far above the primal one."""
         self._least = min(self._least, abs(now.primal) + abs(now.dual) + now.products)
         if now.dual - now.primal <= self._ray * self._least:
             return ""

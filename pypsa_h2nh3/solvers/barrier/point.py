@@ -15,28 +15,28 @@ from pypsa_h2nh3.solvers.barrier.factor import Factor
 from pypsa_h2nh3.solvers.barrier.teams import Sweeps
 from pypsa_h2nh3.solvers.problem import Floats
 
-_LEAST_GAIN = 0.02  # that a corrector of Gondzio's must add to the two steps, to earn another
+_LEAST_GAIN = 0.02  # that a Gondzio corrector must add to the step lengths for another to be tried
 _SPREAD = 5.0  # by which a product may differ from their mean without being corrected
 _CAUTIOUS, _BOLD = 0.9, 0.99  # the share of the way to the boundary, after a short and a long step
 
 
 class Measures(NamedTuple):
-    products: float  # their sum
+    products: float  # total complementarity
     primal: float
     dual: float
-    rows: float  # the worst relative residual
-    columns: float
+    rows: float  # the worst relative primal residual
+    columns: float  # and dual residual
 
 
 class Point:
-    """`(p, q)`, the direction `(dp, dq)`, and a correction `(ep, eq)` of that."""
+    """The iterate `(p, q)`, the search direction `(dp, dq)`, and a corrector `(ep, eq)` to that direction."""
 
     def __init__(self, kind: steps.Kinds, f: Floats, factor: Factor, sweep: Sweeps, quantity: float) -> None:
-        """It starts with every column at `quantity`."""
+        """Build the starting point, with every bounded column at `quantity`."""
         self._kind, self._f, self._factor, self._sweep = kind, f, factor, sweep
         self.p, self._dp, self._ep = (factor.vector() for _ in range(3))
         signed, column = np.abs(kind) == 1, kind > 0
-        # A far limit starts with its whole slack and next to no price, so that it does not pull at the rest.
+        # A far limit starts with its whole slack and a dual near zero, so that it does not distort the rest.
         q = np.where(column, np.maximum(f, 1.0), np.maximum(-f, quantity))
         self.p[: len(f)] = signed * np.where(column, quantity, quantity / q)
         self.q, self._dq, self._eq = signed * q, np.zeros_like(f), np.zeros_like(f)
@@ -45,26 +45,26 @@ class Point:
         self._pairs = max(int(signed.sum()), 1)
 
     def measure(self) -> Measures:
-        """It leaves `f` plus the matrix times `p` in `dp`, which `advance` and `projected` need."""
+        """Return objectives and residuals. Leaves `f + KKT · p` in `dp` for `advance` and `projected`."""
         self._sweep(np.copyto, self._dp, self._f)
         self._factor.multiply(self.p, self._dp)
         found = np.array(self._sweep(steps.measure, self._kind, self._f, self.p, self.q, self._dp))
         return Measures(*found[:, :3].sum(axis=0).tolist(), *found[:, 3:].max(axis=0).tolist())
 
     def projected(self) -> Floats:
-        """`p` after a whole step towards feasibility alone, by the last factor.
+        """Return `p` after a full Newton step on the residuals alone, with the last factorisation.
 
         Along the path the residuals fall only as fast as the gap does. This removes them many digits sooner.
         """
         found = self.p[: len(self._f)].copy()
-        for side in (1, -1):  # apart, since a rounding error in a price would move a plan far along a tie
+        for side in (1, -1):  # separately, since an error in a dual would move a degenerate primal far
             self._sweep(steps.residuals, self._kind, side, self.q, self._dp, self._ep)
             self._factor.solve(self._ep)
             np.add(found, self._ep[: len(found)], out=found, where=side * self._kind < 0)
         return found
 
     def advance(self, products: float, regularisation: steps.Pair, correctors: int) -> None:
-        """One iteration. `regularisation` is that of the columns and of the rows."""
+        """Take a Mehrotra predictor-corrector step, with up to `correctors` Gondzio correctors."""
         sweep, state, correction = self._sweep, self._state, (self._ep, self._eq)
         sweep(steps.linearise, *state, *regularisation, self._ep)
         self._factor.update(self._ep, self._equality)
@@ -86,7 +86,7 @@ class Point:
         sweep(steps.add, *state, *lengths)
 
     def _correct(self, primal: float, dual: float) -> tuple[float, float]:
-        """Add as much of the correction as lengthens each of these steps most, and return the new steps."""
+        """Add the corrector with the weights that give the longest steps, and return those step lengths."""
         self._factor.solve(self._ep)
         lengths, weights = [primal, dual], [0.0, 0.0]
         options = np.min(self._sweep(steps.reaches, *self._state, self._ep, self._eq), axis=0).tolist()

@@ -1,4 +1,4 @@
-"""A linear problem in the form that `Path` takes, and its answers in the problem's own terms."""
+"""The barrier solver's interface: scale an LP into standard form, and map the iterates back."""
 
 from __future__ import annotations
 
@@ -41,7 +41,7 @@ class Barrier:
         return self._stage
 
     def _standard_form(self, scaled: Problem) -> tuple[sparse.csr_array, Floats, Flags, Flags]:
-        """Each column is measured from its bound nearest to zero. Its other bound becomes a row."""
+        """Return the standard form: each column is shifted to its bound nearest zero, the other is a row."""
         low, high = np.isfinite(scaled.lower), np.isfinite(scaled.upper)
         down = np.abs(scaled.upper) < np.abs(scaled.lower)
         self._signs = np.where(down, -1.0, 1.0)
@@ -49,10 +49,8 @@ class Barrier:
         used, equal = scaled.matrix @ self._origin, scaled.row_lower == scaled.row_upper
         ceilings = np.flatnonzero(np.isfinite(scaled.row_upper))
         floors = np.flatnonzero(np.isfinite(scaled.row_lower) & ~equal)
-        self._rows, self._turned = (
-            np.r_[ceilings, floors],
-            np.repeat([1.0, -1.0], [len(ceilings), len(floors)]),
-        )
+        self._rows = np.r_[ceilings, floors]
+        self._turned = np.repeat([1.0, -1.0], [len(ceilings), len(floors)])
         rows = sparse.diags_array(self._turned) @ scaled.matrix[self._rows] @ sparse.diags_array(self._signs)
         boxed = sparse.eye_array(len(low), format="csr")[low & high]
         sides = (scaled.row_upper - used)[ceilings], (used - scaled.row_lower)[floors]
@@ -66,13 +64,13 @@ class Barrier:
     def solve(
         self, cost: Floats, recipe: Recipe, target: Target, constant: float, monitor: Monitor = SILENT
     ) -> Iterator[Iterate]:
-        """Ever more exact answers. Gaps are relative to the objective with `constant` added."""
+        """Yield increasingly accurate iterates. Gaps are relative to the objective plus `constant`."""
         rows, columns = self._scaling.rows, self._scaling.columns
         cost = cost * columns * self._signs
         size = np.abs(cost).mean()
         factor = recipe.cost_size / size if size > 0 else 1.0
         units = Units((constant + cost @ (self._signs * self._origin)) * factor, factor)
         for end in self.prepare().follow(cost * factor, units, recipe, target, self._threads, monitor):
-            dual = -np.bincount(self._rows, self._turned * end.y[: len(self._rows)], len(rows))
-            primal = self._origin + self._signs * end.x
+            dual = -np.bincount(self._rows, self._turned * end.dual[: len(self._rows)], len(rows))
+            primal = self._origin + self._signs * end.primal
             yield Iterate(end.verdict, primal * columns, dual * rows / factor, end.iterations)

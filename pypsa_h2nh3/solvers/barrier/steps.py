@@ -1,6 +1,6 @@
-"""The sweeps over all columns and rows that make up an iteration. `point` explains the notation.
+"""Compiled vector operations of one barrier iteration. `point.py` defines the notation.
 
-`kind` is 1 for a column, -1 for a row, and twice that if `p` has no sign and so `q` is zero.
+`kind` is 1 for a column and -1 for a row. It is 2 for a free column and -2 for an equality, where `q` is 0.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ WEIGHTS = (1.0, 1.5, 0.5)  # with which a correction is tried
 def measure(
     kind: Kinds, f: Floats, p: Floats, q: Floats, wanted: Floats
 ) -> tuple[float, float, float, float, float]:
-    """The sum of the products, both objectives, and the worst relative residual of a row and of a column."""
+    """Return the complementarity, both objectives, and the worst relative primal and dual residuals."""
     products = primal = dual = rows = columns = 0.0
     for i in range(len(p)):
         column = kind[i] > 0
@@ -36,7 +36,7 @@ def measure(
 
 @compiled
 def residuals(kind: Kinds, side: int, q: Floats, wanted: Floats, out: Floats) -> None:
-    """The right-hand side of a step that removes those of the columns (1) or rows (-1), and no more."""
+    """Write the right-hand side that removes only the dual (`side` 1) or the primal (-1) residuals."""
     for i in range(len(q)):
         out[i] = side * q[i] - wanted[i] if side * kind[i] > 0 else 0.0
 
@@ -45,7 +45,7 @@ def residuals(kind: Kinds, side: int, q: Floats, wanted: Floats, out: Floats) ->
 def linearise(
     kind: Kinds, p: Floats, q: Floats, dp: Floats, dq: Floats, columns: float, rows: float, diagonal: Floats
 ) -> None:
-    """The diagonal with its two regularisations, and the predictor's right-hand side."""
+    """Write the regularised KKT diagonal, and turn `dp` into the predictor's right-hand side."""
     for i in range(len(p)):
         ratio = q[i] / p[i] if abs(kind[i]) == 1 else 0.0
         diagonal[i] = ratio + columns if kind[i] > 0 else -ratio - rows
@@ -54,7 +54,7 @@ def linearise(
 
 @compiled
 def predict(kind: Kinds, p: Floats, q: Floats, dp: Floats, dq: Floats) -> Pair:
-    """Complete the predictor, which takes every product to zero, and return its longest steps."""
+    """Compute `dq` of the affine-scaling predictor, and return the longest primal and dual steps."""
     primal = dual = 1e-9
     for i in range(len(p)):
         signed, column = abs(kind[i]) == 1, kind[i] > 0
@@ -69,9 +69,9 @@ def predict(kind: Kinds, p: Floats, q: Floats, dp: Floats, dq: Floats) -> Pair:
 def reaches(
     kind: Kinds, p: Floats, q: Floats, dp: Floats, dq: Floats, ep: Floats, eq: Floats
 ) -> tuple[Pair, Pair, Pair]:
-    """The longest steps along `d + weight · e` for each of the `WEIGHTS`.
+    """Return the longest primal and dual steps along `d + weight · e`, for each of the `WEIGHTS`.
 
-    It first turns `eq`, a change of the products, into the change of `q` that goes with `ep`.
+    It also converts `eq` from a change of the products `p q` into the change of `q` that goes with `ep`.
     """
     w0, w1, w2 = WEIGHTS
     x0 = x1 = x2 = y0 = y1 = y2 = 1e-9
@@ -95,7 +95,7 @@ def add(kind: Kinds, p: Floats, q: Floats, dp: Floats, dq: Floats, primal: float
 
 @compiled
 def products(kind: Kinds, p: Floats, q: Floats, dp: Floats, dq: Floats, primal: float, dual: float) -> float:
-    """Their sum after these steps."""
+    """Return the total complementarity after steps of these lengths."""
     total = 0.0
     for i in range(len(p)):
         own, other = (primal, dual) if kind[i] > 0 else (dual, primal)
@@ -107,7 +107,7 @@ def products(kind: Kinds, p: Floats, q: Floats, dp: Floats, dq: Floats, primal: 
 def second_order(
     kind: Kinds, p: Floats, q: Floats, dp: Floats, dq: Floats, centre: float, ep: Floats, eq: Floats
 ) -> None:
-    """Mehrotra's corrector: its right-hand side in `ep`, and its change of the products in `eq`."""
+    """Write Mehrotra's corrector: the right-hand side to `ep`, and the change of `p q` to `eq`."""
     for i in range(len(p)):
         eq[i] = centre - dp[i] * dq[i]
         ep[i] = np.float64(kind[i]) * eq[i] / p[i] if abs(kind[i]) == 1 else 0.0
@@ -127,7 +127,7 @@ def centring(
     ep: Floats,
     eq: Floats,
 ) -> None:
-    """Gondzio's corrector, as above: it moves the products that these steps would leave out of range."""
+    """Write Gondzio's corrector to `ep` and `eq`. It moves the trial step's `p q` into `[low, high]`."""
     for i in range(len(p)):
         own, other = (primal, dual) if kind[i] > 0 else (dual, primal)
         product = (p[i] + own * dp[i]) * (q[i] + other * dq[i])

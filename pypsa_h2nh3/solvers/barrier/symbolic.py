@@ -1,8 +1,8 @@
-"""Where a factor has entries, and how its columns are grouped into fronts.
+"""Symbolic factorisation: the factor's sparsity pattern, and its supernodes, here called *fronts*.
 
-A front eliminates a run of columns that ends in their common ancestor. Its rows are those columns, then the
-rows of that ancestor, which are its remainder. A *dense* front stores its columns in full, for BLAS. Any
-other is small, and stores no zeros.
+A front eliminates consecutive columns that end in their common ancestor in the elimination tree. Its frontal
+matrix has their rows and then that ancestor's, which form its update matrix, or *remainder*. A *dense* front
+stores its columns in full, for BLAS. The others are *small*, and store no zeros.
 """
 
 from __future__ import annotations
@@ -19,12 +19,12 @@ from pypsa_h2nh3.solvers.problem import Flags, Floats, Integers
 SMALL_FRONT = 56  # rows of a front that stays in the processor's first cache; at most 63
 LONG_COLUMN = 36  # entries, from which a column belongs to a dense front
 LARGEST_FRONT = 2**16 - 1
-# In flops that take as long: an iteration's passes over an entry, handing one on, and the calls of a front.
+# Overheads in equivalent flops: for each factor entry, each entry of an update matrix, and each dense front.
 PER_ENTRY, _PER_HANDED, _PER_FRONT = 300, 60, 150_000
 
 
 class Pattern(NamedTuple):
-    """Lists of rows. `places` are their positions within a front."""
+    """Row indices in compressed form. `places` are their positions within a frontal matrix."""
 
     starts: Integers
     rows: Integers
@@ -32,12 +32,12 @@ class Pattern(NamedTuple):
 
 
 class Fronts(NamedTuple):
-    """Front `g` eliminates the columns from `starts[g]` to `starts[g + 1]`."""
+    """The supernodes and their assembly tree. Front `g` eliminates columns `starts[g]` to `starts[g + 1]`."""
 
     starts: Integers
     panels: Integers  # where its dense columns are stored; it is dense if they take any room
     eldest: Integers  # where its part of `children` starts
-    children: Integers  # the fronts that hand it their remainders
+    children: Integers  # the fronts whose update matrices it assembles
 
 
 class Outline(NamedTuple):
@@ -51,7 +51,7 @@ class Outline(NamedTuple):
     dense: Flags
 
     def work(self) -> Integers:
-        """What each front costs in an iteration, in flops that take as long."""
+        """Return each front's cost in one iteration, in equivalent flops."""
         starts = self.fronts.starts.astype(np.int64)
         small = np.add.reduceat(15 * (self.counts + 30) * (self.counts + 2), starts[:-1])
         return np.where(self.dense, _dense_work(np.diff(starts), self.handed), small).astype(np.int64)
@@ -67,9 +67,9 @@ class Structure(NamedTuple):
 
 
 def outline(graph: sparse.csr_array, order: Integers, positives: int) -> Outline:
-    """`graph` is symmetric, and the pivots of its first `positives` lines are positive.
+    """Postorder the elimination tree, which keeps the fill of `order`, and find the supernodes.
 
-    The order found fills in as the given one does.
+    `graph` is symmetric, and the pivots of its first `positives` lines are positive.
     """
     order, parent, counts = postordered(*_arrays(graph), order.astype(np.int32))
     long = counts >= LONG_COLUMN
@@ -130,7 +130,7 @@ def _dense_work(pivots: Integers, handed: Integers) -> Floats:
 
 @compiled
 def _joins(parent: Integers, counts: Integers, long: Flags) -> Flags:
-    """Which columns share their parent's front: a long one if that saves work, a short one if it fits."""
+    """Flag the columns to amalgamate with their parent: long ones if it saves work, short ones that fit."""
     size = len(parent)
     joins, pivots = np.empty(size, np.bool_), np.empty(size, np.int32)
     longest, sibling = np.empty(size, np.int32), np.empty(size, np.int32)
@@ -200,7 +200,7 @@ def _list_rows(
     matrix: Pattern,
     remainders: Pattern,
 ) -> None:
-    """A row is in the remainder of every front on the way from one of its entries to its own front."""
+    """List the rows of the permuted matrix, and of each update matrix by walking up the assembly tree."""
     free, seen, filled = remainders.starts.copy(), above.copy(), 0
     seen[:] = -1
     for line in range(len(order)):
@@ -220,14 +220,12 @@ def _list_rows(
 
 @compiled
 def _place_rows(fronts: Fronts, matrix: Pattern, factor: Pattern, remainders: Pattern) -> None:
-    """Fill in all places, and the small fronts' rows. A column's rows there are the bits of one number."""
+    """Fill in all `places`, and the small fronts' rows, whose column patterns are built as bit masks."""
     place, bits = np.empty(fronts.starts[-1], np.uint16), np.empty(SMALL_FRONT + 1, np.int64)
     for g in range(len(fronts.starts) - 1):
         first, end, handed = signed(fronts.starts[g]), signed(fronts.starts[g + 1]), remainders.starts[g]
-        size, small = (
-            end - first + remainders.starts[g + 1] - handed,
-            fronts.panels[g] == fronts.panels[g + 1],
-        )
+        size = end - first + remainders.starts[g + 1] - handed
+        small = fronts.panels[g] == fronts.panels[g + 1]
         for k in range(size):
             place[first + k if first + k < end else remainders.rows[handed + first + k - end]] = k
             bits[min(k, SMALL_FRONT)] = 0

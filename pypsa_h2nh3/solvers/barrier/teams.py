@@ -24,7 +24,7 @@ _APART = 8  # unused slots between two teams', so that they write to different c
 
 
 class Schedule(NamedTuple):
-    """A team has whole subtrees of the fronts that earlier waves left. A wave's teams work side by side."""
+    """The parallel schedule. A *team* is a task of whole subtrees. The teams of a *wave* run at once."""
 
     waves: Sequence[Sequence[Integers]]
     inside: Flags  # the fronts whose parent is in their own team
@@ -34,9 +34,9 @@ class Schedule(NamedTuple):
 
 
 class Slots(NamedTuple):
-    """A team neither reads nor writes a vector's entries of later waves.
+    """Private vector entries for each team, so that threads never share the entries of later waves.
 
-    It has slots of its own for them, which follow the vector's `size` entries and stand for those in `outer`.
+    The slots follow the vector's `size` entries, and stand for the entries listed in `outer`.
     """
 
     size: int
@@ -72,7 +72,7 @@ def schedule(own: Outline) -> Schedule:
 
 
 def _first_wave(above: Integers, work: Integers) -> tuple[Flags, Integers]:
-    """The fronts to start with, and the team of each."""
+    """Select the subtrees of the next wave. Return a mask of their fronts, and the team of each."""
     below, total = subtree_sums(above, work), int(work.sum())
     count = int(np.clip(total // LEAST_WORK, 1, TEAMS))
     large = np.flatnonzero(below > _LIMITS[-1] * total)
@@ -92,15 +92,13 @@ def _first_wave(above: Integers, work: Integers) -> tuple[Flags, Integers]:
 
 @compiled
 def _stack(fronts: Integers, above: Integers, inside: Flags, sizes: Integers, at: Integers) -> int:
-    """Set `at` for one team, and return the room needed.
+    """Set `at`, the stack offsets of one team's update matrices, and return the stack's size.
 
-    A front writes its remainder while its children's still wait. So generations take turns at the two ends.
+    A front writes its update while its children's are still live, so tree levels alternate between the ends.
     """
-    far, starts, tops = (
-        np.empty(len(fronts), np.bool_),
-        np.empty(len(fronts), np.int64),
-        np.empty(2, np.int64),
-    )
+    far = np.empty(len(fronts), np.bool_)
+    starts = np.empty(len(fronts), np.int64)
+    tops = np.empty(2, np.int64)
     line, depth, room = np.empty(len(fronts), np.int64), 0, 0
     tops[:] = 0
     for k in range(len(fronts) - 1, -1, -1):  # a team's subtrees, from their roots
@@ -123,7 +121,7 @@ def _stack(fronts: Integers, above: Integers, inside: Flags, sizes: Integers, at
 
 
 def give_slots(own: Outline, plan: Schedule, found: Structure) -> Slots:
-    """The rows of the structure's patterns then point to the slots."""
+    """Allocate each team's slots, and redirect the row indices of `found` to them in place."""
     size = end = len(own.order)
     slot, outer, spans = np.arange(size, dtype=np.uint32), [], []
     for wave in plan.waves:

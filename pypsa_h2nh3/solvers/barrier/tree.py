@@ -14,7 +14,7 @@ from pypsa_h2nh3.solvers.problem import Integers
 def postordered(
     starts: Integers, neighbours: Integers, order: Integers
 ) -> tuple[Integers, Integers, Integers]:
-    """An order with the same fill in which each subtree is a run, and in it the parents and the entries."""
+    """Return a postorder with the same fill, and in that order the tree's parents and the column counts."""
     parent = _parents(starts, neighbours, order, places_in(order))
     after = _postorder(parent, subtree_sums(parent, np.ones(len(parent), np.int64)))
     order, parent = order[after], np.append(places_in(after), np.int32(-1))[parent[after]]
@@ -53,13 +53,11 @@ def _parents(starts: Integers, neighbours: Integers, order: Integers, place: Int
 
 @compiled
 def _postorder(parent: Integers, sizes: Integers) -> Integers:
-    """The largest subtree comes first, so that the small ones lie next to their parent and join its front."""
+    """Return a postorder with the largest subtree first, so that small ones can join their parent's front."""
     size = len(parent)
-    largest, begin, end = (
-        np.empty(size + 1, np.int32),
-        np.empty(size + 1, np.int32),
-        np.empty(size + 1, np.int32),
-    )
+    largest = np.empty(size + 1, np.int32)
+    begin = np.empty(size + 1, np.int32)
+    end = np.empty(size + 1, np.int32)
     largest[:], end[size], order = -1, size, np.empty(size, np.int32)
     for node in range(size):
         if parent[node] >= 0 and (largest[parent[node]] < 0 or sizes[node] >= sizes[largest[parent[node]]]):
@@ -79,7 +77,7 @@ def _postorder(parent: Integers, sizes: Integers) -> Integers:
 def _counts(
     starts: Integers, neighbours: Integers, order: Integers, place: Integers, parent: Integers
 ) -> Integers:
-    """A row of the factor is a subtree. It counts at each of its leaves, less once where two paths meet."""
+    """Return the factor's column counts, from the leaves of each row subtree and their common ancestors."""
     size = len(order)
     counts, first = np.empty(size, np.int64), np.empty(size, np.int32)
     ancestor, last_leaf = np.empty(size, np.int32), np.empty(size, np.int32)
