@@ -1,4 +1,4 @@
-"""How a feature joins the build and the reports, which name none. See docs/architecture.md."""
+"""The hooks through which a feature joins the model build and the reports. See docs/architecture.md."""
 
 from __future__ import annotations
 
@@ -22,33 +22,39 @@ CostItem = tuple[str, str, str, float]  # component, row, column of `h2.costs`, 
 
 @dataclass(frozen=True, kw_only=True)
 class Feature:
-    """A feature's module names one of these `FEATURE`. Every step runs for every network, in this order."""
+    """The hooks of one feature, all optional. The build calls those from `derive` to `last` in this order.
+
+    To register a feature, assign an instance to `FEATURE` in its module, and import one of that module's
+    public functions in `__init__.pyi`. Every hook runs for every network, so it must do nothing where the
+    network does not use the feature. Plain `n.optimize` makes no working copy, and skips `derive`,
+    `prepare` and `named_assets`.
+    """
 
     derive: Callable[[Network], None] = lambda n: None
-    """Update inputs that follow from others, on the working copy and later on the user's network."""
+    """Recompute inputs that depend on other inputs: on the working copy, and after a solve on the network."""
     check: Callable[[Network, Horizon], Iterable[str]] = lambda n, horizon: ()
-    """What to warn of before a build. It raises `InputError` for what cannot be built."""
+    """Return the warnings to give before the build. Raise `InputError` for what cannot be built."""
     refusal: Callable[[Network], str] = lambda n: ""
-    """Why plain `n.optimize` cannot express the feature on this network, if so."""
+    """Return why plain `n.optimize` cannot model the feature on this network, or "". Only it calls this."""
     prepare: Callable[[Network], None] = lambda n: None
-    """Change the working copy, before its vintages are pooled."""
+    """Modify the working copy of the network before its vintages are pooled (see model/pools.py)."""
     named_assets: Callable[[Network], Iterable[str]] = lambda n: ()
-    """Assets that a stored rule names. Their rows are not pooled with those of any other asset."""
+    """Return the assets that the feature refers to by name, so that they are not pooled with other assets."""
     rules: tuple[Callable[[Rows], None], ...] = ()
-    """Add variables, rows and costs."""
+    """Functions that add variables, constraints and costs to the model that PyPSA has built."""
     after_user: tuple[Callable[[Rows], None], ...] = ()
-    """The same, after the user's `extra_functionality`."""
+    """Like `rules`, but run after the user's `extra_functionality`."""
     last: tuple[Callable[[Rows], None], ...] = ()
-    """The same, after the rows that link the stages."""
+    """Like `rules`, but run on the complete model, once the stages are linked (see model/in_service.py)."""
     costs: Callable[[Network, Horizon], Iterable[CostItem]] = lambda n, horizon: ()
-    """Entries of `h2.costs` that follow from a plan's tables. Those booked by `Rows` need none."""
+    """Return entries of `h2.costs`, computed from a solved network. Leave out those that `Rows` booked."""
     sections: tuple[Section, ...] = ()
-    """Its parts of the report, the workbook and `summary.json`."""
+    """The feature's sections of the report, the workbook and `summary.json`."""
 
 
 @functools.cache
 def features() -> tuple[Feature, ...]:
-    """Those that `__init__.pyi` lists, in its order."""
+    """Return the `FEATURE` of each feature module that `__init__.pyi` imports from, in that order."""
     listing = (files(__package__) / "__init__.pyi").read_text("utf-8")
     names = dict.fromkeys(re.findall(r"^from (\.features\.\S+) import", listing, re.MULTILINE))
     modules = [import_module(name, __package__) for name in names]

@@ -58,7 +58,7 @@ def _degrees(value: Any) -> float:
 def define_angles(rows: Rows) -> None:
     """|angle| ≤ max_angle, where angle[bus0] - angle[bus1] = reactance · flow + phase shift, in degrees.
 
-    The slack bus has the angle zero. PyPSA's rows close every cycle, so a spanning tree needs these alone.
+    The slack bus has angle zero. PyPSA's KVL constraints close every cycle, so a spanning tree suffices here.
     """
     n = rows.n
     if MAX_ANGLE not in n.c.buses.static:
@@ -100,7 +100,7 @@ def define_angles(rows: Rows) -> None:
 
 
 def _slack_order(rows: Rows, buses: pd.Index) -> NDArray[np.intp]:
-    """The buses by their claim to be the slack bus, as in PyPSA: slack generators, then any generator."""
+    """Rank the buses as slack candidates, as PyPSA does: slack generators first, then any generator."""
     generators = tables.static(rows.n, "Generator")
     claims = [*generators["bus"][generators["control"] == "Slack"], *generators["bus"], *buses]
     return buses.get_indexer(list(dict.fromkeys(claims)))
@@ -109,7 +109,7 @@ def _slack_order(rows: Rows, buses: pd.Index) -> NDArray[np.intp]:
 def _tree(
     start: Labels, end: Labels, alive: Labels, order: Labels, limited: NDArray[np.bool_]
 ) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-    """The branches of a spanning tree of each island with a limit, and its buses but for the slack bus."""
+    """Return masks of the spanning tree's branches and the non-slack buses, in each island with a limit."""
     count = len(limited)
     # One branch for each pair of buses, weighted by its position, so that the tree's weights name them.
     pairs = np.sort([start[alive], end[alive]], axis=0)
@@ -125,7 +125,7 @@ def _tree(
 
 
 def _chosen_shifts(rows: Rows, names: list[str]) -> Labels:
-    """The variables of the transformers whose phase shift is optimised."""
+    """Return the labels of the transformers' phase shifts, `ABSENT` where a shift is not optimised."""
     labels = np.full((len(tables.scenarios(rows.n)), len(rows.snapshots), len(names)), ABSENT)
     table = tables.static(rows.n, "Transformer")
     if ((table["phase_shift_min"] < table["phase_shift_max"]) & table["active"]).any():

@@ -31,7 +31,7 @@ _OWN = (
     "max_cycles",
 )
 _CONVERTER = (*pathway.OPTIONS, "min_c_rate")
-_CELL_HOURS = 1.0  # the default `max_hours` behind a converter of its own size
+_CELL_HOURS = 1.0  # the default `max_hours` where the converter is sized separately
 MIN_LEVEL = "h2nh3_min_level"  # share of a storage unit's energy capacity
 MAX_LEVEL = "h2nh3_max_level"
 MAX_CYCLES = "h2nh3_max_cycles"  # full cycles of a storage unit in a year
@@ -114,7 +114,7 @@ def add_battery(
 
 
 def _add_converter(draft: Draft, name: str, bus: str, read: Fields) -> tuple[str, dict[str, Any]]:
-    """A link in both directions; the losses stay with the cells. Returns their bus and their entry."""
+    """Add a bus for the cells and a lossless two-way link to it. Return that bus and the battery's entry."""
     cells, link = f"{name} cells", f"{name} converter"
     draft.add("Bus", cells, **tables.static(draft.n, "Bus").loc[bus, ["carrier", "x", "y"]])
     attrs = {"carrier": "battery converter", "bus0": cells, "bus1": bus, "p_min_pu": -1.0}

@@ -17,10 +17,10 @@ from pypsa_h2nh3.inputs.draft import Draft
 from pypsa_h2nh3.inputs.fields import Fields
 from pypsa_h2nh3.inputs.units import Rating
 from pypsa_h2nh3.model.rows import ABSENT, Labels, Rows
+from pypsa_h2nh3.model.sums import HOURLY
 from pypsa_h2nh3.network import meta, tables, upstream
 
 _OWN = ("max_share", "efficiency_loss", "marginal_cost")
-_TOTAL = ("scenario", "snapshot")
 
 
 def add_cofiring(
@@ -58,10 +58,8 @@ def add_cofiring(
     with fields.naming(f"add_cofiring({name!r})"):
         component = tables.locate(n, name, ("Generator", "Link"), component)
         read = Fields(n, given, _OWN)
-        share, loss = (
-            read.staged("max_share", units.share, high=1.0),
-            read.one("efficiency_loss", units.share, high=0.99),
-        )
+        share = read.staged("max_share", units.share, high=1.0)
+        loss = read.one("efficiency_loss", units.share, high=0.99)
         rule = {
             "component": component,
             "unit": name,
@@ -110,7 +108,7 @@ def outlet(n: Network, rule: Mapping[str, Any]) -> tuple[str, NDArray[np.float64
 
 
 def outdated(n: Network) -> Iterator[tuple[list[str], NDArray[np.float64]]]:
-    """Burners whose efficiency no longer follows their unit's, with the efficiency that they should have."""
+    """Yield the co-firing links whose efficiency no longer matches their unit's, with the correct one."""
     for _, asset, entry in meta.assets(n, "cofires"):
         if names := list(tables.vintages(n, "Link", asset)):
             _, efficiency = outlet(n, entry["cofires"])
@@ -132,10 +130,8 @@ def define_cofiring(rows: Rows) -> None:
     coal-fired part alone, so wherever a row limits that dispatch it gets the ammonia-fired part too.
     """
     for _, asset, entry in meta.assets(rows.n, "cofires"):
-        rule = entry["cofires"]
-        burners = list(tables.vintages(rows.n, "Link", asset))
-        if burners:
-            _define_unit(rows, asset, burners, rule)
+        if burners := list(tables.vintages(rows.n, "Link", asset)):
+            _define_unit(rows, asset, burners, entry["cofires"])
 
 
 def _define_unit(rows: Rows, asset: str, burners: list[str], rule: Mapping[str, Any]) -> None:
@@ -149,7 +145,7 @@ def _define_unit(rows: Rows, asset: str, burners: list[str], rule: Mapping[str, 
         ammonia = fired
     else:
         ammonia = rows.add_variables(f"{asset} heat", names=units, lower=0.0, mask=serving)
-        rows.add(f"{asset} heat", [(1, ammonia), (-1, fired)], "=", dims=_TOTAL, summed=True)
+        rows.add(f"{asset} heat", [(1, ammonia), (-1, fired)], "=", dims=HOURLY, summed=True)
 
     # A generator's dispatch is electricity, and a link's is heat.
     efficiency = (

@@ -12,7 +12,7 @@ from pypsa import Network
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.feature import Feature
 from pypsa_h2nh3.inputs import fields, units
-from pypsa_h2nh3.model.rows import ABSENT, Labels, Meaning, Rows, Size, Term
+from pypsa_h2nh3.model.rows import ABSENT, POLICY, Labels, Rows, Size, Term
 from pypsa_h2nh3.network import emissions, meta, tables
 from pypsa_h2nh3.solvers.problem import Floats
 
@@ -87,7 +87,7 @@ def _yearly_column(n: Network, names: list[str]) -> str:
 
 
 def _output(rows: Rows, names: list[str]) -> tuple[Labels, Floats, Size]:
-    """The dispatch, the share of the size that is available, and the size."""
+    """Return the generators' dispatch labels, their `p_max_pu` while in service, and their sizes."""
     p = rows.labels("Generator", "p", names)
     available = np.where(p != ABSENT, rows.series("Generator", "p_max_pu", names), 0.0)
     return p, available, rows.size("Generator", names)
@@ -100,12 +100,7 @@ def define_hourly_limits(rows: Rows) -> None:
     p, available, size = _output(rows, names)
     least = available * (1 - rows.column("Generator", HOURLY_CURTAILMENT, names))
     rows.add(
-        "hourly_curtailment",
-        [(1, p), (-least, size)],
-        ">=",
-        names=names,
-        mask=least > 0,
-        meaning=Meaning(policy=True),
+        "hourly_curtailment", [(1, p), (-least, size)], ">=", names=names, mask=least > 0, meaning=POLICY
     )
 
 
@@ -135,7 +130,7 @@ def define_totals(rows: Rows) -> None:
             "<=",
             dims=("scenario", "stage"),
             summed=True,
-            meaning=Meaning(policy=True),
+            meaning=POLICY,
         )
 
 

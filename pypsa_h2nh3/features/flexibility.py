@@ -128,18 +128,18 @@ def _shortfall(rows: Rows, name: str, rule: Mapping[str, Any]) -> Iterator[Term]
 
 
 def _output_above(rows: Rows, names: Sequence[str], share: float) -> list[Term]:
-    """p[t] - share · available[t]."""
+    """Return the terms of p[t] - share · available[t], in MW."""
     available = max(share, 0.0) * rows.series("Generator", "p_max_pu", names)
     return [*sums.flow(rows, "Generator", "p", names), *sums.capacity(rows, "Generator", names, -available)]
 
 
 def _generator(rows: Rows, name: str, asset: str, rule: Mapping[str, Any]) -> Iterator[Limit]:
-    """headroom + p ≤ available."""
+    """headroom + p ≤ available power, in MW."""
     yield _output_above(rows, selection.rows_of(rows.n, "Generator", [asset], name), 1.0), 0.0
 
 
 def _grid(rows: Rows, name: str, asset: str, rule: Mapping[str, Any]) -> Iterator[Limit]:
-    """headroom + import - export ≤ each limit on imports."""
+    """headroom + import - export ≤ each limit on imports, in MW."""
     entry = meta.read(rows.n, GRIDS)[asset]
     if not (importing := selection.rows_of(rows.n, "Generator", [entry["import"]], name)):
         yield [], 0.0
@@ -154,7 +154,7 @@ def _grid(rows: Rows, name: str, asset: str, rule: Mapping[str, Any]) -> Iterato
 
 
 def _storage(rows: Rows, name: str, asset: str, rule: Mapping[str, Any]) -> Iterator[Limit]:
-    """headroom + discharge - charge ≤ power, and headroom · duration / η ≤ level - least level."""
+    """headroom + discharge - charge ≤ power (MW); headroom · duration / η ≤ level - least level (MWh)."""
     if not (names := selection.rows_of(rows.n, "StorageUnit", [asset], name)):
         yield [], 0.0
         return

@@ -16,7 +16,7 @@ from pypsa_h2nh3.inputs import fields, tariffs, units
 from pypsa_h2nh3.inputs.draft import Draft
 from pypsa_h2nh3.inputs.fields import Fields
 from pypsa_h2nh3.model import sums
-from pypsa_h2nh3.model.rows import Meaning, Rows
+from pypsa_h2nh3.model.rows import POLICY, Rows
 from pypsa_h2nh3.model.sums import Flow
 from pypsa_h2nh3.network import emissions, meta, selection, tables
 from pypsa_h2nh3.network.horizon import Horizon
@@ -150,7 +150,7 @@ def define_green_rules(rows: Rows) -> None:
 
 
 def _define_matching(rows: Rows, name: str, rule: Mapping[str, Any]) -> None:
-    """Σ (electrolysis + charge - discharge) ≤ Σ renewable output, in each snapshot, month or year."""
+    """Σ (electrolysis + charge - discharge) ≤ Σ renewable output, in MW, or in MWh a month or year."""
     links, plants, batteries = (
         selection.rows_of(rows.n, component, rule[key], name)
         for component, key in (
@@ -168,11 +168,11 @@ def _define_matching(rows: Rows, name: str, rule: Mapping[str, Any]) -> None:
     ]
     label = f"matching of {name!r}"
     if rule["matching"] == "hourly":
-        rows.add(label, flows, "<=", dims=sums.HOURLY, summed=True, meaning=Meaning(policy=True))
+        rows.add(label, flows, "<=", dims=sums.HOURLY, summed=True, meaning=POLICY)
     elif rule["matching"] == "monthly":
         rows.axes["month"] = 12
         terms = sums.totals(rows, flows, tariffs.months(rows.n, repr(name))[rows.horizon.rows])
-        rows.add(label, terms, "<=", dims=(*sums.YEARLY, "month"), summed=True, meaning=Meaning(policy=True))
+        rows.add(label, terms, "<=", dims=(*sums.YEARLY, "month"), summed=True, meaning=POLICY)
     else:
         _yearly(rows, label, flows)
 
@@ -182,10 +182,8 @@ def _define_emissions(rows: Rows, name: str, rule: Mapping[str, Any]) -> None:
 
     What a tank loses on the way in and out is taken off, or a plan would vent hydrogen to dilute the figure.
     """
-    links, limit = (
-        selection.rows_of(rows.n, "Link", rule["electrolysers"], name),
-        _by_snapshot(rows, rule, "max_emissions"),
-    )
+    links = selection.rows_of(rows.n, "Link", rule["electrolysers"], name)
+    limit = _by_snapshot(rows, rule, "max_emissions")
     flows = sums.flow(rows, "Link", "p", links, -limit * rows.series("Link", "efficiency", links))
     if links:
         extra, weights = extra_output(rows, links)
@@ -241,9 +239,7 @@ def _by_snapshot(rows: Rows, rule: Mapping[str, Any], key: str) -> Any:
 
 def _yearly(rows: Rows, label: str, flows: list[Flow]) -> None:
     if flows:
-        rows.add(
-            label, sums.totals(rows, flows), "<=", dims=sums.YEARLY, summed=True, meaning=Meaning(policy=True)
-        )
+        rows.add(label, sums.totals(rows, flows), "<=", dims=sums.YEARLY, summed=True, meaning=POLICY)
 
 
 def _coarse_steps(n: Network, horizon: Horizon) -> Iterator[str]:

@@ -20,7 +20,7 @@ from pypsa_h2nh3.inputs.units import Rating, Unit
 from pypsa_h2nh3.model.rows import Meaning, Rows, Size
 from pypsa_h2nh3.network import meta, tables
 from pypsa_h2nh3.network.horizon import LEAD_TIME
-from pypsa_h2nh3.network.proportional import obstacle
+from pypsa_h2nh3.network.proportional import obstacles
 from pypsa_h2nh3.network.vintages import hide_idle_weather
 
 OPTIONS = (
@@ -48,7 +48,7 @@ def add_asset(
     unit: str = "",
     companion: NDArray[np.float64] | float = 0.0,
 ) -> None:
-    """Add a part of one of our plants. `companion` is the cost of equipment that the default cost lacks."""
+    """Draft a plant's component with its vintages. `companion` is added to a default cost only."""
     draft.add(component, name, **attrs)
     rows = _vintages(read, rating, name, component, existing=False, companion=companion)
     described = {"role": attrs["carrier"], **(entry or {}), **_describe(read, rating, unit)}
@@ -102,7 +102,8 @@ def add_pathway(
         if tables.text(tables.static(n, component), tables.ASSET).eq(name).any():
             raise InputError("name: this asset has its investment options already.")
         row, nominal = tables.static(n, component).loc[name], tables.NOMINAL[component]
-        if (cost is not None or retirement_cost is not None) and (reason := obstacle(n, component, name)):
+        changes = cost is not None or retirement_cost is not None
+        if changes and (reason := obstacles(n, component).get(name)):
             raise InputError(f"name: it cannot be built by stage or retired, since it {reason}.")
         if component == "Line" and retirement_cost is not None:
             raise InputError("retirement_cost: a line cannot retire early.")
@@ -144,7 +145,7 @@ def add_pathway(
 
 
 def _inherit(n: Network, component: str, name: str, given: dict[str, Any]) -> dict[str, Any]:
-    """Carry the pattern's own lifetime and limits over, so that none of them is lost."""
+    """Fill the options that were not given from the component's own lifetime and capacity limits."""
     row, nominal = tables.static(n, component).loc[name], tables.NOMINAL[component]
     own: dict[str, Any] = {"lifetime": row["lifetime"] if math.isfinite(row["lifetime"]) else None}
     if given["capacity"] is None:
@@ -185,7 +186,7 @@ def rating_of(n: Network, component: str, row: Any) -> Rating:
 def _vintages(
     read: Fields, rating: Rating, name: str, component: str, *, existing: bool, companion: Any = 0.0
 ) -> dict[str, dict[str, Any]]:
-    """The columns in which each vintage differs from its pattern."""
+    """Return, by vintage name, the columns in which it differs from the component that it copies."""
     n, horizon, nominal = read.n, read.horizon, tables.NOMINAL[component]
     if horizon.nodes:
         raise InputError("The network is a scenario tree. Add this before calling h2.build_tree.")
@@ -230,10 +231,8 @@ def _retirement(read: Fields, rating: Rating) -> float:
 def _describe(read: Fields, rating: Rating, unit: str) -> dict[str, Any]:
     """The asset's entry in `n.meta`: its limits, and the unit to report it in."""
     size, horizon = fields.scaled(rating.size), read.horizon
-    least, most = (
-        read.staged("min_capacity", size, 0.0),
-        read.staged("max_capacity", size, math.inf, high=math.inf),
-    )
+    least = read.staged("min_capacity", size, 0.0)
+    most = read.staged("max_capacity", size, math.inf, high=math.inf)
     read.ordered("min_capacity", least, "max_capacity", most)
     if "capacity" in read.given:
         exact = read.staged("capacity", size)

@@ -1,4 +1,4 @@
-"""What converters and tanks have in common."""
+"""Links and tanks, as hydrogen plants, ammonia plants and storage share them."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pypsa_h2nh3.features import pathway
-from pypsa_h2nh3.inputs import defaults, economics, fields, units
+from pypsa_h2nh3.inputs import economics, fields, units
 from pypsa_h2nh3.inputs.draft import Draft
 from pypsa_h2nh3.inputs.fields import Fields, over_time
 from pypsa_h2nh3.inputs.units import Rating
@@ -28,7 +28,7 @@ TANK = (
     "self_discharge",
     "round_trip_efficiency",
 )
-OVERLOAD = 2.0  # a load above this is a percentage that lost its sign
+OVERLOAD = 2.0  # a load above this is probably a percentage without "%"
 
 
 def converter(
@@ -49,7 +49,7 @@ def converter(
 
 
 def add_tank(draft: Draft, bus: str, substance: str, options: Any, technology: str) -> None:
-    """A store whose level ends each period where it began, so that one year's filling never serves ten."""
+    """Draft a tank at `bus`, unless `options` leaves it out. Its level is cyclic within each period."""
     if read := Fields.of_part(draft.n, options, TANK, "tank", technology):
         least, most = read.span("min_level", "max_level", 1.0)
         attrs = {"bus": bus, "carrier": f"{substance} tank", "e_min_pu": least, "e_max_pu": most}
@@ -64,7 +64,7 @@ def add_tank(draft: Draft, bus: str, substance: str, options: Any, technology: s
 
 
 def _add_lossy_pipes(draft: Draft, bus: str, substance: str, efficiency: float) -> str:
-    """A store has no efficiency, so a tank that loses on the way in and out gets a bus of its own."""
+    """Draft and return a tank's own bus, with lossy links in and out, since a store has no efficiency."""
     inside, role = f"{bus} tank", f"{substance} tank pipe"
     draft.add_bus(inside, substance, beside=bus)
     for name, bus0, bus1 in ((f"{inside} inlet", bus, inside), (f"{inside} outlet", inside, bus)):
@@ -75,7 +75,7 @@ def _add_lossy_pipes(draft: Draft, bus: str, substance: str, efficiency: float) 
 
 
 def cycling(read: Fields, flag: str) -> dict[str, bool]:
-    """PyPSA reads one flag without periods and the other with them, and warns if both are set."""
+    """Return the flags that make storage cyclic in each period. With periods, PyPSA warns if both are set."""
     return {flag: not read.horizon.staged, f"{flag}_per_period": True}
 
 
@@ -88,10 +88,6 @@ def companion_cost(read: Fields, technology: str, measure: Any) -> NDArray[np.fl
     own, its = (f.staged("lifetime", fields.years, above=True, high=np.inf) for f in (read, other))
     replacements = economics.annuity(rate, pd.Series(its)) / economics.annuity(rate, pd.Series(own))
     return other.staged("cost", fields.price(read.n, measure), lead=lead) * np.asarray(replacements)
-
-
-def default_number(read: Fields, parameter: str) -> float:
-    return units.split(defaults.constant(read.n, read.technology, parameter))[0]
 
 
 def define_flow_limits(rows: Rows) -> None:

@@ -1,4 +1,4 @@
-"""Ramp limits per hour. PyPSA's own count snapshots, whatever their length."""
+"""Ramp limits per hour. PyPSA's own are per snapshot, whatever its length."""
 
 from __future__ import annotations
 
@@ -23,12 +23,12 @@ RAMP = Meaning("MW", "the ramp limit of {name}")
 
 
 def rate(value: Any) -> float:
-    """A share of the size per hour, from `0.2`, `"20 %/h"` or `"4 %/min"`."""
+    """Parse a ramp rate such as `0.2`, `"20 %/h"` or `"4 %/min"` to a share of the size per hour."""
     return units.share(value, "h", "min") * (60 if units.split(value)[1] == "%/min" else 1)
 
 
 def limits(read: fields.Fields, up: str = "ramp_up", down: str = "ramp_down") -> dict[str, float]:
-    """The columns for those of the two options that are given."""
+    """Return the ramp columns and their values, for whichever of the options `up` and `down` is given."""
     columns = {up: RAMP_UP, down: RAMP_DOWN}
     return {column: read.one(key, rate) for key, column in columns.items() if key in read.given}
 
@@ -55,7 +55,7 @@ def add_ramp_limit(
 
 
 def hours_apart(horizon: Horizon, cycles: Cycles) -> NDArray[np.float64]:
-    """`[snapshot, 1]`: the hours from the middle of the snapshot before to the middle of this one."""
+    """Return the hours between the middles of each snapshot and the one before, as `[snapshot, 1]`."""
     return ((horizon.step + horizon.step[cycles.before()]) / 2)[:, None]
 
 
@@ -67,7 +67,6 @@ def define_ramps(rows: Rows) -> None:
     """
     cycles = Cycles.of(rows.n, rows.horizon)
     before, hours = cycles.before(), hours_apart(rows.horizon, cycles)
-    follows = ((before >= 0) & (before != np.arange(len(before))))[:, None]
     for component in (*tables.CONVERTERS, "StorageUnit"):
         for way, sign, column in (("up", 1, RAMP_UP), ("down", -1, RAMP_DOWN)):
             found, flows = tables.having(rows.n, component, column), {"p_dispatch": sign, "p_store": -sign}
@@ -85,7 +84,7 @@ def define_ramps(rows: Rows) -> None:
                 terms += [(share, p), (-share, p[:, before])]
             most, least = (rows.series(component, attr, names) for attr in ("p_max_pu", "p_min_pu"))
             span = most - least[:, before] if sign > 0 else most[:, before] - least
-            mask = (p != ABSENT) & follows & (reach < span)
+            mask = (p != ABSENT) & cycles.follows & (reach < span)
             rows.add(
                 f"{component}-ramp_{way}", terms, "<=", names=names, mask=mask, meaning=RAMP, limits=component
             )

@@ -58,7 +58,7 @@ def add_load_shedding(n: Network, price: Any, *, buses: str | Sequence[str] | No
 
 
 def _add(n: Network, buses: list[str], price: Any) -> None:
-    """All in one call, since a grid may have thousands of buses."""
+    """Add the shedding generators in one call, since a grid may have thousands of buses."""
     names = [f"{bus} shedding" for bus in buses]
     if CARRIER not in tables.static(n, "Carrier").index:
         n.add("Carrier", CARRIER, color="#dd2e23")
@@ -73,7 +73,7 @@ def _add(n: Network, buses: list[str], price: Any) -> None:
 def define_shedding(rows: Rows) -> None:
     """shed[t] ≤ the load at its bus, in MW."""
     generators, loads = tables.static(rows.n, "Generator"), tables.static(rows.n, "Load")
-    shedders = [name for _, name, entry in meta.assets(rows.n) if entry.get("role") == "shedding"]
+    shedders = with_role(rows.n, "shedding")
     if not (names := list(generators.index[generators.index.isin(shedders) & generators["active"]])):
         return
     loads = loads[loads["active"]]

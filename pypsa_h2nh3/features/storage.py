@@ -10,13 +10,6 @@ from pypsa import Network
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.features import battery, pathway, plant_parts, ramps
 from pypsa_h2nh3.features.commitment import columns
-from pypsa_h2nh3.features.commitment.columns import (
-    MIN_CHARGE,
-    MIN_LOAD,
-    RELAXED,
-    UNIT_SIZE,
-    build_whole_units,
-)
 from pypsa_h2nh3.features.commitment.counts import Clusters
 from pypsa_h2nh3.inputs import fields, units
 from pypsa_h2nh3.inputs.draft import Draft
@@ -113,7 +106,7 @@ def add_storage(
         }
         pathway.add_asset(draft, "StorageUnit", name, read, rating, attrs, entry={"role": "storage"})
         if not attrs[columns.RELAXED]:
-            draft.then(build_whole_units, n, "StorageUnit", name, attrs[columns.UNIT_SIZE])
+            draft.then(columns.build_whole_units, n, "StorageUnit", name, attrs[columns.UNIT_SIZE])
     draft.commit()
 
 
@@ -128,9 +121,8 @@ def _discharge(read: Fields, rating: Rating) -> dict[str, Any]:
     if "fuel_price" in read.given and not heat:
         raise InputError("fuel_price: needs a `heat_rate`.")
     price = fields.price(read.n, rating.amount)
-    cost = read.staged("marginal_cost", price, 0.0) + heat * read.staged(
-        "fuel_price", price, None if heat else 0.0
-    )
+    running = read.staged("marginal_cost", price, 0.0)
+    cost = running + heat * read.staged("fuel_price", price, None if heat else 0.0)
 
     def per_mwh(unit: str) -> float:
         mass, _, energy = unit.partition("/")
@@ -142,22 +134,22 @@ def _discharge(read: Fields, rating: Rating) -> dict[str, Any]:
 
 
 def _modes(read: Fields, rating: Rating, relaxed: bool) -> dict[str, float]:
-    minima = {"min_discharge": MIN_LOAD, "min_charge": MIN_CHARGE}
-    columns = {column: read.one(key, units.share, 0.0, high=1.0) for key, column in minima.items()}
+    minima = {"min_discharge": columns.MIN_LOAD, "min_charge": columns.MIN_CHARGE}
+    attrs = {column: read.one(key, units.share, 0.0, high=1.0) for key, column in minima.items()}
     if "unit_size" in read.given:
         unit = read.one("unit_size", fields.scaled(rating.size), above=True)
         if not relaxed and "capacity" in read.given:
             count = read.staged("capacity", fields.scaled(rating.size)) / unit
             if not np.allclose(count, count.round()):
                 raise InputError(f"capacity: must be a whole number of units of {unit:g} MW.")
-        return columns | {UNIT_SIZE: unit, RELAXED: float(relaxed)}
-    if key := next((key for key, column in minima.items() if columns[column]), None):
+        return attrs | {columns.UNIT_SIZE: unit, columns.RELAXED: float(relaxed)}
+    if key := next((key for key, column in minima.items() if attrs[column]), None):
         raise InputError(f"{key}: needs a `unit_size`.")
-    return {RELAXED: 1.0}
+    return {columns.RELAXED: 1.0}
 
 
 def define_modes(c: Clusters) -> None:
-    """least · unit · count ≤ power ≤ most · unit · count for each way, and the two counts fit the size.
+    """least · unit · count ≤ power ≤ most · unit · count each way, and Σ unit · count ≤ size, in MW.
 
     With fractions of units this comes down to discharge / most + charge / most ≤ size.
     """

@@ -117,7 +117,7 @@ def add_flow(
     rule: Mapping[str, Any] | None = None,
     **attrs: Any,
 ) -> None:
-    """A generator with negative output takes from its bus, and earns its marginal cost."""
+    """Draft the generator for a purchase, sale or offtake. The last two have negative output."""
     draft.add(
         "Generator",
         name,

@@ -1,4 +1,4 @@
-"""A linopy model as arrays, and a solution back into it."""
+"""Convert a linopy model to arrays, and assign a solution back to the model."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from pypsa_h2nh3.solvers.problem import Floats, Problem, Solution
 
 @dataclass(frozen=True)
 class Arrays:
-    """The problem minimises the total cost: PyPSA's objective before it subtracts `constant`."""
+    """A model in matrix form. `problem` minimises the total cost, which is PyPSA's objective + `constant`."""
 
     problem: Problem
     tags: Tags
@@ -29,7 +29,7 @@ class Arrays:
     constant: float
 
     def sos(self, rows: Rows) -> list[SOS]:
-        """The model's special ordered sets, on the problem's columns."""
+        """Return the model's SOS constraints, with linopy's labels replaced by column positions."""
         if not (rules := [rule for rule in rows.sos if len(rule.columns)]):
             return []
         column = rows.lookup(self.columns, np.arange(len(self.columns)), ABSENT)
@@ -37,12 +37,13 @@ class Arrays:
 
 
 def is_plain(m: Model) -> bool:
-    """Whether the matrix says all: no special ordered sets, indicators or semi-continuous variables."""
+    """Return whether the model has none of linopy's SOS, indicators and semi-continuous variables."""
     special = len(m.variables.sos) or len(m.semi_continuous)
     return not special and not any(constraint.is_indicator for _, constraint in m.constraints.items())
 
 
 def to_arrays(rows: Rows) -> Arrays:
+    """Convert the model to matrix form. Raise `InputError` for a NaN or infinite coefficient."""
     m = rows.m
     if m.objective.sense != "min":
         raise InputError(
@@ -73,9 +74,9 @@ def to_arrays(rows: Rows) -> Arrays:
 
 
 def in_fixed_order(m: Model, arrays: Arrays, *, rows_by_name: bool = False) -> Arrays:
-    """The same arrays in an order that every process agrees on. PyPSA's own follows Python's hashing.
+    """Reorder the arrays reproducibly, since PyPSA's own order depends on Python's hash seed.
 
-    Columns go by their variable's name, and rows by their content, whatever they are called.
+    Columns are sorted by variable name, and rows by their content or, with `rows_by_name`, by name.
     """
 
     def order(labels: Labels, container: Any) -> Labels:
@@ -87,7 +88,7 @@ def in_fixed_order(m: Model, arrays: Arrays, *, rows_by_name: bool = False) -> A
     old, columns = arrays.problem, order(arrays.columns, m.variables)
     matrix = old.matrix[:, columns].sorted_indices()
     if upstream.CYCLES in m.constraints and not rows_by_name:
-        # The way round a cycle follows the hashing too. No table holds these rows' duals.
+        # A cycle's orientation depends on the hash seed too. No table holds these rows' duals.
         cycle = np.isin(arrays.rows, m.constraints[upstream.CYCLES].labels)
         turned = cycle & (np.append(matrix.data, 0.0)[matrix.indptr[:-1]] < 0)
         matrix.data[np.repeat(turned, np.diff(matrix.indptr))] *= -1
@@ -149,7 +150,7 @@ def _along(variable: Variable, dim: str, values: Labels) -> Labels:
 
 
 def assign(m: Model, arrays: Arrays, solution: Solution) -> None:
-    """Leave the model as linopy would after solving it."""
+    """Store a solution in the model, as linopy would after solving it."""
 
     def by_label(labels: Labels, values: Floats | None, container: Any) -> Floats:
         if values is None:
@@ -159,9 +160,7 @@ def assign(m: Model, arrays: Arrays, solution: Solution) -> None:
         return spread
 
     scale = m.objective.scaling
-    primal, dual = (
-        by_label(arrays.columns, solution.primal, m.variables),
-        by_label(arrays.rows, solution.dual, m.constraints),
-    )
+    primal = by_label(arrays.columns, solution.primal, m.variables)
+    dual = by_label(arrays.rows, solution.dual, m.constraints)
     found = linopy_types.Solution(primal, dual * scale, (solution.objective - arrays.constant) * scale)
     m.assign_result(linopy_types.Result(linopy_types.Status.from_termination_condition("optimal"), found))

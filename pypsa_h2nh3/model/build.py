@@ -1,4 +1,4 @@
-"""Build the whole model: PyPSA's rows, ours, the user's, and last the link between stages."""
+"""Build the whole model: PyPSA's constraints, the features', the user's, and those that link the stages."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ _APPLIED = "h2nh3_rules"
 
 @dataclass(frozen=True)
 class Built:
-    """A model, on a working copy of the user's network."""
+    """A model built on a working copy of the user's network, with what `write_back` needs to read it."""
 
     rows: Rows
     pools: list[pools.Pool]
@@ -40,7 +40,7 @@ class Built:
 
 @contextmanager
 def _without_notices() -> Iterator[None]:
-    """linopy warns of the index that PyPSA gives the snapshots, which a user cannot act on."""
+    """Silence linopy's warnings about PyPSA's snapshot index, which a user cannot act on."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", LinopySemanticsWarning)
         warnings.filterwarnings("ignore", "Deleting a single level of a MultiIndex", FutureWarning)
@@ -97,7 +97,7 @@ def build(
     work.calculate_dependent_values()
     unsized = _lift_free_sizes(work)
     named = {name for feature in features() for name in feature.named_assets(work)}
-    # A user's own rows may name any vintage, so they get them all.
+    # The user's constraints may name any vintage, so vintages are then not merged.
     found = pools.find_pools(work, horizon, named, merge=whole and extra is None)
     pools.collapse(work, horizon, found)
     rows = _pypsa_model(work, None if whole else n.snapshots[horizon.rows], options)
@@ -124,14 +124,14 @@ def _pypsa_model(n: Network, snapshots: pd.Index | None, options: Mapping[str, A
         n.consistency_check(strict=["unknown_buses", "maintenance", "phase_shift_bounds"])
     except ConsistencyError as error:
         raise InputError(str(error)) from None
-    # linopy's messages are of how PyPSA broadcasts over scenarios.
+    # linopy logs warnings about how PyPSA broadcasts over scenarios.
     with logs.at_least(logging.ERROR, "linopy.expressions"), upstream.fixed_activity(n):
         m = n.optimize.create_model(snapshots, n.has_periods, consistency_check=False, **options)
     return Rows(n, next(own.indexes["snapshot"] for _, own in m.variables.items() if "snapshot" in own.dims))
 
 
 def _lift_free_sizes(n: Network) -> dict[str, list[str]]:
-    """A market or a burner whose size costs nothing needs no variable for it: fix it at its limit."""
+    """Fix each `unsized` asset without a capacity cost at its `p_nom_max`. Return the names by component."""
     lifted: dict[str, list[str]] = {}
     for component, asset, _ in meta.assets(n, "unsized"):
         table = n.c[component].static

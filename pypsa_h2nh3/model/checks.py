@@ -15,13 +15,13 @@ from pypsa_h2nh3.network import meta, tables, upstream
 from pypsa_h2nh3.network.horizon import Horizon
 
 _YEAR = 8760.0
-# A bus has about an equal share of the gap. Its figures are sound to 1 % if it costs 100 times that share.
+# A bus takes about an equal share of the gap. Its results are good to 1 % if it costs 100 times that share.
 _PINNED, _WIDEST = 100.0, 1e-5
 _RANGES = (("p_min_pu", "p_max_pu"), ("e_min_pu", "e_max_pu"))
 
 
 def check(n: Network, horizon: Horizon) -> None:
-    """Raise one error that lists every fault found, then warn of what is merely doubtful."""
+    """Raise one `InputError` that lists the faults found, then warn of doubtful inputs."""
     if faults := [*_gaps(n, horizon), *_lost_rules(n), *crossed_ranges(n, *_RANGES), *_unfair_nodes(horizon)]:
         more = f"\n… and {len(faults) - 10} more." if len(faults) > 10 else ""
         raise InputError("\n".join(faults[:10]) + more)
@@ -48,7 +48,7 @@ def check_global_constraints(rows: Rows) -> None:
 
 
 def _chained_periods(n: Network, horizon: Horizon) -> Iterator[str]:
-    """PyPSA's commitment runs on from the last snapshot of one period into the first of the next."""
+    """Warn that PyPSA's minimum up and down times carry over from one investment period to the next."""
     for component in tables.CONVERTERS if len(horizon.periods) > 1 else ():
         table = tables.static(n, component)
         table = table[table["committable"] & table["active"]]
@@ -72,7 +72,7 @@ def _uncharged_upkeep(n: Network, horizon: Horizon) -> Iterator[str]:
 
 
 def _gaps(n: Network, horizon: Horizon) -> Iterator[str]:
-    """PyPSA drops a row whose data is NaN, so a gap in a wind profile would mean unlimited wind."""
+    """Report NaN in input series. PyPSA drops such a constraint, so a gap would mean unlimited wind."""
     if n.snapshot_weightings.isna().any(axis=None) or np.isnan([horizon.weight, horizon.years]).any():
         yield "snapshot_weightings or investment_period_weightings: has NaN."
     for component in (*tables.NOMINAL, "Load"):
@@ -86,13 +86,9 @@ def _gaps(n: Network, horizon: Horizon) -> Iterator[str]:
                 or attr not in c.defaults.index
                 or np.isnan(float(c.defaults.at[attr, "default"]))
             )
-            if unused and (component, attr) != ("Load", "p_set"):
+            if (unused and (component, attr) != ("Load", "p_set")) or not len(c.dynamic[attr].columns):
                 continue
-            gaps = (
-                c.dynamic[attr].isna().to_numpy()[horizon.rows]
-                if len(c.dynamic[attr].columns)
-                else np.zeros((0, 0))
-            )
+            gaps = c.dynamic[attr].isna().to_numpy()[horizon.rows]
             for i in np.flatnonzero(gaps.any(axis=0)):
                 name = c.dynamic[attr].columns.get_level_values(-1)[i]
                 if (
@@ -118,7 +114,7 @@ def _lost_rules(n: Network) -> Iterator[str]:
 
 
 def crossed_ranges(n: Network, *ranges: tuple[str, str]) -> Iterator[str]:
-    """Edits that leave one of our assets with a minimum above its maximum."""
+    """Report each of our assets whose minimum is above its maximum, for these pairs of columns."""
     for component in tables.PLANTS:
         table = tables.static(n, component)
         table = table[tables.text(table, tables.ASSET) != ""]
@@ -141,7 +137,7 @@ def _unfair_nodes(horizon: Horizon) -> Iterator[str]:
 
 
 def crossed_limits(n: Network) -> list[str]:
-    """Sizes whose own limits contradict each other: the plainest cause of an infeasible model."""
+    """Report extendable components with `*_nom_min` above `*_nom_max`, a simple cause of infeasibility."""
     found = []
     for component, nominal in tables.NOMINAL.items():
         table = tables.static(n, component)
@@ -157,7 +153,7 @@ def crossed_limits(n: Network) -> list[str]:
 
 
 def unpinned_buses(n: Network, gap: float) -> str:
-    """A sentence on the loads whose whole cost is lost in a solved network's gap; or nothing."""
+    """Return a warning about buses whose load is too small for the optimality gap to resolve, or ""."""
     loads = tables.static(n, "Load")
     energy = np.nan_to_num(np.abs(tables.series(n, "Load", "p", loads.index))).mean(axis=(0, 1))
     by_bus = loads.assign(energy=energy).query("energy > 0").groupby("bus")["energy"].sum()

@@ -1,4 +1,4 @@
-"""Building, ageing and early retirement: the small model that links the stages of a chain or a tree."""
+"""Link the stages of a pathway or a scenario tree by the capacity that is built, ages and retires."""
 
 from __future__ import annotations
 
@@ -22,17 +22,17 @@ Floats = NDArray[np.float64]
 
 @dataclass(frozen=True)
 class Decisions:
-    """The labels of a pool's variables, as `[stage, member]`. They count units where the member has them."""
+    """The labels of a pool's variables, as `[stage, member]`. For a modular member they count whole units."""
 
-    built: Labels  # the order on that stage's path, once it is placed
+    built: Labels  # the build decision on that stage's path; `ABSENT` before it is taken
     retired: Labels
 
 
 def define_in_service(rows: Rows, pools: list[Pool]) -> list[Decisions]:
-    """in service[stage] = Σ over the members alive of (built - Σ retired on the path to that stage).
+    """in_service[stage] = Σ over the members alive of (built - Σ retired on the stage's path), in MW or MWh.
 
-    PyPSA's own capacity variable becomes the total built, or 0 on a tree. Every row that belongs to one
-    stage then gets that stage's capacity in service in its place, so this must come after all other rows.
+    PyPSA's capacity variable becomes the total built, or 0 on a tree. In every constraint that belongs to
+    one stage it is replaced by that stage's `in_service`, so this must run after those constraints are added.
     """
     if not pools:
         return []
@@ -70,7 +70,7 @@ def define_in_service(rows: Rows, pools: list[Pool]) -> list[Decisions]:
         np.concatenate([total(getattr(pool.costs, key)) for pool in pools], axis=1) * scale
         for key in ("build", "retire")
     )
-    # The pool's row brought a cost of its own into PyPSA's objective; the members' costs replace it.
+    # PyPSA's objective has a cost on the pool's capacity variable. The members' costs replace it.
     costs = np.concatenate([-stand_in, building.ravel(), retiring.ravel()])
     rows.add_cost(costs, np.concatenate([size, built.ravel(), retired.ravel()]))
     _repoint(rows, existing, size, in_service, unit)
@@ -82,7 +82,7 @@ def _joined(pools: list[Pool], key: str) -> NDArray[Any]:
 
 
 def _stand_ins(rows: Rows, pools: list[Pool]) -> tuple[Labels, Floats]:
-    """PyPSA's capacity variable for each pool, and its cost. The pools are in order of component."""
+    """Return the label and cost of PyPSA's capacity variable for each pool, given in component order."""
     labels, costs = [], []
     for component in dict.fromkeys(pool.component for pool in pools):
         names = [pool.name for pool in pools if pool.component == component]
@@ -92,7 +92,7 @@ def _stand_ins(rows: Rows, pools: list[Pool]) -> tuple[Labels, Floats]:
 
 
 def _fixed(rows: Rows, pools: list[Pool], key: str) -> Floats:
-    """`[stage, member]`: what a given plan builds or retires, and NaN where it is free to choose."""
+    """Return the sizes that a given plan fixes as `built` or `retired`, by `[stage, member]`. NaN is free."""
     stored = (rows.horizon.tree.get("fixed") or meta.read(rows.n, "fixed")).get(key, {})
     free = [None] * len(rows.horizon.periods)
     return np.array(
@@ -110,7 +110,7 @@ def _variables(
     upper: Any,
     mask: Any = True,
 ) -> Labels:
-    """Sizes between these bounds. Where there are units, an integer counts them instead."""
+    """Add capacity variables within these bounds: continuous, or integer counts where `units` is positive."""
     whole = units > 0
     if name != "retired":
         rows.meanings |= {PREFIX + key: _SIZE for key in (name, f"units_{name}")}
@@ -126,7 +126,7 @@ def _variables(
 
 
 def _define_built(rows: Rows, pools: list[Pool], members: list[str]) -> Labels:
-    """One order for each member, or on a tree one at each node that may place it."""
+    """Add a build variable for each member; on a tree, one at each node where the member is ordered."""
     least, most, units, orders = (_joined(pools, key) for key in ("least", "most", "units", "orders"))
     if not rows.horizon.nodes:
         return np.broadcast_to(
@@ -139,7 +139,7 @@ def _define_built(rows: Rows, pools: list[Pool], members: list[str]) -> Labels:
 
 
 def _define_capacities(rows: Rows, pools: list[Pool], names: list[str]) -> Labels:
-    """Other rows imply their bounds, which a search over integers or a node's own problem needs stated."""
+    """Add the `in_service` variables. Their implied bounds are stated for integers and for tree nodes."""
     units = np.array([pool.unit for pool in pools])
     least = np.stack([pool.serving @ (pool.least * ~pool.may_retire.any(axis=0)) for pool in pools], axis=1)
     most, bounded = np.stack([pool.limit for pool in pools], axis=1), (units > 0) | bool(rows.horizon.nodes)

@@ -1,10 +1,9 @@
-"""Pool vintages that operate alike, so that the model grows linearly with the stages.
+"""Pool vintages that operate alike, so that the model grows linearly with the number of stages.
 
-PyPSA gives each vintage its own dispatch in every period of its life. Where rows differ only in size,
+PyPSA gives each vintage its own dispatch in every period of its life. Where vintages differ only in size,
 cost and life, and their operation scales with size, one dispatch serves them all: any dispatch of the
 pool can be shared out in proportion, and any dispatch of the members adds up to one of the pool.
-
-On a scenario tree every size that is decided differs by node, so each such row is in a pool, if only alone.
+On a scenario tree capacities differ by node, so every extendable component is in a pool, if only alone.
 """
 
 from __future__ import annotations
@@ -38,7 +37,7 @@ _CAPACITY_RULES = (
 
 @dataclass(frozen=True)
 class Pool:
-    """Rows modelled as one, named after the first. Arrays are `[stage, member]` or `[member]`."""
+    """Vintages modelled as one, named after the first. Arrays are `[stage, member]` or `[member]`."""
 
     component: str
     members: list[str]
@@ -59,7 +58,7 @@ class Pool:
 
     @property
     def unit(self) -> float:
-        """The unit that the capacity in service is a whole number of, or 0."""
+        """The module size that all members share, or 0 if there is none."""
         return float(self.units[0]) if (self.units == self.units[0]).all() else 0.0
 
 
@@ -70,7 +69,7 @@ class _Group:
     series: dict[str, NDArray[np.float64]] = field(default_factory=dict)
 
     def admit(self, name: str, serving: NDArray[np.bool_], series: dict[str, NDArray[np.float64]]) -> bool:
-        """Take a row whose series match the group's wherever both are in service."""
+        """Add a vintage if its series match the group's wherever both serve. Return whether they do."""
         both = serving & self.covered
         if not all(
             np.array_equal(own[:, both], self.series[attr][:, both], equal_nan=True)
@@ -85,9 +84,9 @@ class _Group:
 
 
 def find_pools(n: Network, horizon: Horizon, named: Collection[str], *, merge: bool) -> list[Pool]:
-    """Pools of vintages where `merge` allows, and a pool of one for any other row whose size changes.
+    """Group vintages into pools if `merge`. Any other component whose size varies by stage is a pool of one.
 
-    The rows of a `named` asset are pooled only with each other.
+    The vintages of a `named` asset are pooled only with each other.
     """
     pools = []
     counted = _counted_carriers(n)
@@ -122,7 +121,7 @@ def find_pools(n: Network, horizon: Horizon, named: Collection[str], *, merge: b
 def _reinforced(
     n: Network, horizon: Horizon, component: str, table: pd.DataFrame, counted: set[str]
 ) -> list[_Group]:
-    """The vintages of a line are one line with one impedance. Apart, they would be parallel lines."""
+    """Group the vintages of each line, which share one impedance. Unpooled, they would be parallel lines."""
     assets = tables.text(table, tables.ASSET)
     table = table[(assets != "") & assets.duplicated(keep=False)]
     groups = list(_alike(n, horizon, component, table))
@@ -144,14 +143,14 @@ def _reinforced(
 
 
 def _units(table: pd.DataFrame, nominal: str) -> NDArray[np.float64]:
-    """Each row's unit: its `*_nom_mod`, unless its size is fixed and no whole number of them."""
+    """Return each component's `*_nom_mod`, or 0 where its size is fixed and is not a multiple of that."""
     unit = np.nan_to_num(table[f"{nominal}_mod"].to_numpy(float))
     count = np.nan_to_num(table[nominal].to_numpy(float), posinf=0.0) / np.where(unit > 0, unit, 1.0)
     return unit * (table[f"{nominal}_extendable"].to_numpy(bool) | np.isclose(count, count.round()))
 
 
 def _counted_carriers(n: Network) -> set[str]:
-    """Carriers whose capacity PyPSA's own rules count by vintage."""
+    """Return the carriers under one of PyPSA's capacity limits, which count each vintage separately."""
     rules, carriers = n.c.global_constraints.static, n.c.carriers.static
     listed = rules.loc[rules["type"].isin(_CAPACITY_RULES), "carrier_attribute"]
     counted = {part.strip(" []()'\"") for entry in listed for part in [entry, *entry.split(",")]}
@@ -165,7 +164,7 @@ def _counted_carriers(n: Network) -> set[str]:
 
 
 def _periods_stand_alone(table: pd.DataFrame) -> NDArray[np.bool_]:
-    """A store that carries energy between periods, or a delayed link, ties a vintage to its own past."""
+    """Return which components neither carry energy between periods nor have a delay, and so can be pooled."""
     resets = [column for column in table if column.endswith("_per_period")]
     delays = [column for column in table if column.startswith("delay")]
     alone = table[resets].any(axis=1) if resets else pd.Series(True, table.index)
@@ -216,10 +215,10 @@ def _pool(n: Network, horizon: Horizon, component: str, group: _Group) -> Pool:
         component in tables.PLANTS
     )
     may_retire = serving & (served | ~new) & able
-    # What exists and may retire must do so at its cost, not by being built smaller.
+    # Existing capacity must pay to retire, so it may not shrink by being built smaller.
     least = np.where(free, np.maximum(table[f"{nominal}_min"], size * may_retire.any(axis=0)), size)
     most = np.where(free, tables.values(n, component, f"{nominal}_max", names).min(axis=0), size)
-    if horizon.nodes:  # elsewhere, a row whose size is set is not pooled
+    if horizon.nodes:  # without a tree, a component with `*_nom_set` is not pooled
         exact = np.where(free, table[f"{nominal}_set"], np.nan)
         least, most = np.fmax(least, exact), np.fmin(most, exact)
     entry = meta.asset(n, component, tables.text(table, tables.ASSET).iloc[0])
@@ -233,7 +232,7 @@ def _pool(n: Network, horizon: Horizon, component: str, group: _Group) -> Pool:
 
 
 def collapse(n: Network, horizon: Horizon, pools: list[Pool]) -> None:
-    """Leave one extendable row for each pool in a working copy of the network."""
+    """Replace the members of each pool by one extendable component, in a working copy of the network."""
     for component in tables.NOMINAL:
         if gone := [name for pool in pools if pool.component == component for name in pool.members[1:]]:
             n.remove(component, gone)
@@ -249,7 +248,7 @@ def collapse(n: Network, horizon: Horizon, pools: list[Pool]) -> None:
         }
         if len(pool.members) > 1 or horizon.nodes:
             start, end = horizon.dates[pool.serving.any(axis=1)][[0, -1]]
-            # PyPSA refuses a model without any cost. This one is taken out again with the row's variable.
+            # PyPSA refuses a model without any cost. `define_in_service` cancels this one.
             columns |= {
                 "build_year": start,
                 "lifetime": end + 1.0 - start,

@@ -1,4 +1,4 @@
-"""The inverse of `write_back`: the values of the model's variables that a solved network's tables hold."""
+"""Read the values of the model's variables from a solved network's tables: the inverse of `write_back`."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ Floats = NDArray[np.float64]
 
 
 def read_plan(plan: Network, built: Built) -> tuple[Floats, NDArray[np.bool_]]:
-    """By label, each variable's value, and whether the plan holds one. `built` is the plan's own model."""
+    """Return each variable's value and whether `plan` holds it, by label. `built` is the model of `plan`."""
     rows = built.rows
     values, known = rows.lookup(np.zeros(0, int), 0.0, 0.0), rows.lookup(np.zeros(0, int), False, False)
 
@@ -53,7 +53,7 @@ def read_plan(plan: Network, built: Built) -> tuple[Floats, NDArray[np.bool_]]:
 def _summed(
     plan: Network, rows: Rows, component: str, attr: str, names: list[str], pooled: dict[tuple[str, str], str]
 ) -> Floats:
-    """`[scenario, snapshot, name]`: a series summed over the rows that the model holds as one."""
+    """Sum a result series over each pool's vintages and retired parts, as `[scenario, snapshot, name]`."""
     table, position = tables.static(plan, component), {name: i for i, name in enumerate(names)}
     source = tables.text(table, tables.RETIRED_FROM)
     total = np.zeros((len(tables.scenarios(plan)), len(rows.snapshots), len(names)))
@@ -71,7 +71,7 @@ def _summed(
 
 
 def _decisions(plan: Network, rows: Rows, component: str, members: list[str]) -> tuple[Floats, Floats]:
-    """`[stage, member]`: the size built, and what retires."""
+    """Return the sizes built and the sizes retired, each as `[stage, member]`."""
     horizon, size = rows.horizon, tables.static(plan, component)[f"{tables.NOMINAL[component]}_opt"]
     if horizon.nodes:
         return tree.by_node(plan, "built", component, size[members]), tree.by_node(

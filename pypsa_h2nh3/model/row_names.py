@@ -1,4 +1,4 @@
-"""Which rule, asset and time a row or a column of the model belongs to, in a planner's words."""
+"""Name the constraint, asset and time of a matrix row or column, for messages to the user."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from pypsa_h2nh3.solvers.problem import Flags, Integers
 
 @dataclass(frozen=True)
 class RowGroup:
-    """Rows or columns of one family and asset. `members` are positions among those that were asked about."""
+    """Rows or columns of one family and asset. `members` index the rows or columns that were looked up."""
 
     family: str
     name: str
@@ -35,7 +35,7 @@ class RowNames:
         return self._rows_of(upstream.constraints_named(self._rows.m, upstream.BALANCE))
 
     def policies(self) -> Flags:
-        """The limits that a planner sets by choice, as opposed to what the plant can do."""
+        """Return a mask of the rows that are policy limits, such as a carbon cap."""
         return self._rows_of(name for name in self._rows.m.constraints if self.meaning(name).policy)
 
     def _rows_of(self, families: Iterable[str]) -> Flags:
@@ -45,7 +45,7 @@ class RowNames:
         return found
 
     def meaning(self, family: str) -> Meaning:
-        """What our own rows were told to mean, or else what the name of PyPSA's says."""
+        """Return the `Meaning` registered for a family, or else derive one from PyPSA's name for it."""
         if family in self._rows.meanings:
             return self._rows.meanings[family]
         limit, table = family.removeprefix(upstream.GLOBAL), tables.static(self._rows.n, "GlobalConstraint")
@@ -63,7 +63,7 @@ class RowNames:
         return _grouped(self._rows.m.variables, self._model.columns[columns])
 
     def words(self, place: RowGroup) -> str:
-        """Such as "the largest size of Generator 'wind'"."""
+        """Describe a group, as in "the largest size of Generator 'wind'"."""
         family = place.family.removeprefix(PREFIX)
         component, name = family.split("-")[0], place.name
         if family.startswith(upstream.GLOBAL):
@@ -74,12 +74,12 @@ class RowNames:
         return f"the {rule}" if " of " in rule else f"the rule {rule!r}" + (f" of {name!r}" if name else "")
 
     def amount(self, place: RowGroup, value: float) -> str:
-        """With its unit, where the family has a known one."""
+        """Format a value with the unit of the group's family, if that is known."""
         unit = self.meaning(place.family).unit
         return f"{value / 1e6:.3g} Mt" if unit == "t" and value >= 1e5 else f"{_number(value)} {unit}".strip()
 
     def when(self, place: RowGroup, worst: int) -> str:
-        """The time and scenario of the member at that position, and how many others there are."""
+        """Describe the time and scenario of member `worst`, and count the other members."""
         horizon, where = self._rows.horizon, []
         for dim, positions in place.at.items():
             value = (

@@ -1,6 +1,14 @@
-"""Write rows from arrays of variable labels, whatever index PyPSA gave the model's snapshots.
+"""Add variables, constraints ("rows") and costs to PyPSA's linopy model, from NumPy arrays.
 
-Operational arrays are `[scenario, snapshot, name]`. A network without scenarios has one.
+A variable is an array of linopy's integer labels, with `ABSENT` where it does not exist. A term is a pair
+(coefficient, variable), and the two broadcast together. Operational arrays are `[scenario, snapshot, name]`;
+a network without scenarios has one. For example, p ≤ 0.8 · p_nom for some links is:
+
+    p, size = rows.labels("Link", "p", names), rows.size("Link", names)
+    rows.add("derating", [(1, p), (-0.8, size)], "<=", names=names, mask=p != ABSENT)
+
+A `stage` is an investment period, or a node of a scenario tree. In a constraint indexed by snapshot or
+stage, model/in_service.py replaces a pooled `Size` by the capacity in service, before the `last` hooks run.
 """
 
 from __future__ import annotations
@@ -26,12 +34,12 @@ PREFIX = "h2nh3-"
 ABSENT = -1  # linopy's label for no variable
 OPERATION = ("scenario", "snapshot", "name")
 Labels = NDArray[np.integer[Any]]
-PREMIUM = "risk premium"  # the column of `h2.costs` that holds a `RiskMeasure`, and that nobody pays
+PREMIUM = "risk premium"  # the column of `h2.costs` for what a `RiskMeasure` adds to the expected cost
 
 
 @dataclass(frozen=True)
 class Size:
-    """Capacities: a variable where the asset is extendable, and a number where it is not."""
+    """Capacities for use in a term: `labels` where a component is extendable, and else the `fixed` value."""
 
     labels: Labels
     fixed: NDArray[np.float64]
@@ -42,7 +50,7 @@ Term = tuple[Any, Labels | Size]
 
 @dataclass(frozen=True)
 class Booking:
-    """Costs that no column of a component states. The arrays' last axis runs over `names`."""
+    """Objective terms that `h2.costs` reports by component. The arrays' last axis runs over `names`."""
 
     component: str
     names: Sequence[str]
@@ -53,72 +61,76 @@ class Booking:
 
 @dataclass(frozen=True)
 class Meaning:
-    """What a message says of a family of rows, such as that of an infeasible model."""
+    """How messages, such as the diagnosis of an infeasible model, describe a family of constraints."""
 
     unit: str = ""
     words: str = ""  # such as "the ramp limit of {name}"; by default from the family's name
-    policy: bool = False  # a limit that a planner sets by choice, which is blamed before a plant's physics
+    policy: bool = False  # a limit set by choice, such as a carbon cap; blamed before physical limits
     shortfall: str = ""  # in place of "is too tight", with {most}, {share} and {amount}
+
+
+POLICY = Meaning(policy=True)
 
 
 @dataclass(frozen=True)
 class RiskMeasure:
-    """Terms that weigh the scenarios by other than their probabilities. `planning.redispatch` undoes that."""
+    """The CVaR or other risk measure in the objective. `planning.redispatch` corrects the duals for it."""
 
-    omega: float  # their share of the objective
-    excess: str  # the rows whose duals are the scenarios' further weights, times `unit`
+    omega: float  # its weight in the objective; the expected cost has the rest
+    excess: str  # the constraint whose duals are the scenarios' risk weights, times `unit`
     unit: float
     variables: Labels
 
 
 class Rows:
-    """Writes rows into a network's model, and keeps what later steps must know of them."""
+    """Add variables, constraints and costs to a network's model, and record what later steps need."""
 
     def __init__(self, n: Network, snapshots: pd.Index) -> None:
         self.n, self.m, self.snapshots = n, n.model, snapshots
         self.horizon = Horizon.of(n, snapshots)
-        self.axes: dict[str, int] = {}  # the lengths of further dimensions, such as the months of a tariff
-        self.settled: set[str] = set()  # variables without snapshots that belong to operation all the same
-        self.parents = self.horizon.parents  # the stage before each; -1 for the first
+        self.axes: dict[str, int] = {}  # the lengths of extra dimensions, such as "month"; set before use
+        self.settled: set[str] = set()  # operational variables that have no snapshot dimension
+        self.parents = self.horizon.parents  # each stage's parent; -1 for the first
         self.booked: list[Booking] = []
-        self.pools: list[Pool] = []  # vintages that the model holds as one row, for the rules that come last
-        # Each is called once the working copy holds the plan. It may add series to its tables, and what it
-        # returns joins the result in `n.meta`.
+        self.pools: list[Pool] = []  # the pooled vintages; set only after the features' `rules` have run
+        # Callbacks that run once the working copy holds the solution. Each may add result series to it, and
+        # return entries for the stored result in `n.meta`.
         self.readers: list[Callable[[], dict[str, Any] | None]] = []
-        self.sos: list[SOS] = []  # special ordered sets, which the rows only relax; with labels for columns
+        self.sos: list[SOS] = []  # SOS constraints on labels, which methods/sos enforces during the solve
         self.risk: RiskMeasure | None = None
         self.meanings: dict[str, Meaning] = {}  # by the name of a family of rows or variables
-        self.output_limits: dict[str, str] = {}  # the component whose output each of these families limits
-        self.stored: dict[str, tuple[str, str]] = {}  # the component and result series that hold a variable
-        self.enforced: set[str] = set()  # global constraints that need no row under their own name
+        self.output_limits: dict[str, str] = {}  # by constraint, the component type whose output it limits
+        self.stored: dict[str, tuple[str, str]] = {}  # by variable, the component and series of its result
+        self.enforced: set[str] = set()  # global constraints that are enforced under another name
         self.user_follows = False  # whether the user's code may add rows after all of ours
 
     def series(self, component: str, attr: str, names: Sequence[str]) -> NDArray[np.float64]:
+        """Return an attribute at the modelled snapshots, as `[scenario, snapshot, name]`."""
         return tables.series(self.n, component, attr, names)[:, self.horizon.rows]
 
     def column(self, component: str, attr: str, names: Sequence[str]) -> NDArray[np.float64]:
+        """Return a static attribute as `[scenario, 1, name]`, NaN where it is not set."""
         return tables.values(self.n, component, attr, names)[:, None, :]
 
     def labels(self, component: str, attr: str, names: Sequence[str]) -> Labels:
-        """The labels of one of PyPSA's operational variables, `ABSENT` where the asset is not in service."""
+        """Return the labels of PyPSA's variable `attr`, with `ABSENT` where a component is not in service."""
         return self.labels_of(upstream.variable(self.m, component, attr), names)
 
     def labels_of(self, variable: Variable, names: Sequence[str]) -> Labels:
         labels = variable.labels
         if "scenario" not in labels.dims:
             labels = labels.expand_dims("scenario")
-        return labels.sel(name=list(names)).transpose(*OPERATION).to_numpy()
+        return labels.sel(name=list(names)).transpose(*OPERATION, ...).to_numpy()
 
     def spill(self, names: Sequence[str]) -> Labels:
-        """Of storage units. PyPSA has that variable only where there is an inflow."""
+        """Return the labels of storage units' spill, which PyPSA defines only where there is an inflow."""
         inflow = self.series("StorageUnit", "inflow", names)
-        return (
-            self.labels("StorageUnit", "spill", names)
-            if (inflow > 0).any()
-            else np.full(inflow.shape, ABSENT)
-        )
+        if not (inflow > 0).any():
+            return np.full(inflow.shape, ABSENT)
+        return self.labels("StorageUnit", "spill", names)
 
     def size(self, component: str, names: Sequence[str]) -> Size:
+        """Return the nominal capacities, such as `p_nom`, of these components."""
         nominal = tables.NOMINAL[component]
         free = tables.static(self.n, component).loc[names, f"{nominal}_extendable"].to_numpy(bool)
         labels = np.full(len(free), ABSENT)
@@ -131,7 +143,7 @@ class Rows:
     def _frame(
         self, array: Any, dims: Sequence[str], names: Sequence[str], extra: Sequence[str] = ()
     ) -> xr.DataArray:
-        """Label an array, dropping the scenario axis where the network has none."""
+        """Wrap an array with the model's coordinates, dropping the scenario axis if there is none."""
         frame = xr.DataArray(array, dims=(*dims, *extra))
         if "scenario" in dims:
             frame = (
@@ -168,10 +180,10 @@ class Rows:
         settled: bool = False,
         stored: tuple[str, str] | None = None,
     ) -> Labels:
-        """Add variables, and return their labels.
+        """Add the variable `PREFIX + name` where `mask` holds, and return its labels.
 
-        One without snapshots is a planning decision, unless it is `settled` in operation. `stored` names the
-        component and the result series that hold its values, from which `verify` reads them.
+        Decompositions treat a variable without snapshots as a planning decision, unless `settled` marks it
+        as operational. `stored` is the component and result series from which `verify` reads its values.
         """
         self.stored |= {PREFIX + name: stored} if stored else {}
         if settled:
@@ -198,9 +210,11 @@ class Rows:
         meaning: Meaning | None = None,
         limits: str = "",
     ) -> None:
-        """Add `Σ coefficient · variable  sense  rhs`. With `summed`, terms have a last axis to sum.
+        """Add the constraint `Σ coefficient · variable  sense  rhs`, named `prefix + name`, over `dims`.
 
-        `limits` names the component whose output these rows limit. They then count a second fuel's too.
+        A row is left out where `mask` is false or `rhs` is not finite. One without any variable is left out
+        too, or raises `InputError` if it cannot hold. With `summed`, each term has an extra last axis, which
+        is summed. `limits` is the component type whose output this limits, so that co-firing counts in it.
         """
         self.meanings |= {prefix + name: meaning} if meaning else {}
         shape = self._shape(dims, names)
@@ -216,10 +230,8 @@ class Rows:
             for found, array in zip((coefficients, labels), pair, strict=True):
                 array = array if summed else array[..., None]
                 found.append(np.broadcast_to(array, (*shape, array.shape[-1])))
-        weights, variables = (
-            np.concatenate(coefficients, axis=-1, dtype=np.float64),
-            np.concatenate(labels, axis=-1),
-        )
+        weights = np.concatenate(coefficients, axis=-1, dtype=np.float64)
+        variables = np.concatenate(labels, axis=-1)
         variables[(weights == 0) | ~mask[..., None]] = ABSENT
         weights[variables == ABSENT] = 0.0
         empty = (variables == ABSENT).all(axis=-1)
@@ -237,35 +249,36 @@ class Rows:
             self.output_limits |= {prefix + name: limits} if limits else {}
 
     def expression(self, coefficients: Any, labels: Labels) -> LinearExpression:
-        """The sum of all these terms."""
+        """Return the scalar expression Σ coefficient · variable, over all entries."""
         weights, variables = (a.ravel() for a in np.broadcast_arrays(coefficients, labels))
         used = (variables != ABSENT) & (weights != 0)
         data = {"coeffs": ("_term", weights[used].astype(float)), "vars": ("_term", variables[used])}
         return LinearExpression(xr.Dataset(data), self.m)
 
     def add_cost(self, coefficients: Any, labels: Labels) -> None:
+        """Add Σ coefficient · variable to the objective, unweighted and without an entry in `h2.costs`."""
         if (cost := self.expression(coefficients, labels)).nterm:
             self.m.objective = self.m.objective.expression + cost
 
     def book(
         self, component: str, names: Sequence[str], part: str, coefficients: Any, labels: Labels
     ) -> None:
-        """Add a cost that all scenarios share, as a present value. `h2.costs` shows it under `part`."""
+        """Add objective terms, already discounted and weighted by probability, as `part` of `h2.costs`."""
         self.add_cost(coefficients, labels)
         coefficients, labels = np.broadcast_arrays(coefficients, labels)
         self.booked.append(Booking(component, list(names), part, coefficients, labels))
 
     def pay(self, component: str, names: Sequence[str], part: str, price: Any, labels: Labels) -> None:
-        """Add an operating cost: `price` for each unit of `[scenario, snapshot, name]` and each hour."""
+        """Charge `price` per unit and hour on operational variables, as `part` of `h2.costs`."""
         hours = self.weight.sum(axis=0) / tables.probabilities(self.n).sum()
         self.add_operating_cost(price * hours, labels, (component, names, part))
 
     def add_operating_cost(
         self, cost: Any, labels: Labels, booking: tuple[str, Sequence[str], str] | None = None
     ) -> None:
-        """Add each scenario's own cost, as a present value, to the objective and to PyPSA's CVaR.
+        """Add a discounted cost of each scenario to the objective, by its probability, and to PyPSA's CVaR.
 
-        `labels` have the scenarios first. `booking` is the component, names and column of `h2.costs`.
+        The first axis of `labels` is the scenario. `booking` is the `component, names, part` of `book`.
         """
         n, cost = self.n, np.broadcast_to(cost, labels.shape)
         expected = (cost.T * tables.probabilities(n)).T
@@ -279,7 +292,7 @@ class Rows:
     def put_result(
         self, component: str, attr: str, values: NDArray[np.float64], names: Sequence[str]
     ) -> None:
-        """For a reader: store `[scenario, snapshot, name]` as a result series of the network."""
+        """Store `[scenario, snapshot, name]` as a result series of the network. Call it from a reader."""
         if len(names):
             full = np.zeros((len(values), len(self.n.snapshots), len(names)))
             full[:, self.horizon.rows] = values
@@ -287,14 +300,13 @@ class Rows:
 
     @property
     def weight(self) -> NDArray[np.float64]:
-        """`[scenario, snapshot, 1]`: what a cost per hour counts for in the objective."""
+        """The objective's weight on an hourly cost, as `[scenario, snapshot, 1]`."""
         hours = self.n.snapshot_weightings["objective"].to_numpy(float)[self.horizon.rows]
-        return np.outer(tables.probabilities(self.n), hours * self.horizon.weight[self.horizon.stage])[
-            ..., None
-        ]
+        discounted = hours * self.horizon.weight[self.horizon.stage]
+        return np.outer(tables.probabilities(self.n), discounted)[..., None]
 
     def solved(self, labels: Labels) -> NDArray[np.float64]:
-        """The plan's values of these variables, and zero where there is none."""
+        """Return the solution values of these labels, with zero for `ABSENT`."""
         values = self.lookup(labels.ravel()[:0], 0.0, 0.0)
         for _, variable in self.m.variables.items():
             if ((labels >= variable.range[0]) & (labels < variable.range[1])).any():
@@ -303,7 +315,7 @@ class Rows:
         return values[labels]
 
     def by_stage(self, array: NDArray[Any], fill: Any) -> NDArray[Any]:
-        """`[scenario, snapshot, name]` as `[scenario, stage, name, snapshot of the stage]`, padded."""
+        """Regroup `[scenario, snapshot, name]` as `[scenario, stage, name, step]`, padded with `fill`."""
         stage = self.horizon.stage
         within = np.arange(len(stage)) - np.flatnonzero(self.horizon.first)[stage]
         spread = np.full((len(array), stage[-1] + 1, within.max() + 1, array.shape[2]), fill, array.dtype)
@@ -318,7 +330,7 @@ class Rows:
         constraint.update(lhs=LinearExpression(data, self.m))
 
     def lookup(self, labels: Labels, values: Any, fill: Any) -> NDArray[Any]:
-        """An array that maps these labels to values, and every other label to `fill`."""
+        """Return an array, indexed by label, that holds `values` at `labels` and `fill` elsewhere."""
         count = max(variable.range[1] for _, variable in self.m.variables.items())
         table = np.full(count + 1, fill)
         table[labels] = values
@@ -327,5 +339,5 @@ class Rows:
 
 
 def previous(labels: Labels) -> Labels:
-    """Each snapshot's predecessor. Mask the first snapshot of each period, where this wraps around."""
+    """Return the labels one snapshot earlier. The caller must handle the first snapshot of each period."""
     return np.roll(labels, 1, axis=1)

@@ -1,4 +1,4 @@
-"""Terms that add up several rows of the network, or the snapshots of a month or a year."""
+"""Terms for `Rows.add(summed=True)` that sum over components, or over the snapshots of a month or a year."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ def flow(rows: Rows, component: str, attr: str, names: Sequence[str], coefficien
 
 
 def discharge(rows: Rows, names: Sequence[str], sign: float = 1.0) -> list[Flow]:
-    """What storage units give, less what they take."""
+    """Return the terms of storage units' net discharge, `sign` · (p_dispatch - p_store)."""
     return [
         *flow(rows, "StorageUnit", "p_dispatch", names, sign),
         *flow(rows, "StorageUnit", "p_store", names, -sign),
@@ -29,7 +29,7 @@ def discharge(rows: Rows, names: Sequence[str], sign: float = 1.0) -> list[Flow]
 
 
 def capacity(rows: Rows, component: str, names: Sequence[str], coefficient: Any = 1.0) -> list[Term]:
-    """The sizes in service in each snapshot."""
+    """Return the term of `coefficient` · capacity in service, in each snapshot."""
     if not names:
         return []
     serving = rows.horizon.in_service(tables.static(rows.n, component).loc[list(names)])
@@ -37,7 +37,7 @@ def capacity(rows: Rows, component: str, names: Sequence[str], coefficient: Any 
 
 
 def totals(rows: Rows, flows: Sequence[Flow], month: NDArray[np.intp] | None = None) -> list[Term]:
-    """Energy by `[scenario, stage]`, or by `[scenario, stage, month]` if each snapshot's month is given."""
+    """Sum flows in MW to energy by `[scenario, stage]`, or by `[scenario, stage, month]` given `month`."""
     horizon, shape = rows.horizon, (len(rows.horizon.periods), *(() if month is None else (12,)))
     group = horizon.stage if month is None else 12 * horizon.stage + month
     order, counts = np.argsort(group, kind="stable"), np.bincount(group)

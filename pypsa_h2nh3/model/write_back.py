@@ -31,7 +31,7 @@ _TOPOLOGY = {
 
 @dataclass(frozen=True)
 class _Share:
-    """One of the user's rows, and how much of a pool it is in each stage."""
+    """A vintage's share of its pool's capacity in each stage."""
 
     pool: str
     share: NDArray[np.float64]
@@ -39,9 +39,9 @@ class _Share:
 
 
 def write_back(n: Network, built: Built, *, assign_all_duals: bool) -> dict[str, Any]:
-    """Returns the entries for the result in `n.meta`: the names of added results, and what the rules read."""
+    """Write the solution into `n`, and return the entries for its stored result in `n.meta`."""
     rows, work = built.rows, built.rows.n
-    # The model needed the earlier windows' dispatch; `n` keeps it.
+    # Drop the earlier windows' dispatch, which only the build needed. `n` keeps its own copy.
     if len(rows.horizon.rows) < len(n.snapshots):
         results.clear_series(work, results.user_results(n))
     before = {c: {*work.c[c].static, *work.c[c].dynamic} for c in work.all_components}
@@ -114,7 +114,7 @@ def _transfer(n: Network, built: Built, before: dict[str, set[str]]) -> dict[str
 
 
 def _add_global_constraints(n: Network, work: Network) -> None:
-    """The rows that the user's `extra_functionality` or `assign_all_duals` added to hold a dual."""
+    """Copy to `n` the global constraints that `extra_functionality` or `assign_all_duals` added."""
     own, solved = n.c.global_constraints.static, work.c.global_constraints.static
     if (new := ~solved.index.isin(own.index)).any():
         # PyPSA leaves a dual's row blank, and the next solve would refuse it.
@@ -124,7 +124,7 @@ def _add_global_constraints(n: Network, work: Network) -> None:
 
 
 def _copy_topology(n: Network, work: Network, shares: dict[str, dict[str, _Share]]) -> None:
-    """The sub-networks and slack buses that PyPSA found. Finding them again would take as long again."""
+    """Copy the sub-networks and slack buses from the working copy, since finding them again is slow."""
     for component, keys in _TOPOLOGY.items():
         source, target = work.c[component].static, n.c[component].static
         if n.has_scenarios and len(index := target.index):
@@ -176,7 +176,7 @@ def _solve_tables(built: Built, assign_all_duals: bool) -> None:
 
 
 def _decided(rows: Rows, pool: Pool, decisions: Decisions) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """`[stage, member]`: the size as each stage knows it, and what retires there."""
+    """Return the sizes built and retired, as `[stage, member]`, cleaned of the solver's rounding."""
     found = rows.solved(np.stack([decisions.built, decisions.retired]))
     built, retired = np.where(pool.units > 0, found.round() * pool.units, found)
     built = np.clip(built, pool.least, pool.most) * (decisions.built != ABSENT)
@@ -185,7 +185,7 @@ def _decided(rows: Rows, pool: Pool, decisions: Decisions) -> tuple[NDArray[np.f
 
 
 def _split(n: Network, rows: Rows, pool: Pool, decisions: Decisions) -> list[tuple[str, float, _Share]]:
-    """The size and share of each member. A part that retires early becomes a row with a shorter life."""
+    """Return each member's name, size and share. Add a component to `n` for each part that retires early."""
     by_stage, retired = _decided(rows, pool, decisions)
     built = by_stage[0]
     kept = built - retired.sum(axis=0)
@@ -201,10 +201,8 @@ def _split(n: Network, rows: Rows, pool: Pool, decisions: Decisions) -> list[tup
     found = []
     for name, size, serving in parts:
         share, alive = np.zeros((2, len(periods)))
-        share[every], alive[every] = (
-            np.divide(size * serving, whole, out=np.zeros(len(whole)), where=whole > 0),
-            serving,
-        )
+        share[every] = np.divide(size * serving, whole, out=np.zeros(len(whole)), where=whole > 0)
+        alive[every] = serving
         found.append((name, float(size), _Share(pool.name, share, alive > 0)))
     return found
 
@@ -212,7 +210,7 @@ def _split(n: Network, rows: Rows, pool: Pool, decisions: Decisions) -> list[tup
 def _split_by_node(
     n: Network, rows: Rows, pool: Pool, decisions: Decisions
 ) -> list[tuple[str, float, _Share]]:
-    """The expected size of each member of a tree's pool, and its share at each node."""
+    """Return the name, the expected size and the share at each node of each member of a tree's pool."""
     horizon, (built, retired) = rows.horizon, _decided(rows, pool, decisions)
     sizes = (built - horizon.lineage @ retired).clip(0.0) * pool.serving
     whole = sizes.sum(axis=1, keepdims=True)
@@ -225,7 +223,7 @@ def _split_by_node(
 
 
 def _node_plan(built: Built) -> dict[str, Any]:
-    """A tree's sizes differ by node, which PyPSA's tables have no place for."""
+    """Return the sizes built and retired at each node of a tree, which PyPSA's tables cannot hold."""
     found: dict[str, Any] = {"built": {}, "retired": {}}
     for pool, decisions in zip(built.pools, built.decisions, strict=True):
         for key, sizes in zip(found, _decided(built.rows, pool, decisions), strict=True):
@@ -239,7 +237,7 @@ def _node_plan(built: Built) -> dict[str, Any]:
 def _in_window(
     earlier: pd.DataFrame, solved: pd.DataFrame, window: NDArray[np.intp], attr: str
 ) -> pd.DataFrame:
-    """The earlier results, with the new ones in the window. A price that the solve lacks is unknown."""
+    """Overwrite the window in an earlier result series. A price that this solve lacks becomes NaN."""
     columns = solved.columns.union(earlier.columns, sort=False) if len(solved.columns) else earlier.columns
     absent = np.nan if attr == "marginal_price" or attr.startswith("mu_") else 0.0
     values = earlier.reindex(columns=columns, fill_value=0.0).to_numpy(float, copy=True)
@@ -254,7 +252,7 @@ def _in_window(
 def _spread(
     n: Network, component: str, attr: str, solved: pd.DataFrame, shares: dict[str, _Share]
 ) -> pd.DataFrame:
-    """Flows and levels are shared in proportion; a shadow price is the same for every member in service."""
+    """Split a pool's result series among its members by capacity. Each member in service gets its duals."""
     if len(solved) != len(n.snapshots):
         solved = solved.reindex(n.snapshots, fill_value=0.0)
     if not shares:

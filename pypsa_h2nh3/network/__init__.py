@@ -1,1 +1,1 @@
-"""What every layer above needs to know of a PyPSA network: its tables, periods and stored rules."""
+"""Access to a PyPSA network's tables, periods and stored rules, shared by the model and the reports."""

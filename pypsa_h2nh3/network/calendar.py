@@ -1,4 +1,4 @@
-"""The real order of the days that representative ones stand for, and the storage that follows it."""
+"""The real sequence of days behind representative periods, which seasonal storage follows."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ Floats = NDArray[np.float64]
 
 @dataclass(frozen=True)
 class Calendar:
-    """Each period as stretches of real days that have the same representative, in their real order.
+    """Each period as a sequence of stretches: consecutive real days that have the same representative.
 
     `run` and `days` are `[scenario, stage, stretch]`, padded with stretches of no days.
     """
@@ -55,7 +55,7 @@ class Calendar:
         return cls(cycles, entry["length"], run.reshape(shape), padded.reshape(shape))
 
     def decay(self, kept: Floats) -> Floats:
-        """`[scenario, snapshot, name]`: the share left of a day's opening level, from each step's share."""
+        """Return the share of a day's opening level left after each snapshot, given each step's `kept`."""
         by_run = kept.reshape(len(kept), -1, self.length, kept.shape[-1])
         return by_run.cumprod(axis=2).reshape(kept.shape)
 
@@ -87,7 +87,7 @@ def _stretches(
 
 
 def seasonal(n: Network, component: str) -> list[str]:
-    """The active rows whose level is carried from day to day."""
+    """Return the active storage components whose level carries over from one day to the next."""
     entry, table = meta.read(n, "cycles"), tables.static(n, component)
     if "seasonal" in entry:
         chosen = (
@@ -102,13 +102,13 @@ def seasonal(n: Network, component: str) -> list[str]:
 
 
 def kept(n: Network, horizon: Horizon, component: str, names: list[str]) -> Floats:
-    """`[scenario, snapshot, name]`: the share of the level that outlasts each step."""
+    """Return the share of the level left after each step's losses, as `[scenario, snapshot, name]`."""
     loss = tables.series(n, component, "standing_loss", names)[:, horizon.rows]
     return (1 - np.nan_to_num(loss)) ** horizon.step[:, None]
 
 
 def repeated(share: Floats, days: Any) -> Floats:
-    """Σ share^k for k < days: what a daily gain of 1 adds up to, where `share` outlasts a day."""
+    """Return Σ share^k for k < days: the level that a daily gain of 1 builds up, if a day keeps `share`."""
     with np.errstate(divide="ignore", invalid="ignore"):
         total = -np.expm1(days * np.log(share)) / (1 - share)
     return np.where((share == 1) | (days == 0), days, total)

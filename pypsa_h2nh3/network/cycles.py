@@ -14,10 +14,10 @@ from pypsa_h2nh3.network.horizon import Horizon
 
 @dataclass(frozen=True)
 class Cycles:
-    """A network without representative periods has one run in each investment period, standing alone."""
+    """The runs of consecutive snapshots: representative periods, or else whole investment periods."""
 
-    run: NDArray[np.intp]  # for each modelled snapshot, counted through all investment periods
-    wrap: bool  # whether a run's last snapshot comes before its first
+    run: NDArray[np.intp]  # each modelled snapshot's run, numbered through all investment periods
+    wrap: bool  # whether a run is cyclic, so that its first snapshot follows its last
 
     @classmethod
     def of(cls, n: Network, horizon: Horizon) -> Cycles:
@@ -32,6 +32,12 @@ class Cycles:
     def first(self) -> NDArray[np.bool_]:
         """Whether each snapshot opens its run."""
         return np.diff(self.run, prepend=-1) != 0
+
+    @property
+    def follows(self) -> NDArray[np.bool_]:
+        """Whether each snapshot has a predecessor in its run other than itself, as `[snapshot, 1]`."""
+        before = self.before()
+        return ((before >= 0) & (before != np.arange(len(before))))[:, None]
 
     def before(self, steps: int = 1) -> NDArray[np.intp]:
         """The position of the snapshot that many steps earlier in the same run, or -1 where there is none."""

@@ -1,4 +1,4 @@
-"""Who emits how much for each MWh of dispatch. Shared by the model and reports; see docs/carbon.md.
+"""The emission rate of each component per MWh of dispatch, for the model and reports. See docs/carbon.md.
 
 Carbon is followed through *fuel buses*. Taking fuel from one counts, and putting it there counts
 negatively, so that a fuel's supply cancels its own emission factor and the plant that burns it remains.
@@ -67,7 +67,7 @@ class _Ledger:
         return tables.series(self.n, component, attr, [name])[self.position, :, 0]
 
     def _supplies(self) -> Iterator[tuple[str, str, str, str]]:
-        """Generators, and stores that can be drawn down: component, name, bus and carrier."""
+        """Yield the component, name, bus and carrier of each generator and each non-cyclic store."""
         cycles = {"Generator": None, "Store": "e_cyclic", "StorageUnit": "cyclic_state_of_charge"}
         for component, flag in cycles.items():
             table = self.table[component]
@@ -137,7 +137,7 @@ class _Ledger:
             yield self._emitter(component, name, "p_store", credit - rate * into, [bus], carrier)
 
     def sinks(self) -> Iterator[Emitter]:
-        """A generator with a negative `sign` takes from its bus, so on a fuel bus it emits as a load does."""
+        """Yield the generators with a negative `sign`, which take from their bus and emit as a load does."""
         table = self.table["Generator"]
         for name, (bus, carrier, sign) in table.loc[table["sign"] < 0, ["bus", "carrier", "sign"]].iterrows():
             own = self.factor.get(carrier, 0.0) / self._series("Generator", "efficiency", name)
@@ -145,7 +145,7 @@ class _Ledger:
             yield self._emitter("Generator", name, "p", rate, [bus], carrier)
 
     def fired_storage(self) -> Iterator[Emitter]:
-        """Compressed air burns fuel as it discharges, so charging takes nothing back."""
+        """Yield the storage units that burn fuel as they discharge, such as compressed air."""
         table = self.table["StorageUnit"]
         if EMISSION_FACTOR in table:
             for name, row in table[table[EMISSION_FACTOR] > 0].iterrows():
@@ -153,7 +153,7 @@ class _Ledger:
                 yield self._emitter("StorageUnit", name, "p_dispatch", rate, [row["bus"]], row["carrier"])
 
     def _deliveries(self, component: str, name: str) -> list[tuple[str, NDArray[np.float64]]]:
-        """For each port, its bus and what it puts there for each unit of dispatch."""
+        """Return each port's bus, and the injection there per unit of dispatch."""
         found = []
         for port in tables.ports(self.n, component):
             if bus := self.table[component].at[name, f"bus{port}"]:
@@ -180,7 +180,7 @@ class _Ledger:
         piped = {self.bus_carrier[bus] for bus, _ in inputs if bus in self.fuel}
         rate: Any = 0.0
         for bus, flow in deliveries:
-            if bus == burnt and carrier in self.factor:  # the plant's own factor is the more exact
+            if bus == burnt and carrier in self.factor:  # prefer the plant's own factor to its fuel's
                 rate = rate - self.factor[carrier] * flow
             elif flow.sum() < 0 or self.fuel.get(bus) in self.declared or self.bus_carrier[bus] in piped:
                 rate = rate - self._content(bus) * flow

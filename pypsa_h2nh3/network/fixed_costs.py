@@ -1,4 +1,4 @@
-"""The present value of building and of retiring one unit of each row. Shared by the model and reports."""
+"""The present value of building and of retiring one unit of capacity. Shared by the model and reports."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ class FixedCosts:
 
 
 def capital_cost(n: Network, component: str) -> pd.Series:
-    """Yearly, for a unit of size. On a piecewise curve it is the mean up to the plan's size."""
+    """Return the yearly capital cost per unit of size. On a piecewise curve, the mean at the solved size."""
     c = n.c[component]
     if not len(curved := tables.piecewise(n, component, "capital_cost")):
         return c.capital_cost
@@ -35,9 +35,10 @@ def capital_cost(n: Network, component: str) -> pd.Series:
 
 
 def fixed_costs(n: Network, horizon: Horizon, component: str, names: Sequence[str]) -> FixedCosts:
-    """Investment is sunk: retiring stops O&M, forfeits salvage, and spares the years past its life.
+    """Return the present values of building and of retiring one unit of each component.
 
-    As in PyPSA, a row of fixed size has no investment cost. Its O&M counts only if it may retire.
+    Investment is sunk: retiring stops O&M, forfeits salvage, and saves the charge for years past end of life.
+    As in PyPSA, a component of fixed size has no investment cost. Its O&M counts only if it may retire.
     """
     table, probability = tables.static(n, component).loc[names], tables.probabilities(n)
 
@@ -77,7 +78,7 @@ def fixed_costs(n: Network, horizon: Horizon, component: str, names: Sequence[st
 
 
 def costs_by_stage(n: Network, horizon: Horizon, component: str, names: Sequence[str]) -> FixedCosts:
-    """As `fixed_costs`, with `build` as `[stage, row]` too: an order is paid where it is placed.
+    """Return `fixed_costs` with `build` as `[stage, row]` too, paid at the stage that places the order.
 
     On a tree a cost counts with its node's probability, and an order keeps the price of its node.
     """
@@ -93,7 +94,7 @@ def costs_by_stage(n: Network, horizon: Horizon, component: str, names: Sequence
 
 
 def price_factors(horizon: Horizon, component: str, names: Sequence[str]) -> NDArray[np.float64]:
-    """`[stage, row]`: the factor on the `capital_cost` of what is ordered at each node of a tree."""
+    """Return the factor on the `capital_cost` of what each tree node orders, as `[stage, row]`."""
     stored, same = horizon.tree.get("prices", {}).get(component, {}), [1.0] * len(horizon.periods)
     return np.array([stored.get(name, same) for name in names]).reshape(len(names), len(same)).T
 

@@ -21,7 +21,7 @@ LEAD_TIME = "h2nh3_lead_time"  # on vintages: the years from the order to `build
 
 @dataclass(frozen=True)
 class Horizon:
-    """The snapshots being modelled. A network without investment periods has one stage of one year.
+    """The modelled snapshots and stages. A network without investment periods has one stage of one year.
 
     On a scenario tree each node is a stage, and `periods` numbers them. An ordinary network is one branch.
     """
@@ -34,7 +34,7 @@ class Horizon:
     stage: NDArray[np.intp]  # each snapshot's position in `periods`
     step: NDArray[np.float64]  # the hours that pass in each snapshot
     hours: NDArray[np.float64]  # the hours of a year that each snapshot stands for
-    tree: Mapping[str, Any] = field(default_factory=dict)  # the record's section of that name
+    tree: Mapping[str, Any] = field(default_factory=dict)  # the section "tree" of `n.meta`
 
     @classmethod
     def of(cls, n: Network, snapshots: Sequence[Any] | pd.Index | None = None) -> Horizon:
@@ -71,7 +71,7 @@ class Horizon:
 
     @cached_property
     def parents(self) -> NDArray[np.intp]:
-        """The stage before each, which has a lower position; -1 for the first."""
+        """The position of each stage's parent, which is lower than its own; -1 for the first."""
         return np.array(self.tree.get("parents", np.arange(len(self.periods)) - 1))
 
     @cached_property
@@ -89,7 +89,7 @@ class Horizon:
 
     @cached_property
     def ancestors(self) -> NDArray[np.intp]:
-        """`[stage, depth]`: the path from the root to each stage, then -1."""
+        """The stages on the path from the root to each stage, as `[stage, depth]`, padded with -1."""
         paths = np.full((len(self.depth), self.depth[-1] + 1), -1)
         for stage, (parent, depth) in enumerate(zip(self.parents, self.depth, strict=True)):
             paths[stage, :depth], paths[stage, depth] = paths[parent, :depth], stage
@@ -97,12 +97,12 @@ class Horizon:
 
     @cached_property
     def lineage(self) -> NDArray[np.bool_]:
-        """`[stage, other]`: whether the other is on the path to the stage, or is the stage."""
+        """Whether `other` is the stage itself or one of its ancestors, as `[stage, other]`."""
         return self.ancestors[:, self.depth] == np.arange(len(self.depth))
 
     @property
     def calendar(self) -> Horizon:
-        """The periods and weights of any one path. Its snapshots mean nothing."""
+        """The horizon of one path through the tree. Only its periods, weights and years are valid."""
         if not self.nodes:
             return self
         path = self.ancestors[-1]
@@ -110,10 +110,10 @@ class Horizon:
         return replace(self, periods=self.dates[path], weight=weight, years=self.years[path], tree={})
 
     def orders(self, table: pd.DataFrame) -> NDArray[np.intp]:
-        """`[stage, row]`: the stage on its path at which the row's size is decided; -1 before that.
+        """Return the stage that decides each component's size, as `[stage, row]`; -1 before that decision.
 
-        On a tree it is the last one that is `LEAD_TIME` or more before `build_year`, or else the root.
-        Without uncertainty, all may as well be decided at the start.
+        On a tree it is the last ancestor at least `LEAD_TIME` before `build_year`, or else the root. This
+        gives non-anticipativity. Without a tree, every size is decided in the first stage.
         """
         if not self.nodes:
             return np.zeros((len(self.periods), len(table)), np.intp)
@@ -131,7 +131,7 @@ class Horizon:
         return pd.Index(self.periods, name="period")
 
     def in_service(self, table: pd.DataFrame) -> NDArray[np.bool_]:
-        """`[stage, row]`: PyPSA's rule, which keeps an asset for all of a period that starts in its life."""
+        """Return PyPSA's activity mask as `[stage, row]`: true where a period starts within the lifetime."""
         active = np.tile(table["active"].to_numpy(bool), (len(self.periods), 1))
         if not self.staged:
             return active
@@ -141,12 +141,12 @@ class Horizon:
         return active & (built <= period) & (period < built + table["lifetime"].to_numpy())
 
     def timing_rate(self, rate: float) -> float:
-        """The rate that places a payment within a period: none where the weightings are not discounted."""
+        """Return the rate for discounting within a period: `rate`, or 0 if weights are undiscounted."""
         # A tree's weights are sums over probabilities, and carry their rounding.
         return 0.0 if np.allclose(self.weight, self.years, rtol=1e-12, atol=0) else rate
 
     def opening_discount(self, rate: float) -> NDArray[np.float64]:
-        """The discount factor of each period's first year, such that its years add up to its weight."""
+        """Return the discount factor of each period's first year, as implied by the period's weight."""
         return self.weight / np.array(
             [discounted_years(self.timing_rate(rate), years) for years in self.years]
         )
@@ -156,7 +156,7 @@ class Horizon:
         return np.add.reduceat(flow * self.hours[:, None], np.flatnonzero(self.first), axis=1)
 
     def pack(self, by_stage: NDArray[np.float64]) -> dict[str, float]:
-        """Values by stage, as stored in `n.meta`. Infinite ones are left out, since JSON has none."""
+        """Convert values by stage to their form in `n.meta`, without non-finite ones, which JSON lacks."""
         if self.nodes:
             raise InputError("The network is a scenario tree. Add this before calling h2.build_tree.")
         return {str(p): float(v) for p, v in zip(self.periods, by_stage, strict=True) if np.isfinite(v)}

@@ -14,7 +14,7 @@ FORMAT = 1
 
 
 def read(n: Network, section: str) -> dict[str, Any]:
-    """One section of the entry, empty where there is none. Do not change what this returns."""
+    """Return one section of the entry, or an empty one. The caller must not modify it."""
     entry = n.meta.get(KEY, {"format": FORMAT})
     if entry.get("format") != FORMAT:
         raise InputError(
@@ -33,7 +33,7 @@ def write(n: Network, section: str, content: dict[str, Any]) -> None:
 
 
 def assets(n: Network, having: str | None = None) -> Iterator[tuple[str, str, dict[str, Any]]]:
-    """The component type, name and entry of each asset, or of those whose entry has a key."""
+    """Yield the component type, name and entry of each asset, or only of those with the key `having`."""
     for component, entries in read(n, "assets").items():
         for name, entry in entries.items():
             if having is None or having in entry:

@@ -1,4 +1,4 @@
-"""What all reports share: a solved network's periods, weights and flows."""
+"""Read a solved network's periods, sizes and flows, for the reports."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ def horizon_of(n: Network) -> Horizon:
 
 
 def sizes(n: Network, component: str) -> NDArray[np.float64]:
-    """`[stage, row]`: the size in service, in each period or at each node of a tree."""
+    """Return the size in service in each period or tree node, as `[stage, row]`."""
     horizon, table = Horizon.of(n), tables.static(n, component)
     size = tables.probabilities(n) @ tables.values(
         n, component, f"{tables.NOMINAL[component]}_opt", table.index
@@ -37,7 +37,7 @@ def sizes(n: Network, component: str) -> NDArray[np.float64]:
 
 
 def retiring(n: Network, component: str) -> NDArray[np.float64]:
-    """`[stage, row]`: the size that retires early at the start of each stage."""
+    """Return the size that retires early at the start of each stage, as `[stage, row]`."""
     horizon, table = Horizon.of(n), tables.static(n, component)
     if horizon.nodes:
         return tree.by_node(n, "retired", component, pd.Series(0.0, table.index))
@@ -51,7 +51,7 @@ def retiring(n: Network, component: str) -> NDArray[np.float64]:
 def yearly(
     n: Network, horizon: Horizon, component: str, attr: str, name: str, rate: Any = 1.0
 ) -> NDArray[np.float64]:
-    """`[scenario, stage]`: the yearly sum of a result series times `rate`."""
+    """Return the yearly sum of a result series times `rate`, as `[scenario, stage]`."""
     return horizon.yearly(tables.series(n, component, attr, [name]) * rate)[..., 0]
 
 
@@ -84,7 +84,7 @@ def role(n: Network, component: str, asset: str) -> str:
 def by_period(
     n: Network, horizon: Horizon, values: NDArray[np.float64], columns: Sequence[str]
 ) -> pd.DataFrame:
-    """`[scenario, stage, column]` as a table. A network without periods has the one period 0."""
+    """Convert `[scenario, stage, column]` to a table. A network without periods has the one period 0."""
     index = horizon.index
     if horizon.nodes:
         index = pd.MultiIndex.from_arrays([horizon.nodes, horizon.dates], names=["node", "period"])

@@ -1,4 +1,4 @@
-"""Whether an asset's operation scales with its size, which vintages and early retirement rest on."""
+"""Check that an asset's operation scales with its size, as vintages and early retirement require."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ _ABSOLUTE = {
 
 
 def obstacles(n: Network, component: str) -> dict[str, str]:
-    """For each row whose feasible dispatch or cost is not proportional to its size, the reason."""
+    """Map each component whose feasible dispatch or cost is not proportional to its size to the reason."""
     c = n.c[component]
     found: dict[str, str] = {}
     for attr, off in _ABSOLUTE.items():
@@ -50,7 +50,3 @@ def obstacles(n: Network, component: str) -> dict[str, str]:
                 names[(value[0] < 0) | np.isinf(value[0])], f"has a negative or infinite `{attr}`"
             )
     return found
-
-
-def obstacle(n: Network, component: str, name: str) -> str | None:
-    return obstacles(n, component).get(name)

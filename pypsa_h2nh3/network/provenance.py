@@ -1,4 +1,4 @@
-"""What a plan was made from: its files, its case's values, and the releases that solved it."""
+"""Record a plan's provenance: its input files, solve options and package versions."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ def versions() -> dict[str, str]:
 
 
 def of_solve(options: Mapping[str, Any], *, extra_functionality: bool) -> dict[str, Any]:
-    """The entries of a result that say how to solve it again. A user's own rows are code, and only noted."""
+    """Return the versions and options to store with a result. `extra_functionality` is only flagged."""
 
     def short(value: Any) -> Any:
         simple = isinstance(value, bool | int | str) or (isinstance(value, float) and math.isfinite(value))

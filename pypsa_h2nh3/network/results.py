@@ -1,4 +1,4 @@
-"""What counts as a result on a network, and how to take it off."""
+"""Identify a network's results, and remove them."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ def result_columns(n: Network, component: str) -> list[str]:
 
 
 def user_results(n: Network) -> dict[str, list[str]]:
-    """By component, the results that the last solve added for the user's own variables."""
+    """Return, by component, the names of the results that the last solve added beyond PyPSA's own."""
     return meta.read(n, "result").get("user_results", {})
 
 

@@ -49,7 +49,7 @@ def rows_of(n: Network, component: str, assets: Iterable[str], rule: str) -> lis
 
 
 def marked(n: Network, component: str, column: str) -> dict[int, list[str]]:
-    """The active rows that hold each rule's number."""
+    """Group the active components by the rule number that they hold in `column`."""
     if not len(names := tables.having(n, component, column)):
         return {}
     numbers = tables.static(n, component).loc[names, column].astype(int)
@@ -69,6 +69,6 @@ def choose_renewables(n: Network, given: Any) -> list[str]:
 
 
 def first_having(n: Network, column: str, rule: str) -> str:
-    """The first plant with this column filled, followed by the words `rule`; or nothing."""
+    """Return "<component> '<name>' <rule>" for the first plant that has `column` set, or ""."""
     found = ((c, name) for c in reversed(tables.PLANTS) for name in tables.having(n, c, column))
     return next((f"{component} {name!r} {rule}" for component, name in found), "")

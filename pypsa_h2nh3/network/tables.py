@@ -30,7 +30,7 @@ PLANTS = (*CONVERTERS, "StorageUnit", "Store")
 ASSET = "h2nh3_asset"  # the asset that a row is a vintage of
 RETIREMENT_COST = "h2nh3_retirement_cost"  # per unit of size; empty where it cannot retire early
 SALVAGE = "h2nh3_salvage"  # salvage, as a share of the present value of `capital_cost`
-OVERRUN = "h2nh3_overrun"  # the charge for years past the end of life, as such a share
+OVERRUN = "h2nh3_overrun"  # the charge for years in service past the end of life, as a share like `SALVAGE`
 LIFETIME = "h2nh3_lifetime"  # the years that `capital_cost` is an annuity over, where there are no periods
 RETIRED_FROM = "h2nh3_retired_from"  # on result rows: the vintage that this part was split from
 RETIRED_IN = "h2nh3_retired_in"
@@ -89,7 +89,7 @@ def series(n: Network, component: str, attr: str, names: Iterable[str]) -> NDArr
 
 
 def frame(n: Network, array: NDArray[np.float64], names: Iterable[str]) -> pd.DataFrame:
-    """The inverse of `series`."""
+    """Convert `[scenario, snapshot, name]` to a PyPSA time series table: the inverse of `series`."""
     flat = array.transpose(1, 0, 2).reshape(len(n.snapshots), -1)
     return pd.DataFrame(flat, index=n.snapshots, columns=keys(n, names))
 
@@ -203,7 +203,7 @@ def require_bus(n: Network, field: str, bus: Any) -> None:
 
 
 def locate(n: Network, asset: str, among: Sequence[str], component: str | None = None) -> str:
-    """The component type of an asset that the user named."""
+    """Return the component type of an asset that the user named. Raise if it is unknown or ambiguous."""
     if component is not None and component not in among:
         raise InputError(f"component: {component!r} is not one of {', '.join(among)}.")
     among = among if component is None else [component]

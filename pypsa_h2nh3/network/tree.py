@@ -1,4 +1,4 @@
-"""What a scenario tree stores, and copies of a network on other periods. See docs/trees.md."""
+"""Read a scenario tree's stored data, and copy a network onto other periods. See docs/trees.md."""
 
 from __future__ import annotations
 
@@ -26,19 +26,19 @@ def horizon_of(tree: Network) -> Horizon:
 
 
 def suffix(node: str) -> str:
-    """What ends the name of a node's own copy of a global constraint."""
+    """Return the suffix on the name of a node's copy of a global constraint."""
     return f" @{node}"
 
 
 def by_node(n: Network, key: str, component: str, default: pd.Series) -> NDArray[np.float64]:
-    """`[node, row]` of a solved tree: the sizes `built` as each node knows them, or those `retired` there."""
+    """Return a solved tree's `built` sizes, as ordered up to each node, or `retired` ones: `[node, row]`."""
     stored, count = meta.read(n, "result").get(key, {}).get(component, {}), len(n.periods)
     sizes = [stored.get(name, [value] * count) for name, value in default.items()]
     return np.array(sizes, float).reshape(len(default), count).T
 
 
 def number_lives(n: Network, horizon: Horizon) -> None:
-    """Count lives in node numbers in a working copy. Nodes are in order of date, so each life is one run."""
+    """Restate `build_year` and `lifetime` in node numbers in a working copy. Nodes are sorted by date."""
     for component in tables.NOMINAL:
         table = n.c[component].static
         if not table.empty:
@@ -55,9 +55,9 @@ def on_periods(
     like: Sequence[int] | NDArray[np.intp],
     values: Callable[[pd.DataFrame], NDArray[np.float64]] | None = None,
 ) -> Network:
-    """A copy whose periods have the snapshots, weights and series of the stages at the positions `like`.
+    """Return a copy of `n` on `periods`, with the snapshots, weights and series of the stages `like`.
 
-    `values` gives the new rows of a series instead.
+    If given, `values` maps each of the original series tables to its new values.
     """
     stage, copy = Horizon.of(n).stage, upstream.copy_without_model(n)
     parts = [np.flatnonzero(stage == own) for own in like]

@@ -23,7 +23,7 @@ CONSTANT = "objective_constant"  # the variable that holds `n.objective_constant
 GLOBAL = "GlobalConstraint-"  # before a global constraint's name
 CYCLES = "Kirchhoff-Voltage-Law"
 BALANCE = r"Bus-.*nodal_balance"
-# For patterns of the names of PyPSA's rows and variables: what a message calls them, and their unit.
+# By pattern of PyPSA's constraint and variable names: the description for messages, and the unit.
 WORDS = {
     BALANCE: ("the balance of bus {name}", "MW"),
     r"(Line|Transformer)-(fix|ext)-s-.*": ("the rating of {component} {name}", "MW"),
@@ -53,7 +53,7 @@ _RESULT_OF = {
 
 
 class UpstreamChange(RuntimeError):
-    """This release of PyPSA builds its model otherwise than the ones that were tested."""
+    """Raised when the installed PyPSA builds its model differently from the tested releases."""
 
     def __init__(self, name: str) -> None:
         super().__init__(f"PyPSA's model has no {name!r}. Install a release that pypsa-h2nh3 supports.")
@@ -67,7 +67,7 @@ def variable(m: Model, component: str, attr: str) -> Variable:
 
 
 def result_of(name: str) -> tuple[str, str, str]:
-    """For the name of one of PyPSA's variables: its component and attribute, and the result that holds it."""
+    """Return the component, attribute and result series that belong to the name of a PyPSA variable."""
     component, _, attr = name.partition("-")
     return component, attr, _RESULT_OF.get(name, attr)
 
@@ -107,25 +107,25 @@ def cvar_excess(scenario: str) -> str:
 
 
 def size_limits(m: Model, component: str, nominal: str) -> set[str]:
-    """PyPSA's rows on nothing but an extendable size."""
+    """Return the names of PyPSA's constraints that involve only an extendable capacity."""
     lower = constraint(m, f"{component}-ext-{nominal}-lower").name
     return {lower, f"{component}-ext-{nominal}-upper", f"{component}-{nominal}_modularity"}
 
 
 def constraints_named(m: Model, pattern: str) -> list[str]:
-    """The names that start with this pattern. There must be one."""
+    """Return the constraint names that match `pattern` at their start. Raise if there is none."""
     if not (found := [name for name in m.constraints if re.match(pattern, name)]):
         raise UpstreamChange(pattern)
     return found
 
 
 def constraints_on(m: Model, component: str) -> list[str]:
-    """PyPSA's rows that limit this component's own operation."""
+    """Return the names of PyPSA's constraints on this component type."""
     return constraints_named(m, f"{component}-")
 
 
 def model(n: Network) -> Model | None:
-    """`n.model`, without the warning where there is none."""
+    """Return `n.model`, or None without PyPSA's warning if there is none."""
     return n._model
 
 
@@ -134,24 +134,24 @@ def set_model(n: Network, m: Model | None) -> None:
 
 
 def copy_without_model(n: Network) -> Network:
-    """`n.copy()` copies the last model too, and refuses while a solver is attached to it."""
+    """Copy a network without its model. `n.copy()` includes it, and fails while a solver is attached."""
     return copy.deepcopy(n, {} if n._model is None else {id(n._model): None})
 
 
 def set_objective(n: Network, objective: float | None, constant: float | None) -> None:
-    """`n.objective` and `n.objective_constant` have no setters."""
+    """Set `n.objective` and `n.objective_constant`, which have no setters."""
     n._objective, n._objective_constant = objective, constant
 
 
 def adopt_model(n: Network, source: Network) -> None:
-    """Leave `n` as `n.optimize()` would, had it built the model that `source` holds."""
+    """Attach the model of `source` to `n`, as if `n.optimize()` had built it."""
     for attr in ("_model", "_multi_invest", "_linearized_uc", "_optimize_window"):
         setattr(n, attr, getattr(source, attr))
 
 
 @contextmanager
 def fixed_activity(n: Network) -> Iterator[None]:
-    """For a block in which no asset changes. PyPSA would find each period's active ones anew for each row."""
+    """Cache PyPSA's `get_active_assets`, for speed, during a block in which no asset changes."""
 
     def remembering(find: Callable[..., Any]) -> Callable[..., Any]:
         known = functools.cache(find)
@@ -172,7 +172,7 @@ def fixed_activity(n: Network) -> Iterator[None]:
 
 
 def share_periods(n: Network, components: Iterable[str], same: Callable[[int], Hashable]) -> None:
-    """Answer once for all periods with the same key. PyPSA would find their assets and cycles many times."""
+    """Cache PyPSA's active assets and cycle matrix across the periods for which `same` gives one key."""
 
     def sharing(ask: Callable[..., Any]) -> Callable[..., Any]:
         answers = {}
@@ -192,8 +192,8 @@ def share_periods(n: Network, components: Iterable[str], same: Callable[[int], H
 
 
 def copy_sub_network(n: Network, found: Any, same_branches: bool) -> Any:
-    """The same sub-network, in `n`. Its matrices go by branch, so those of pooled lines are left behind."""
-    if not isinstance(found, SubNetwork):  # a file holds none
+    """Copy a sub-network into `n`. Its sparse matrices are kept only if the branches are the same."""
+    if not isinstance(found, SubNetwork):  # a network read from a file has no such objects
         return found
     own = SubNetwork(n, found.name)
     for key, value in vars(found).items():

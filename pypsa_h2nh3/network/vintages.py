@@ -1,4 +1,4 @@
-"""Rows that stand for a part of an asset: vintages, and the parts of them that retire early."""
+"""Helpers for vintages, and for the components that hold their early retired parts."""
 
 from __future__ import annotations
 
@@ -36,18 +36,14 @@ def add_retired(n: Network, horizon: Horizon, component: str, source: str, stage
 
     Its `capital_cost` spreads all that it costs over its shorter life, so that `n.statistics` adds up.
     """
-    period, table, nominal = (
-        int(horizon.periods[stage]),
-        tables.static(n, component),
-        tables.NOMINAL[component],
-    )
+    period = int(horizon.periods[stage])
+    table = tables.static(n, component)
+    nominal = tables.NOMINAL[component]
     name = f"{source} retired {period}" if horizon.staged else f"{source} retired"
     while name in table.index:
         name += "'"
-    row, serving = (
-        table.loc[source],
-        horizon.in_service(table.loc[[source]])[:, 0] & (horizon.periods < period),
-    )
+    row = table.loc[source]
+    serving = horizon.in_service(table.loc[[source]])[:, 0] & (horizon.periods < period)
     columns: dict[str, Any] = {
         nominal: 0.0,
         f"{nominal}_extendable": False,

@@ -1,1 +1,1 @@
-"""`optimize`, and all that it does between a built model and a proved plan."""
+"""`optimize`, and its steps between building a model and writing back a checked solution."""

@@ -1,4 +1,4 @@
-"""Why a model has no plan: which limits conflict, where, when and by how much."""
+"""Explain an infeasible or unbounded model: which limits conflict, where, when and by how much."""
 
 from __future__ import annotations
 
@@ -19,12 +19,12 @@ from pypsa_h2nh3.solvers.check import FEASIBILITY, row_violations
 from pypsa_h2nh3.solvers.problem import Flags, Floats, Problem, Solution, SolverSettings, Status
 
 MOST_BREACHES, MOST_PARTNERS = 3, 4
-NOTABLE = 1e-3  # of the largest: anything less is an interior point's noise
+NOTABLE = 1e-3  # relative to the largest value; anything less is interior-point noise
 _SETTINGS = SolverSettings(gap=1e-4)
 
 
 def diagnose(rows: Rows, model: Arrays, status: Status, options: Options) -> str:
-    """The cause of `infeasible` or `unbounded`, or nothing if it is not found before the deadline."""
+    """Return the cause of `infeasible` or `unbounded`, or "" if none is found before the deadline."""
     row_names, options = RowNames(rows, model), replace(options, settings=_SETTINGS)
     if status == "unbounded":
         return _unbounded(row_names, model, options)
@@ -40,9 +40,10 @@ def diagnose(rows: Rows, model: Arrays, status: Status, options: Options) -> str
 
 
 def _infeasible(row_names: RowNames, problem: Problem, tags: Tags, options: Options) -> str | None:
-    """Blame the balances if they fail without any policy, else the policies; failing both, any row.
+    """Describe the constraints that an elastic relaxation violates. Return "" if feasible, None if unsolved.
 
-    Empty if the problem has a plan, and None if the search did not end.
+    It tries slack on the nodal balances with all policy limits dropped, then on the policy limits alone,
+    and then on every constraint.
     """
     balance, policy = row_names.balances(), row_names.policies()
     largest = abs(problem.matrix).max(axis=1).toarray().ravel().clip(min=1e-9)
@@ -95,12 +96,12 @@ def _breaches(row_names: RowNames, problem: Problem, breach: Floats) -> Iterator
 
 
 def _partners(row_names: RowNames, problem: Problem, found: Solution, broken: Flags) -> Iterator[str]:
-    """The limits that, by the duals, would ease the breach most if each gave way by the same share."""
+    """Name the binding limits whose relaxation would reduce the violation most, ranked by |dual · limit|."""
     if found.dual is None or found.primal is None:
         return
     values = np.abs(np.where(found.dual > 0, problem.row_lower, problem.row_upper))
     single = np.diff(problem.matrix.indptr) == 1
-    # A limit of zero on a size counts as one of 1. A flow's lower limit of zero is no news.
+    # A capacity limit of zero counts as 1. A flow's lower limit of zero is not worth naming.
     sides = np.where(single & (found.dual < 0), values.clip(min=1.0), values)
     limit = ~broken & (problem.row_lower < problem.row_upper) & np.isfinite(sides)
     stake = np.abs(found.dual) * np.where(limit, sides, 0.0)
@@ -130,10 +131,10 @@ def _partners(row_names: RowNames, problem: Problem, found: Solution, broken: Fl
 
 
 def _unbounded(row_names: RowNames, model: Arrays, options: Options) -> str:
-    """Follow the steepest direction in which the cost falls for ever, and name who earns and who supplies."""
+    """Find an unbounded ray, and name the assets that earn along it and those that supply them."""
     problem = replace(model.problem, quadratic=None, offset=0.0)
     cone = directions(problem)
-    if model.problem.quadratic is not None:  # a quadratic cost ends every ray
+    if model.problem.quadratic is not None:  # a variable with a quadratic cost cannot be on the ray
         free = model.problem.quadratic.diagonal() == 0
         cone = replace(cone, lower=cone.lower * free, upper=cone.upper * free)
     ray = direct(cone, options, model.tags).primal

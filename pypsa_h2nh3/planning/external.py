@@ -39,7 +39,7 @@ def validate(options: Options) -> None:
 
 
 def solve_in_rounds(rows: Rows, arrays: Arrays, options: Options) -> tuple[Arrays, Solution]:
-    """Add binaries wherever the plan breaks a special ordered set, until it breaks none."""
+    """Solve repeatedly, adding binaries for each violated SOS constraint, until none is violated."""
     enforced = [np.zeros(len(rule.columns), dtype=bool) for rule in arrays.sos(rows)]
     while True:
         rules = arrays.sos(rows)
@@ -68,7 +68,7 @@ def solve_in_rounds(rows: Rows, arrays: Arrays, options: Options) -> tuple[Array
 
 
 def _extend(rows: Rows, arrays: Arrays, problem: Problem) -> None:
-    """Give linopy's model the binaries and the upper limits that `problem` has beyond `arrays`."""
+    """Add to the linopy model the binaries and ≤ constraints that `problem` has beyond `arrays`."""
     (height, width), name = arrays.problem.matrix.shape, f"windows_{len(rows.axes)}"
     new = problem.matrix[height:]
     rows.axes |= {f"{name}_step": new.shape[1] - width, f"{name}_row": new.shape[0]}
@@ -80,7 +80,7 @@ def _extend(rows: Rows, arrays: Arrays, problem: Problem) -> None:
 
 
 def solve(m: linopy.Model, arrays: Arrays, options: Options) -> Solution:
-    """The solver's plan if it passes our check, with a bound that its duals prove or that it states."""
+    """Solve the model, and check the solution. The bound is the better of the dual bound and the solver's."""
     problem, gap = arrays.problem, options.settings.gap
     solver = "highs" if options.settings.solver in OWN_SOLVERS else options.settings.solver
     report = _run(m, solver, options)
@@ -106,7 +106,7 @@ def solve(m: linopy.Model, arrays: Arrays, options: Options) -> Solution:
         proved = check.dual_bound(problem, dual, x)
         bound = max(bound, proved)
         if relative_gap(problem.value(x), proved) > max(gap, check.SMALLEST_GAP):
-            dual = None  # duals that prove nothing are no prices
+            dual = None  # duals that do not prove the gap must not become prices
     found = check.certify(problem, x, dual, gap, bound=bound, solver=solver)
     if found.status == "optimal":
         return found
@@ -114,7 +114,7 @@ def solve(m: linopy.Model, arrays: Arrays, options: Options) -> Solution:
 
 
 def _run(m: linopy.Model, solver: str, options: Options) -> Report:
-    """The user's own options come last, so that they hold under any spelling that the solver takes."""
+    """Run the solver with our gap and time limit. The user's `solver_options` override them."""
     own: dict[str, object] = {"log_to_console": False} if solver == "highs" else {}
     if solver in OPTION_NAMES:
         time_limit, gap = OPTION_NAMES[solver]
@@ -125,7 +125,7 @@ def _run(m: linopy.Model, solver: str, options: Options) -> Report:
 
 
 def _infeasible_or_unbounded(m: linopy.Model, arrays: Arrays, solver: str, options: Options) -> Solution:
-    """A ray of falling cost does not show that there is a plan, so the solver looks for one at no cost."""
+    """Tell infeasible from unbounded, by solving again with a zero objective."""
     objective, name = m.objective, f"{PREFIX}no_cost"
     m.objective = 1 * m.add_variables(0, 0, name=name)  # GLPK reads no empty objective
     try:

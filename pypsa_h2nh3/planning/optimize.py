@@ -46,7 +46,7 @@ _MODELLING = (
     "piecewise_options",
     "cycle_basis_method",
 )
-_WIDE_GAP = 0.1  # from which a bare number is likely to be meant as a percentage
+_WIDE_GAP = 0.1  # a bare number from here up is probably meant as a percentage
 _QUICK_TO_EXPLAIN = 200_000  # matrix entries
 
 
@@ -130,7 +130,7 @@ def optimize(
 
 @dataclass(frozen=True)
 class _Request:
-    """The checked arguments of `optimize` that are no `Options` of a method."""
+    """The checked arguments of `optimize` that are not part of `Options`."""
 
     snapshots: pd.Index | None
     extra: Callable[[pypsa.Network, pd.Index], Any] | None
@@ -142,7 +142,7 @@ class _Request:
 
 
 def _plan(n: pypsa.Network, request: _Request, options: Options) -> Result:
-    """The whole way: build, choose, solve, write back."""
+    """Build the model, choose a method, solve, and write the solution back."""
     _warm_up(n, request, options)
     built = build.build(n, request.snapshots, request.extra, request.model_options)
     model = solve.arrays_of(built.rows, options)
@@ -174,7 +174,7 @@ def _explained(
     request: _Request,
     options: Options,
 ) -> Result:
-    """The result, with the cause if the model is infeasible or unbounded."""
+    """Add the cause to the result's message, if the model is infeasible or unbounded."""
     if result.status not in ("infeasible", "unbounded"):
         return result
     causes, explain = checks.crossed_limits(n) if result.status == "infeasible" else [], request.explain
@@ -187,7 +187,7 @@ def _explained(
 
 
 def _recorded(n: pypsa.Network, result: Result, request: _Request, more: dict[str, Any]) -> Result:
-    """The result of a plan that is in the network, which gets a record of it."""
+    """Complete the result of a successful solve, store it in `n.meta`, and return it."""
     if result.status == "optimal" and (doubt := checks.unpinned_buses(n, result.gap or 0.0)):
         warnings.warn(doubt, ModelWarning, stacklevel=4)
         result = replace(result, message=f"{result.message} {doubt}".strip())
@@ -217,7 +217,7 @@ def _gap(value: Any) -> float:
 
 
 def _modelling(n: pypsa.Network, given: dict[str, Any]) -> tuple[pd.Index | None, bool, dict[str, Any]]:
-    """The snapshots, whether to keep all duals, and the arguments for PyPSA's `create_model`."""
+    """Return the snapshots, `assign_all_duals`, and the arguments for PyPSA's `create_model`."""
     for key in given:
         if key not in _MODELLING:
             known = [*_MODELLING, "solver", "solver_options", "method", "gap", "time_limit", "workers"]

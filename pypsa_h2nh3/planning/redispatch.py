@@ -1,7 +1,7 @@
-"""Right dispatch and prices in every scenario, after a solve under an attitude to risk.
+"""Correct each scenario's dispatch and prices after a solve with a risk measure, such as CVaR.
 
-Such a solve weighs a scenario by other than its probability, and perhaps not at all. The scenario's duals
-carry that weight, and without any weight its dispatch is merely feasible.
+Such a solve gives a scenario a weight other than its probability, possibly zero. The scenario's duals
+are scaled by that weight, and at zero weight its dispatch is feasible but need not be optimal.
 """
 
 from __future__ import annotations
@@ -24,12 +24,12 @@ from pypsa_h2nh3.solvers.forecast import TooLarge
 from pypsa_h2nh3.solvers.highs import Highs
 from pypsa_h2nh3.solvers.problem import Floats, Integers, Problem, Solution, Status, relative_gap
 
-SLIGHT = 0.01  # of its probability: a scenario with less weight has only rounding errors for duals
+SLIGHT = 0.01  # a scenario whose weight is below this share of its probability has unreliable duals
 _STOPS = {"time_limit": "the time limit", "interrupted": "Ctrl-C"}
 
 
 def redispatch(rows: Rows, model: Arrays, outcome: Outcome, options: Options) -> tuple[Arrays, Outcome]:
-    """The outcome with each scenario run at its least cost, and duals weighted by the probabilities."""
+    """Rescale the duals to the probabilities. If a scenario may have no weight, re-optimise the dispatch."""
     risk, found = rows.risk, outcome.solution
     if risk is None or found.primal is None:
         return model, outcome
@@ -65,7 +65,7 @@ def redispatch(rows: Rows, model: Arrays, outcome: Outcome, options: Options) ->
 
 
 def _unfinished(found: Solution, last: Solution) -> Solution:
-    """The cost may be proved, but the figures of some scenarios are not, so the plan is not `optimal`."""
+    """Warn that the redispatch did not finish, and return `found` with a status other than `optimal`."""
     cause = _STOPS.get(last.status, "a solver's failure")
     message = (
         f"set_risk: {cause} came before every scenario was run at its least cost. Those that the attitude "
@@ -77,7 +77,7 @@ def _unfinished(found: Solution, last: Solution) -> Solution:
 
 
 def _reweighted(rows: Rows, model: Arrays, dual: Floats, risk: RiskMeasure) -> Floats:
-    """Each scenario's duals times its probability over its weight, or NaN where it has next to none."""
+    """Scale each scenario's duals by probability / risk weight. They are NaN where that weight is near 0."""
     excess = rows.m.constraints[risk.excess].labels.to_numpy()
     probability, shares = tables.probabilities(rows.n), _by_label(model.rows, dual, excess, 0.0)
     weight = (1 - risk.omega) * probability + shares / risk.unit
@@ -86,7 +86,7 @@ def _reweighted(rows: Rows, model: Arrays, dual: Floats, risk: RiskMeasure) -> F
 
 
 def _row_scenarios(model: Arrays) -> Integers:
-    """The one scenario that each row belongs to, or -1."""
+    """Return the scenario of each matrix row, or -1 where it has none or several."""
     matrix = model.problem.matrix
     filled, owners = np.flatnonzero(np.diff(matrix.indptr)), model.tags.scenario[matrix.indices]
     last = np.maximum.reduceat(owners, matrix.indptr[filled])
@@ -98,7 +98,7 @@ def _row_scenarios(model: Arrays) -> Integers:
 
 @contextmanager
 def _held(rows: Rows, model: Arrays, plan: Floats) -> Iterator[None]:
-    """Meanwhile the model has the expected cost, and the plan's values for all that the scenarios share."""
+    """Temporarily fix the first-stage variables at `plan`, and minimise the expected cost."""
     m, objective = rows.m, rows.m.objective.expression
     values = rows.lookup(model.columns, np.where(model.problem.integer, plan.round(), plan), 0.0)
     shared = [(v, v.lower, v.upper) for _, v in m.variables.items() if "scenario" not in v.dims]
@@ -118,7 +118,7 @@ def _held(rows: Rows, model: Arrays, plan: Floats) -> Iterator[None]:
 def _with_least_risk(
     risk: RiskMeasure, model: Arrays, held: Arrays, problem: Problem, plan: Floats
 ) -> Floats:
-    """The plan with the attitude's own variables at their best, for its scenarios' new costs."""
+    """Re-optimise the risk measure's auxiliary variables for the scenario costs in `plan`."""
     own = np.isin(held.columns, risk.variables)
     touched = np.flatnonzero(np.diff(problem.matrix[:, own].indptr))
     matrix = problem.matrix[touched]

@@ -14,7 +14,7 @@ from pypsa_h2nh3.solvers.problem import Status, relative_gap
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
-    """What a solve proved. A figure that does not exist is `None`."""
+    """The status, cost and bound of a solve. A figure that does not exist is `None`."""
 
     status: Status
     """`optimal` only for a checked plan with a valid bound within the gap. See docs/optimize.md."""
@@ -22,11 +22,11 @@ class Result:
     objective: float | None
     """`n.objective`."""
     lower_bound: float | None
-    """A bound on `objective`."""
+    """A proved lower bound on `objective`."""
     total_cost: float | None
     """`objective` plus `n.objective_constant`, the cost of extendable capacity that already exists."""
     gap: float | None
-    """Between `objective` and `lower_bound`, relative to `total_cost`."""
+    """The difference between `objective` and `lower_bound`, relative to `total_cost`."""
     method: str
     reason: str
     """Why `auto` took that method."""
@@ -38,7 +38,7 @@ class Result:
     """`lower_bound`, `upper_bound`, `gap` and `seconds` after each iteration. docs/optimize.md has more."""
 
     def to_dict(self) -> dict[str, Any]:
-        """The scalar fields, as JSON takes them."""
+        """Return the scalar fields as a dictionary that JSON can hold."""
         return {item.name: getattr(self, item.name) for item in fields(self) if item.name != "history"}
 
 

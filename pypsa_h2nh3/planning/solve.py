@@ -1,4 +1,4 @@
-"""Solve a built model, with the rules that its rows only relax."""
+"""Solve a built model, enforcing its SOS constraints."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from pypsa_h2nh3.planning import external
 
 
 def arrays_of(rows: Rows, options: Options) -> arrays.Arrays:
-    """With a checkpoint, in an order that does not change from run to run."""
+    """Convert the model to arrays, in a reproducible order if there is a checkpoint."""
     model = arrays.to_arrays(rows)
     if options.folder is None:
         return model
@@ -27,7 +27,7 @@ def choose_strategy(rows: Rows, model: arrays.Arrays, options: Options) -> Strat
 def solve(
     rows: Rows, model: arrays.Arrays, strategy: Strategy, options: Options
 ) -> tuple[arrays.Arrays, Outcome]:
-    """The model as it was last solved, since an external solver may get binaries added, and the outcome."""
+    """Return the arrays as last solved, to which an external solve may add binaries, and the outcome."""
     if not strategy.external:
         return model, enforce(model.problem, model.tags, model.sos(rows), options, strategy)
     model, solution = external.solve_in_rounds(rows, model, options)

@@ -42,7 +42,7 @@ _NUMBER = r"([-+]?\d+\.?\d*(?:[eE][-+]?\d+)?)"
 
 @dataclass(frozen=True)
 class Report:
-    """How a solver ended. The arrays go by linopy's labels, and all figures are in the solver's scale."""
+    """A solver's termination condition, solution and bound. Arrays are indexed by label, and not unscaled."""
 
     condition: str = "unknown"  # one of linopy's termination conditions
     primal: Floats | None = None
@@ -52,7 +52,7 @@ class Report:
 
 @dataclass(frozen=True)
 class _Run:
-    """What a solver left behind."""
+    """The model, options and log of a finished solver run."""
 
     m: Model
     native: Any  # the solver's own model, or None
@@ -62,7 +62,7 @@ class _Run:
 
 
 def run(m: Model, solver: str, options: Mapping[str, Any]) -> Report:
-    """Solve `m`, which keeps no solution. An error is raised unless the solver merely stopped early."""
+    """Solve `m` and return the report, leaving no solution in `m`. Errors of an early stop are not raised."""
     with TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         options = _with_files(solver, options, Path(scratch))
         log = options.get("log_fn") or options.get("log")
@@ -71,7 +71,7 @@ def run(m: Model, solver: str, options: Mapping[str, Any]) -> Report:
         m.solver, start, error = None, time.monotonic(), None
         try:
             m.solve(solver_name=solver, **{"reformulate_sos": "auto", "progress": False, **options})
-        except Exception as raised:  # each solver has its own error for a plan that is not there
+        except Exception as raised:  # each solver raises its own error when it has no solution
             error = raised
         late = time.monotonic() - start >= limit
         report = _from_linopy(m.solver)
@@ -87,7 +87,7 @@ def run(m: Model, solver: str, options: Mapping[str, Any]) -> Report:
 
 
 def _with_files(solver: str, options: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """The options, and the files that the solver's reader needs where the user names none."""
+    """Add to the options the files that the solver's reader needs, unless the user named them."""
     own: dict[str, Any] = {"log_fn": folder / "log"} if solver in ("scip", "copt", "cbc") else {}
     if solver == "glpk":  # with `log_fn`, linopy leaves a pipe unread, and a long solve would hang
         own = {"log": options.get("log_fn") or folder / "log", "write": folder / "plan"}
@@ -139,7 +139,7 @@ def _cplex(done: _Run, report: Report) -> Report:
     }
     code = done.native.solution.get_status()
     condition = next((name for name, own in codes.items() if code in own), report.condition)
-    searched = code > 100 and (report.primal is not None or condition in _STOPPED)  # of integers, from 101
+    searched = code > 100 and (report.primal is not None or condition in _STOPPED)  # MIP codes exceed 100
     bound = done.native.solution.MIP.get_best_objective() if searched else -np.inf
     return replace(report, condition=condition, bound=bound)
 
@@ -163,7 +163,8 @@ def _xpress(done: _Run, report: Report) -> Report:
         return report
     found = done.native.attributes
     condition = {1: TIME, 2: INTERRUPT}.get(int(found.stopstatus), report.condition)
-    return replace(report, condition=condition, bound=-np.inf if _is_continuous(done.m) else found.bestbound)
+    continuous = done.m.type in ("LP", "QP") and not len(done.m.variables.sos)
+    return replace(report, condition=condition, bound=-np.inf if continuous else found.bestbound)
 
 
 def _mosek(done: _Run, report: Report) -> Report:
@@ -174,7 +175,7 @@ def _mosek(done: _Run, report: Report) -> Report:
 
 
 def _cbc(done: _Run, report: Report) -> Report:
-    """linopy reads CBC's plan only where it is optimal."""
+    """Read CBC's status, bound and incumbent from its files. linopy reads only an optimal solution."""
     head, _, table = _text(done.options["solution_fn"]).partition("\n")
     words = {"Stopped on time": TIME, "Stopped on iterations": TIME if done.late else LIMIT}
     words |= {"Stopped on ctrl-c": INTERRUPT, "Stopped": LIMIT, "Unbounded": "unbounded"}
@@ -191,7 +192,7 @@ def _cbc(done: _Run, report: Report) -> Report:
 
 
 def _glpk(done: _Run, report: Report) -> Report:
-    """linopy reads GLPK's printed report, which has six digits. Its raw solution has fifteen."""
+    """Read GLPK's raw solution, which has 15 digits. linopy reads its printed report, which has 6."""
     words = {"TIME LIMIT EXCEEDED": TIME, "RELATIVE MIP GAP TOLERANCE REACHED": "optimal"}
     words |= dict.fromkeys(("NO PRIMAL FEASIBLE SOLUTION", "NO INTEGER FEASIBLE SOLUTION"), "infeasible")
     condition, bound = _said(done.log, words, report), _bound(done.log, rf"^\+ *\d+: .* >= +{_NUMBER}")
@@ -224,16 +225,12 @@ _READERS: dict[str, Callable[[_Run, Report], Report]] = {
 }
 
 
-def _is_continuous(m: Model) -> bool:
-    return m.type in ("LP", "QP") and not len(m.variables.sos)
-
-
 def _text(path: Path | str | None) -> str:
     return Path(path).read_text("utf-8", "replace") if path and Path(path).is_file() else ""
 
 
 def _said(text: str, words: Mapping[str, str], report: Report) -> str:
-    """The condition of the first of `words` that is in `text`, or else linopy's."""
+    """Return the condition for the first key of `words` found in `text`, or else that of `report`."""
     return next((condition for said, condition in words.items() if said in text), report.condition)
 
 

@@ -13,7 +13,7 @@ from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.feature import Feature
 from pypsa_h2nh3.features import pathway, plant_parts, ramps
 from pypsa_h2nh3.features.ammonia import setpoints
-from pypsa_h2nh3.inputs import fields, units
+from pypsa_h2nh3.inputs import defaults, fields, units
 from pypsa_h2nh3.inputs.draft import Draft
 from pypsa_h2nh3.inputs.fields import Fields
 from pypsa_h2nh3.inputs.units import Rating
@@ -97,7 +97,7 @@ def _add_synthesis(draft: Draft, name: str, read: Fields, bus: str, hydrogen_bus
         """The hydrogen intake, in MW, that one tonne of nitrogen an hour serves."""
         if unit != "t_N2/h":
             raise InputError(f"the air separation unit must be priced per t_N2/h, not per {unit!r}.")
-        return hydrogen / plant_parts.default_number(read, "nitrogen-input")
+        return hydrogen / units.split(defaults.constant(read.n, read.technology, "nitrogen-input"))[0]
 
     nitrogen = plant_parts.companion_cost(read, "air separation unit", nitrogen_flow)
     pathway.add_asset(draft, "Link", f"{name} synthesis", read, rating, attrs, unit="t/a", companion=nitrogen)

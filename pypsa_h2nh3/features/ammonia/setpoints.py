@@ -24,7 +24,7 @@ def define_setpoints(rows: Rows) -> None:
 
     τ counts from the change to set-point k. Set-points lie in the load range.
     """
-    committed = tables.having(rows.n, "Link", columns.UNIT_SIZE)  # these have rows of their own
+    committed = tables.having(rows.n, "Link", columns.UNIT_SIZE)  # commitment/holds.py handles these
     if not (names := list(tables.having(rows.n, "Link", HOLD).difference(committed, sort=False))):
         return
     start, before, memory = schedules(rows, names)
@@ -39,7 +39,7 @@ def define_setpoints(rows: Rows) -> None:
 
 
 def widest(limit: NDArray[np.float64], start: NDArray[np.intp], extreme: np.ufunc) -> NDArray[np.float64]:
-    """Where the load range varies within a hold, the set-point gets the widest; `p` keeps each snapshot's."""
+    """Widen a load limit to its `extreme` over each hold, at the hold's first snapshot."""
     limit = limit.copy()
     for i in range(start.shape[1]):
         first = np.unique(start[:, i])
@@ -48,14 +48,14 @@ def widest(limit: NDArray[np.float64], start: NDArray[np.intp], extreme: np.ufun
 
 
 def may_change(rows: Rows, component: str, names: Sequence[str]) -> NDArray[np.bool_]:
-    """`[snapshot, name]`: false within a hold."""
+    """Return where a set-point may change, as `[snapshot, name]`: false within a hold."""
     if component != "Link":
         return np.ones((1, 1), bool)
     return schedules(rows, names)[0] == np.arange(len(rows.snapshots))[:, None]
 
 
 def schedules(rows: Rows, names: Sequence[str]) -> Schedule:
-    """The arrays of `_schedule` for some links, as `[snapshot, name]`."""
+    """Return the arrays of `_schedule` for these links, each as `[snapshot, name]`."""
     hold, transition = (
         np.nan_to_num(rows.column("Link", column, names)[:, 0]) for column in (HOLD, TRANSITION)
     )
@@ -68,7 +68,7 @@ def schedules(rows: Rows, names: Sequence[str]) -> Schedule:
 
 
 def _schedule(horizon: Horizon, cycles: Cycles, hold: float, transition: float) -> Schedule:
-    """For each snapshot: where its set-point and the one before began, and what is left of the one before.
+    """Return by snapshot where its set-point began, where the previous one began, and the latter's weight.
 
     A set-point changes at the first snapshot that starts `hold` hours or more after the last change.
     Each period or representative day opens settled on its first set-point, or if it wraps around,

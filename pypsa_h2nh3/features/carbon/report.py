@@ -47,7 +47,7 @@ def total(report: ReportData, scope: Scope = (None, None)) -> NDArray[np.float64
 
 @once
 def limits(report: ReportData) -> pd.DataFrame:
-    """A row for each limit and case that it binds: the tonnes allowed, and those emitted within its scope."""
+    """Tabulate each limit, in each period and scenario that it covers, against the emissions in its scope."""
     horizon, rows = report.horizon, []
     for rule in carbon_rules(report.n, horizon):
         tonnes = total(report, rule.scope) * rule.years(horizon)
@@ -75,7 +75,7 @@ def limits(report: ReportData) -> pd.DataFrame:
 
 
 def _own_limits(report: ReportData) -> Iterator[tuple[str, NDArray[np.float64], NDArray[np.float64]]]:
-    """PyPSA's own limits on carbon, with their tonnes and prices by scenario, where there are no periods."""
+    """Yield the name, tonnes and price by scenario of PyPSA's own CO₂ limits, if there are no periods."""
     table = tables.static(report.n, "GlobalConstraint")
     own = (table["type"] == "primary_energy") & (table["carrier_attribute"] == "co2_emissions")
     for name in [] if report.horizon.staged else table.index[own & (table["sense"] == "<=")]:
@@ -107,7 +107,7 @@ def _place(case: Case) -> str:
 
 
 def _each(report: ReportData, name: str, values: NDArray[np.float64], colour: str) -> figure.Spec:
-    """A dot for each scenario or node."""
+    """Return a scatter trace with a dot for each scenario or node."""
     return points(
         name,
         [_place(case) for case in report.cases],

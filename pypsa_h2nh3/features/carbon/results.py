@@ -64,7 +64,7 @@ def carbon_prices(n: Network) -> pd.DataFrame:
 
 
 def _dual(n: Network, rule: Rule) -> NDArray[np.float64]:
-    """After `n.optimize`, the model has the duals that PyPSA does not write with scenarios."""
+    """Return a limit's dual by scenario: from the model if there is one, since PyPSA may not write `mu`."""
     m, keys = upstream.model(n), (upstream.GLOBAL + rule.row, PREFIX + rule.row)
     if m is not None and (duals := [upstream.dual(m, key) for key in keys if key in m.constraints]):
         return 0 * rule.constant + sum(np.nan if dual is None else dual for dual in duals)

@@ -10,14 +10,14 @@ import numpy as np
 from pypsa_h2nh3.errors import ModelWarning
 from pypsa_h2nh3.features.carbon.stored import Rule, carbon_rules
 from pypsa_h2nh3.model.rows import ABSENT, PREFIX, Labels, Meaning, Rows
+from pypsa_h2nh3.model.sums import YEARLY
 from pypsa_h2nh3.network import emissions, tables, upstream
 
-_YEARLY = ("scenario", "stage")
 _MARGIN = 1e-7  # relative
 
 
 def define_carbon(rows: Rows) -> None:
-    """With E[stage] in tonnes a year, in each scenario:
+    """Add the carbon rules on E[stage], the emissions in tonnes a year, in each scenario.
 
     cap: E[stage] ≤ cap;  budget: Σ years[stage] · E[stage] ≤ budget;  price: cost += weight · price · E.
     """
@@ -25,10 +25,10 @@ def define_carbon(rows: Rows) -> None:
 
 
 def define_foreign_limits(rows: Rows) -> None:
-    """PyPSA-Eur's limits, unless the user's own code has written them.
+    """Enforce PyPSA-Eur's CO₂ limits, unless the user's `extra_functionality` has added them.
 
-    Under `n.optimize` the user's code may still follow. Our row then leaves the name free,
-    and is a little looser, so that the user's takes the whole price.
+    Under `n.optimize` the user's code may still follow. Our constraint then takes another name and is
+    slightly looser, so that the user's gets the whole dual.
     """
     rules = [
         rule
@@ -53,7 +53,10 @@ def _define(rows: Rows, rules: list[Rule], prefix: str = upstream.GLOBAL) -> Non
             message = f"{sharing[0].name!r} covers nothing that emits. Set co2_emissions on a carrier."
             warnings.warn(message, ModelWarning, stacklevel=2)
         tonnes = _define_emissions(rows, sharing, covered)
-        _define_prices(rows, [rule for rule in sharing if rule.kind == "carbon_price"], tonnes)
+        if prices := [
+            rule.constant[:, None] * rule.stages for rule in sharing if rule.kind == "carbon_price"
+        ]:
+            rows.add_operating_cost(np.sum(prices, axis=0) * rows.horizon.weight, tonnes)
         limits = [rule for rule in sharing if rule.kind != "carbon_price"]
         if rows.horizon.nodes:
             _define_node_limits(rows, limits, tonnes)
@@ -77,7 +80,7 @@ def _meaning(kind: str) -> Meaning:
 
 
 def _define_node_limits(rows: Rows, rules: list[Rule], tonnes: Labels) -> None:
-    """A tree has a cap for each node and a budget for each path: too many to write one by one."""
+    """Σ years · E ≤ limit, in tonnes, for all of a tree's node caps and path budgets in one constraint."""
     if not rules:
         return
     name, names = f"limits of {rules[0].name}", [rule.row for rule in rules]
@@ -101,7 +104,7 @@ def _define_node_limits(rows: Rows, rules: list[Rule], tonnes: Labels) -> None:
 
 
 def _define_emissions(rows: Rows, rules: list[Rule], covered: list[list[emissions.Emitter]]) -> Labels:
-    """E[stage] = Σ hours[t] · rate[t] · dispatch[t], over the emitters and the stage's snapshots."""
+    """E[stage] = Σ hours[t] · rate[t] · dispatch[t], over the emitters and snapshots, in tonnes a year."""
     horizon, shape = rows.horizon, (len(covered), len(rows.snapshots), max(1, *map(len, covered)))
     labels, rates, fixed = np.full(shape, ABSENT), np.zeros(shape), np.zeros((*shape[:2], 1))
     for s, found in enumerate(covered):
@@ -113,7 +116,7 @@ def _define_emissions(rows: Rows, rules: list[Rule], covered: list[list[emission
                 labels[s, :, i] = rows.labels(emitter.component, emitter.attr, [emitter.name])[s, :, 0]
                 rates[s, :, i] = rate * horizon.hours
     name, needed = f"emissions of {rules[0].name}", np.any([rule.stages for rule in rules], axis=0)
-    tonnes = rows.add_variables(name, _YEARLY, mask=needed, settled=True)
+    tonnes = rows.add_variables(name, YEARLY, mask=needed, settled=True)
     flat = (*tonnes.shape, -1)
     burnt = (-rows.by_stage(rates, 0.0).reshape(flat), rows.by_stage(labels, ABSENT).reshape(flat))
     rows.add(
@@ -121,14 +124,8 @@ def _define_emissions(rows: Rows, rules: list[Rule], covered: list[list[emission
         [(1, tonnes[..., None]), burnt],
         "=",
         horizon.yearly(fixed)[..., 0],
-        _YEARLY,
+        YEARLY,
         mask=needed,
         summed=True,
     )
     return tonnes
-
-
-def _define_prices(rows: Rows, rules: list[Rule], tonnes: Labels) -> None:
-    if rules:
-        price = np.sum([rule.constant[:, None] * rule.stages for rule in rules], axis=0)
-        rows.add_operating_cost(price * rows.horizon.weight, tonnes)

@@ -22,7 +22,7 @@ Scope = tuple[tuple[str, ...] | None, tuple[str, ...] | None]  # buses, carriers
 
 @dataclass(frozen=True)
 class Rule:
-    """One global constraint, for the stages that it covers."""
+    """A carbon cap, budget or price: one global constraint, with the stages that it covers."""
 
     row: str
     name: str
@@ -33,7 +33,7 @@ class Rule:
     foreign: bool = False  # written by PyPSA-Eur, whose own code may enforce it
 
     def years(self, horizon: Horizon) -> NDArray[np.float64]:
-        """How many times a limit counts each stage's yearly emissions."""
+        """Return the weight of each stage's yearly emissions in this limit."""
         return np.where(self.stages, horizon.years if self.kind == "carbon_budget" else 1.0, 0.0)
 
 
@@ -70,7 +70,7 @@ def carbon_rules(n: Network, horizon: Horizon) -> list[Rule]:
 
 
 def _foreign(n: Network, horizon: Horizon) -> Iterator[Rule]:
-    """PyPSA-Eur's upper limits on what enters the atmosphere's bus; without such a bus, on all emissions."""
+    """Yield PyPSA-Eur's CO₂ limits. They cover the atmosphere bus or, without one, all emissions."""
     table = tables.static(n, "GlobalConstraint")
     table = table[table["type"].isin(list(_PYPSA_EUR)) & (table["sense"] == "<=")]
     if table.empty or horizon.nodes:

@@ -35,22 +35,20 @@ from pypsa_h2nh3.reports.report_data import ReportData, once
 from pypsa_h2nh3.reports.section import Section, Table
 
 _PRICES = tuple(f"{product}_price" for product in ledger.PRODUCTS)
-_RATES = np.expm1(
-    np.linspace(math.log(0.05), math.log(101), 1500)
-)  # where an IRR is sought: -95 % to 10,000 %
+_RATES = np.expm1(np.linspace(math.log(0.05), math.log(101), 1500))  # the IRR's range: -95 % to 10,000 %
 _USUAL_YEARS, _MOST_YEARS = 25, 200
 
 
 @dataclass(frozen=True)
 class CashFlows:
-    """For the party `"project"`, and for each owner of `set_owners`."""
+    """Cash flows, NPV and IRR of the party `"project"`, and of each owner of `set_owners`."""
 
     flows: pd.DataFrame
     """By party and year: each kind of payment, and the `net` of them. Income is positive."""
     npv: pd.Series
-    """By party, at the network's discount rate."""
+    """The net present value by party, at the network's discount rate."""
     irr: pd.Series
-    """By party, as a fraction a year. NaN where there is no such rate, or more than one."""
+    """The internal rate of return by party, as a fraction a year. NaN where there is none, or several."""
 
 
 def cash_flows(
@@ -116,9 +114,9 @@ def cash_flows(
 
 
 def irr(flows: Floats) -> float:
-    """The one rate at which the present value of yearly flows falls through zero.
+    """Return the rate at which the NPV of yearly flows falls through zero, or NaN if it is not unique.
 
-    A late payment also makes it rise through zero. That is harmless only at a negative rate.
+    A late payment can also make the NPV rise through zero. Such a root is ignored only at a negative rate.
     """
     flows = np.trim_zeros(np.where(np.abs(flows) > 1e-9 * np.abs(flows).max(), flows, 0.0))
     if not len(flows):
@@ -152,7 +150,7 @@ def _calendar(n: Network, horizon: Horizon, years: int | None, bought: list[Purc
 
 
 def _usual_life(n: Network) -> int:
-    """It rests on what may be built, not on the plan, or a small change of a cost could make it jump."""
+    """Return the default project life, from what may be built rather than what is, so that it is stable."""
     lives: dict[str, list[float]] = defaultdict(list)
     for component, nominal in tables.NOMINAL.items():
         table, assets = tables.static(n, component), plan.assets(n, component)
@@ -167,7 +165,7 @@ def _usual_life(n: Network) -> int:
 
 
 def _revenue(read: fields.Fields, calendar: Calendar) -> Iterator[Outlay]:
-    """As negative costs."""
+    """Yield the yearly revenue from each load and offtake that has a price, as a negative cost."""
     n, commodity, price = read.n, ledger.commodities(read.n), {}
     for key in read.given:
         product = key.removesuffix("_price")
@@ -186,13 +184,13 @@ def _revenue(read: fields.Fields, calendar: Calendar) -> Iterator[Outlay]:
 
 @once
 def _table(report: ReportData) -> pd.DataFrame:
-    """Where someone earns: the study states a price, or there are owners who trade."""
+    """Tabulate the cash flows if there is any income: a study's ammonia price, or owners who trade."""
     prices = {key: price for key, price in meta.read(report.n, "study").items() if key == "ammonia_price"}
     if not (prices or meta.read(report.n, supply.OWNERS)) or not report.whole_year:
         return pd.DataFrame()
     try:
         flows = cash_flows(report.n, **prices).flows
-    except InputError:  # a tree, or periods that are no row of years
+    except InputError:  # a tree, or periods that do not form consecutive years
         return pd.DataFrame()
     return flows.assign(unit=report.money).reset_index()
 

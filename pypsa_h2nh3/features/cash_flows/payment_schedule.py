@@ -32,7 +32,7 @@ Outlay = tuple[str, str, str, Floats]  # component, asset, kind, and the cost in
 
 @dataclass(frozen=True)
 class Calendar:
-    """The `unserved` years in which plants are ordered and built, and then the years of service."""
+    """The years of a cash flow: `unserved` years of ordering and construction, then the years of service."""
 
     horizon: Horizon
     years: NDArray[np.int64]
@@ -47,22 +47,22 @@ class Calendar:
         return self.each_year(self.horizon.in_service(row.to_frame().T.infer_objects())[:, 0].astype(float))
 
     def ordered(self, time: float, amount: float, lead: float) -> Floats:
-        """The payment `lead` years earlier that comes to `amount`, with its interest, at `time`."""
+        """Return by year the payment, `lead` years before `time`, that grows to `amount` with interest."""
         return self.once(time - lead, amount / (1 + self.rate) ** lead)
 
     def once(self, time: float, amount: float) -> Floats:
-        """A payment that falls between two years is discounted to the first."""
+        """Return by year a single payment at `time`, discounted to the whole year before if fractional."""
         year = math.floor(time + 1e-9)
         return np.where(self.years == year, amount * (1 + self.rate) ** (year - time), 0.0)
 
     def worth(self, years: float) -> float:
-        """The value of 1 in each of that many years to come."""
+        """Return the present value of 1 paid at the end of each of that many years."""
         return 1 / float(annuity(self.rate, years)) if years > 1e-9 else 0.0
 
 
 @dataclass(frozen=True)
 class Purchase:
-    """A row that the plan builds. A part that retires early has the costs of its `source`."""
+    """A component that the plan builds. A part that retires early has the costs of its `source` vintage."""
 
     component: str
     asset: str
@@ -70,7 +70,7 @@ class Purchase:
     source: pd.Series
     size: float
     annuity: float  # in each year of service
-    scale: float  # what a cost curve makes of the row's own costs
+    scale: float  # the factor on the component's own costs that a cost curve causes
 
     @property
     def life(self) -> float:
@@ -82,7 +82,7 @@ class Purchase:
         return float(np.nan_to_num(self.source.get(LEAD_TIME, 0.0)))
 
     def overnight(self, rate: float) -> float:
-        """With the interest over its lead time."""
+        """Return the overnight cost of the whole purchase, including interest over its lead time."""
         if not math.isnan(own := self.source["overnight_cost"]):
             return float(own * self.size * self.scale)
         return self.annuity / float(annuity(rate, self.life))
@@ -110,14 +110,14 @@ def purchases(n: Network, horizon: Horizon) -> list[Purchase]:
 
 
 def _booked(n: Network) -> list[CostItem]:
-    """What rules, such as cost curves, add to the costs of rows that have a size."""
+    """Return the investment, salvage and fixed O&M that features, such as cost curves, booked."""
     result = meta.read(n, "result")
     items = result.get("booked", []) if result.get("objective") == n.objective else []
     return [item for item in items if item[0] in tables.NOMINAL and item[2] in (*_CAPITAL, "fixed O&M")]
 
 
 def _capital(n: Network, items: Iterable[CostItem]) -> dict[tuple[str, str], float]:
-    """Investment less salvage for each vintage, with the parts of it that retire early."""
+    """Sum investment less salvage by vintage, including the parts of it that retire early."""
     sources = {key: tables.text(tables.static(n, key), tables.RETIRED_FROM) for key in tables.NOMINAL}
     found: dict[tuple[str, str], float] = defaultdict(float)
     for component, name, part, value in items:
@@ -154,7 +154,10 @@ def _rented(n: Network, calendar: Calendar, purchase: Purchase) -> Iterator[tupl
 
 
 def _renewed(n: Network, calendar: Calendar, purchase: Purchase) -> Iterator[tuple[str, Floats]]:
-    """Without periods: ready in year 0 and again after each life. What is left is worth its annuities."""
+    """Yield the investments, stack replacements and residual value of a purchase, without periods.
+
+    It is built for year 0 and again after each lifetime. Its remaining annuities are the residual value.
+    """
     end, life, overnight = int(calendar.years[-1]), purchase.life, purchase.overnight(calendar.rate)
     starts = life * np.arange(math.ceil(end / life - 1e-9))
     for start in starts:
@@ -173,7 +176,7 @@ def _renewed(n: Network, calendar: Calendar, purchase: Purchase) -> Iterator[tup
 
 
 def _by_vintage(n: Network, calendar: Calendar, purchase: Purchase) -> Iterator[tuple[str, Floats]]:
-    """With periods: paid as the network's way of accounting has it; see docs/pathways.md."""
+    """Yield a vintage's investment and residual value, by the network's accounting. See docs/pathways.md."""
     horizon, source, last = calendar.horizon, purchase.source, int(calendar.years[-1])
     built, ours = int(source["build_year"]), not math.isnan(source.get(tables.SALVAGE, math.nan))
     if ours and meta.read(n, "economics").get("accounting") == "salvage":
@@ -196,7 +199,7 @@ def _by_vintage(n: Network, calendar: Calendar, purchase: Purchase) -> Iterator[
 
 
 def _recurring(n: Network, horizon: Horizon, bought: list[Purchase]) -> dict[tuple[str, str, str], Floats]:
-    """Yearly costs by stage. What `costs` has beyond those that can be dated is level over the stages."""
+    """Return the yearly costs by stage. Any part of `costs` that cannot be dated is spread evenly."""
     found: dict[tuple[str, str, str], Floats] = defaultdict(lambda: np.zeros(len(horizon.periods)))
     if horizon.staged:
         assets = {component: plan.assets(n, component) for component in tables.NOMINAL}

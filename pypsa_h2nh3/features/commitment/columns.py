@@ -14,7 +14,7 @@ RELAXED = "h2nh3_relaxed"  # 1 where counts of units may be fractions
 MIN_LOAD = "h2nh3_min_load"  # share of a running unit's size; for storage, when it discharges
 MIN_CHARGE = "h2nh3_min_charge"  # share of a charging unit's greatest intake
 START_LOAD = "h2nh3_start_load"  # the most that a unit gives in its first snapshot, as a share
-STOP_LOAD = "h2nh3_stop_load"  # and in its last
+STOP_LOAD = "h2nh3_stop_load"  # the most that it gives in its last snapshot, as a share
 MIN_UP = "h2nh3_min_up_hours"
 MIN_DOWN = "h2nh3_min_down_hours"
 START_COST = "h2nh3_start_cost"  # for one unit
@@ -39,7 +39,7 @@ _WHOLE = 1e-5  # of a unit
 
 
 def clashes(n: Network, component: str, names: Sequence[str]) -> Iterator[str]:
-    """Why these rows cannot be committed."""
+    """Yield the reasons why these components cannot have clustered commitment."""
     c, index = n.c[component], tables.keys(n, names)
     for flag in ("committable", "maintainable"):
         if flag in c.static:
@@ -56,7 +56,7 @@ def clashes(n: Network, component: str, names: Sequence[str]) -> Iterator[str]:
 
 
 def unused(n: Network, component: str, names: Sequence[str]) -> dict[str, list[str]]:
-    """For each attribute that only PyPSA's own commitment reads, those of these rows that set it."""
+    """Map each attribute that only PyPSA's own commitment reads to those of `names` that set it."""
     defaults, found = n.c[component].defaults["default"], {}
     for attr in (*OPTION_OF, *_HISTORY):
         usual = np.isclose(tables.series(n, component, attr, names), float(defaults[attr]), equal_nan=True)
@@ -66,7 +66,7 @@ def unused(n: Network, component: str, names: Sequence[str]) -> dict[str, list[s
 
 
 def broken_units(n: Network, component: str, names: Sequence[str], unit: object) -> Iterator[str]:
-    """Fixed sizes that are no whole number of units. `unit` broadcasts to `[scenario, name]`."""
+    """Report fixed sizes that are not a whole number of units. `unit` broadcasts to `[scenario, name]`."""
     size = tables.values(n, component, "p_nom", names)
     fixed = tables.values(n, component, "p_nom_extendable", names) == 0
     count = np.where(fixed, size, 0.0) / np.asarray(unit)

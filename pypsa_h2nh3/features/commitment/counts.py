@@ -1,4 +1,4 @@
-"""Counts of units, their starts and stops, and the times for which they must stay as they are."""
+"""Variables and constraints for counts of units: starts, stops, and minimum up and down times."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ Mask = NDArray[np.bool_]
 
 
 class Clusters:
-    """Some rows of one component. Arrays are `[scenario, snapshot, name]`, or broadcast to that."""
+    """Components of one type, as clusters of equal units. Arrays are `[scenario, snapshot, name]`."""
 
     def __init__(self, rows: Rows, component: str, names: Sequence[str]) -> None:
         self.rows, self.component, self.names = rows, component, list(names)
@@ -50,7 +50,7 @@ class Clusters:
         return self.rows.series(self.component, attr, self.names)
 
     def add(self, name: str, terms: Sequence[Term], sense: str, mask: Any, rhs: Any = 0.0) -> None:
-        """Add rows on these units, where `mask` holds."""
+        """Add a constraint for these components, where `mask` holds."""
         if np.any(mask):
             label, meaning = f"{self.component}-{name}", RAMP if "ramp" in name else None
             self.rows.add(
@@ -58,7 +58,7 @@ class Clusters:
             )
 
     def variables(self, name: str, mask: Any, *, integer: Any = False, upper: Any = np.inf) -> Labels:
-        """Variables from zero up, of which some may be integers."""
+        """Add non-negative variables where `mask` holds, integer where `integer` does."""
         labels = np.full(self.p.shape, ABSENT)
         for whole, suffix in ((True, ""), (False, " real")):
             if (own := np.broadcast_to(mask & (np.asarray(integer) == whole), labels.shape)).any():
@@ -81,14 +81,8 @@ class Clusters:
         upper = np.where(self.whole, np.floor(upper + 1e-6), upper)
         return self.variables(name, mask, integer=self.whole, upper=upper)
 
-    @property
-    def follows(self) -> Mask:
-        """Whether a snapshot comes after another in its run."""
-        before = self.cycles.before()
-        return ((before >= 0) & (before != np.arange(len(before))))[:, None]
-
-    def earlier(self, labels: Labels, steps: int = 1) -> Labels:
-        at = self.cycles.before(steps)
+    def earlier(self, labels: Labels) -> Labels:
+        at = self.cycles.before()
         return np.where(at[:, None] >= 0, labels[:, at], ABSENT)
 
     def later(self, labels: Labels) -> Labels:
@@ -100,7 +94,7 @@ class Clusters:
         self, name: str, count: Labels, mask: Any, *, integer: Any = False, free: Any = True
     ) -> tuple[Labels, Labels]:
         """count[t] - count[t-1] = starts[t] - stops[t], where both are 0 unless the count is `free`."""
-        mask = mask & (count != ABSENT) & self.follows
+        mask = mask & (count != ABSENT) & self.cycles.follows
         starts = self.variables(f"{name} starts", mask & free, integer=integer)
         stops = self.variables(f"{name} stops", mask & free)
         self.add(
@@ -109,7 +103,7 @@ class Clusters:
         return starts, stops
 
     def stay(self, name: str, switched: Labels, hours: Floats, room: Sequence[Term], mask: Any) -> None:
-        """Σ switched[τ] ≤ room[t], over t and the snapshots τ that began less than `hours` before it."""
+        """Σ switched[τ] ≤ room[t], in units, over t and the τ that began less than `hours` before it."""
         step, hours = self.rows.horizon.step, np.broadcast_to(hours, self.unit.shape)
         longest = np.where(self.unit > 0, hours, 0.0).max(axis=(0, 1))
         # One family for each power of two, so that a long window does not pad the rows of all the others.
@@ -129,12 +123,12 @@ class Clusters:
             self.rows.add(label, terms, "<=", names=names, mask=mask[..., own])
 
     def pay(self, part: str, price: Floats, labels: Labels) -> None:
-        """A cost for each hour."""
+        """Charge `price` per unit and hour on these variables, as `part` of `h2.costs`."""
         if ((price != 0) & (labels != ABSENT)).any():
             self.rows.pay(self.component, self.names, part, price, labels)
 
     def report(self, attr: str, values: Floats, mask: Any) -> None:
-        """Put a result series on the rows where `mask` is ever true."""
+        """Store a result series for the components where `mask` is ever true."""
         own = np.flatnonzero(np.broadcast_to(mask, values.shape).any(axis=(0, 1)))
         self.rows.put_result(self.component, attr, values[..., own], [self.names[i] for i in own])
 

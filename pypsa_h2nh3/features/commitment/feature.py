@@ -14,22 +14,6 @@ from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.feature import Feature
 from pypsa_h2nh3.features import plant_parts, ramps
 from pypsa_h2nh3.features.commitment import columns, operation
-from pypsa_h2nh3.features.commitment.columns import (
-    MIN_DOWN,
-    MIN_LOAD,
-    MIN_UP,
-    RELAXED,
-    STANDBY_POWER,
-    START_COST,
-    START_LOAD,
-    STOP_COST,
-    STOP_LOAD,
-    UNIT_SIZE,
-    WEAR_COST,
-    broken_units,
-    build_whole_units,
-    clashes,
-)
 from pypsa_h2nh3.inputs import fields, units
 from pypsa_h2nh3.inputs.draft import Draft, substance_at
 from pypsa_h2nh3.inputs.fields import Fields, Quantity, duration, switch
@@ -100,16 +84,16 @@ def add_commitment(
         names, entry = list(table.index), meta.asset(n, component, name)
         if {"unsized", "cofires"} & entry.keys():
             raise InputError("name: it is no plant of its own. For co-firing, commit the unit that is fired.")
-        if not np.isnan(tables.values(n, component, UNIT_SIZE, names)).all():
+        if not np.isnan(tables.values(n, component, columns.UNIT_SIZE, names)).all():
             raise InputError("name: it is committed already.")
-        for fault in clashes(n, component, names):
+        for fault in columns.clashes(n, component, names):
             raise InputError(f"name: {fault}")
         rating = _rating(n, component, table.iloc[0], entry)
         unit = _unit_size(Fields(n, given, _OPTIONS), rating, table, entry)
         inherited, reset = _inherit(n, component, table, given, unit)
         read = Fields(n, given | inherited, _OPTIONS)
         if not switch("relaxed", relaxed):
-            for fault in broken_units(n, component, names, unit):
+            for fault in columns.broken_units(n, component, names, unit):
                 raise InputError(f"unit_size: {fault}")
             for period, size in entry.get("min_capacity", {}).items():
                 most = entry["max_capacity"].get(period, math.inf)
@@ -117,24 +101,24 @@ def add_commitment(
                     raise InputError("unit_size: no whole number of such units meets the asset's capacity.")
             if not np.allclose(modules := table["p_nom_mod"] / unit, modules.round()):
                 raise InputError("unit_size: the asset's p_nom_mod is no whole number of such units.")
-        columns = {UNIT_SIZE: unit, RELAXED: float(relaxed)} | ramps.limits(read)
-        columns |= _loads(read, component, names) | _costs(read, rating, unit)
-        for key, column in (("min_up_time", MIN_UP), ("min_down_time", MIN_DOWN)):
-            columns[column] = read.one(key, duration, 0.0, high=units.HOURS_A_YEAR)
+        attrs = {columns.UNIT_SIZE: unit, columns.RELAXED: float(relaxed)} | ramps.limits(read)
+        attrs |= _loads(read, component, names) | _costs(read, rating, unit)
+        for key, column in (("min_up_time", columns.MIN_UP), ("min_down_time", columns.MIN_DOWN)):
+            attrs[column] = read.one(key, duration, 0.0, high=units.HOURS_A_YEAR)
         if standby_power is not None:
-            columns[STANDBY_POWER] = _add_standby(draft, read, component, name, table.iloc[0], unit)
-        draft.then(tables.assign, n, component, names, columns | reset)
+            attrs[columns.STANDBY_POWER] = _add_standby(draft, read, component, name, table.iloc[0], unit)
+        draft.then(tables.assign, n, component, names, attrs | reset)
         if not relaxed:
-            draft.then(build_whole_units, n, component, name, unit)
+            draft.then(columns.build_whole_units, n, component, name, unit)
     draft.commit()
 
 
 def _inherit(
     n: Network, component: str, table: pd.DataFrame, given: Mapping[str, Any], unit: float
 ) -> tuple[dict[str, float], dict[str, float]]:
-    """The options that PyPSA's own attributes state, and the defaults that take those attributes' place.
+    """Return the options implied by PyPSA's commitment attributes, and the defaults to reset those to.
 
-    One that differs by snapshot, scenario or vintage stays where it is, and each solve warns of it.
+    An attribute that differs by snapshot, scenario or vintage is left as it is, and each solve warns of it.
     """
     step = n.snapshot_weightings["stores"].to_numpy(float)
     # PyPSA's costs are those of one module, or else of the whole row.
@@ -162,7 +146,7 @@ def _rating(n: Network, component: str, row: pd.Series, entry: Mapping[str, Any]
 
 def _unit_size(read: Fields, rating: Rating, table: pd.DataFrame, entry: Mapping[str, Any]) -> float:
     def measure(unit: str) -> float:
-        """The asset's own unit knows the hours that a year of `t/a` has."""
+        """Return the size of one `unit`. The asset's own unit is stored, since `t/a` depends on its hours."""
         if unit != entry.get("unit"):
             return rating.size(unit)
         return entry["unit_size"] / (rating.efficiency if entry["rated_on"] == "output" else 1.0)
@@ -182,7 +166,7 @@ def _unit_size(read: Fields, rating: Rating, table: pd.DataFrame, entry: Mapping
 
 
 def _loads(read: Fields, component: str, names: list[str]) -> dict[str, Any]:
-    n, columns = read.n, dict[str, Any]()
+    n, attrs = read.n, dict[str, Any]()
     if "min_load" in read.given:
         least = np.full(len(names), read.one("min_load", units.share, high=plant_parts.OVERLOAD))
     elif tables.varying(n, component, "p_min_pu").isin(names).any():
@@ -191,11 +175,11 @@ def _loads(read: Fields, component: str, names: list[str]) -> dict[str, Any]:
         least = tables.values(n, component, "p_min_pu", names).ravel()
     if least.max() > (most := np.nanmax(tables.series(n, component, "p_max_pu", names))):
         raise InputError(f"min_load: {least.max():g} is above the greatest p_max_pu, {most:g}.")
-    for key, column in (("start_load", START_LOAD), ("stop_load", STOP_LOAD)):
+    for key, column in (("start_load", columns.START_LOAD), ("stop_load", columns.STOP_LOAD)):
         if key in read.given:
-            columns[column] = read.one(key, units.share, high=plant_parts.OVERLOAD)
-            read.ordered("min_load", least, key, columns[column])
-    return columns | {MIN_LOAD: least, "p_min_pu": 0.0}
+            attrs[column] = read.one(key, units.share, high=plant_parts.OVERLOAD)
+            read.ordered("min_load", least, key, attrs[column])
+    return attrs | {columns.MIN_LOAD: least, "p_min_pu": 0.0}
 
 
 def _costs(read: Fields, rating: Rating, unit: float) -> dict[str, float]:
@@ -205,13 +189,12 @@ def _costs(read: Fields, rating: Rating, unit: float) -> dict[str, float]:
         number, text = units.split(value)
         return price(f"{number!r} {text}/unit" if text and "/" not in text else value)
 
-    columns = (START_COST, STOP_COST, WEAR_COST)
-    keys = ("start_cost", "stop_cost", "wear_cost")
-    return {column: read.one(key, for_one_unit, 0.0) for key, column in zip(keys, columns, strict=True)}
+    costs = {"start_cost": columns.START_COST, "stop_cost": columns.STOP_COST, "wear_cost": columns.WEAR_COST}
+    return {column: read.one(key, for_one_unit, 0.0) for key, column in costs.items()}
 
 
 def _add_standby(draft: Draft, read: Fields, component: str, name: str, row: pd.Series, unit: float) -> float:
-    """Standby power is taken at the first port that is not for hydrogen or ammonia, inputs first."""
+    """Add the standby generator at the asset's electricity bus, inputs first. Return the MW of one unit."""
     n, flows = read.n, {"bus": 1.0}
     if component == "Link":
         flows = {"bus0": -1.0, "bus1": row["efficiency"]}

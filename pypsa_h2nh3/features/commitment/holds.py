@@ -1,4 +1,4 @@
-"""Held set-points of units that may stop."""
+"""Constraints on the held set-points of committed units."""
 
 from __future__ import annotations
 

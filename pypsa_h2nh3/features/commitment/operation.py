@@ -1,4 +1,4 @@
-"""Commitment and reserves share the rows of a unit's load range, so they are written together."""
+"""Add the constraints of commitment and reserves together, since both use a unit's load range."""
 
 from __future__ import annotations
 
@@ -42,14 +42,14 @@ def define_operation(rows: Rows) -> None:
 
 
 def named_assets(n: Network) -> Iterator[str]:
-    """Those that a reserve or a standby generator names."""
+    """Yield the assets that a reserve or a standby generator refers to by name."""
     for reserve in reserves(n):
         yield from (*(reserve.providers or ()), *(reserve.renewables or ()))
     yield from (entry["standby"]["unit"] for _, _, entry in meta.assets(n, "standby"))
 
 
 def drop_results(n: Network) -> None:
-    """A solve of some snapshots keeps the old series, which would hide the new ones."""
+    """Remove old commitment and reserve results, which would hide new ones in a solve of some snapshots."""
     attrs = [columns.STATUS, columns.STARTS, columns.STOPS, columns.STANDBY, columns.CHARGING]
     attrs += [r.series(what) for r in reserves(n) for what in ("reserve", "price", "shortfall")]
     for component in (*tables.CONVERTERS, "StorageUnit", "Bus"):

@@ -19,7 +19,7 @@ from pypsa_h2nh3.network import meta, tables
 
 @dataclass(frozen=True)
 class Limits:
-    """What one running unit can do in each snapshot, as shares of its size."""
+    """The load and ramp limits of one running unit in each snapshot, as shares of its size."""
 
     least: Floats
     most: Floats
@@ -45,9 +45,9 @@ class Limits:
 
 
 def define_units(c: Clusters) -> tuple[Labels, Mask]:
-    """Returns the count of running units, and where a row already keeps the dispatch within their size.
+    """Add the commitment constraints. Return the running units, and where p ≤ their size is already implied.
 
-    The load range itself is written together with the reserves.
+    `reserves.offers.define_range` adds the load range.
     """
     if not c.committed.any():
         return np.full(c.p.shape, ABSENT), c.committed
@@ -64,7 +64,7 @@ def define_units(c: Clusters) -> tuple[Labels, Mask]:
     costly = (start_cost > 0) | (stop_cost > 0) | (down > shortest)
 
     on = c.count("status", c.committed)
-    # Starts are whole without being told, unless swapping one unit for another outruns the ramp.
+    # Starts are integral anyway, unless swapping one unit for another would evade the ramp limit.
     swap = (limits.first > limits.least + limits.rise + 1e-9) | (held & (c.column(setpoints.TRANSITION) > 0))
     swap = c.whole & (swap | (limits.last[:, c.cycles.before()] > limits.least + limits.fall + 1e-9))
     free = setpoints.may_change(c.rows, c.component, c.names)
@@ -88,7 +88,7 @@ def define_units(c: Clusters) -> tuple[Labels, Mask]:
 
     def read() -> None:
         running, ready = c.counted(on), c.counted(warm)
-        change = np.where(c.follows, ready - ready[:, c.cycles.before()], 0.0)
+        change = np.where(c.cycles.follows, ready - ready[:, c.cycles.before()], 0.0)
         started = np.where(swap & ~standby, c.counted(starts), np.maximum(change, 0.0))
         c.report(columns.STATUS, running, c.committed)
         c.report(columns.STARTS, started, c.committed)
@@ -100,9 +100,9 @@ def define_units(c: Clusters) -> tuple[Labels, Mask]:
 
 
 def _define_ends(c: Clusters, limits: Limits, on: Labels, starts: Labels, stops: Labels) -> Mask:
-    """p[t] ≤ unit · (most · on[t] - (most - first) · starts[t] - (most - last) · stops[t+1]).
+    """p[t] ≤ unit · (most · on[t] - (most - first) · starts[t] - (most - last) · stops[t+1]), in MW.
 
-    Where a unit may start and stop in one snapshot it loses only the larger amount, which takes two rows.
+    A unit that may run for a single snapshot loses only the larger amount, which takes two constraints.
     """
     leaving = c.later(stops)
     early = np.where(starts != ABSENT, limits.most - limits.first, 0.0)
@@ -119,8 +119,9 @@ def _define_ends(c: Clusters, limits: Limits, on: Labels, starts: Labels, stops:
 
 
 def _define_ramps(c: Clusters, limits: Limits, on: Labels, starts: Labels, stops: Labels) -> None:
-    """p[t] - p[t-1] ≤ unit · (rise · (on[t] - starts[t]) + first · starts[t] - least · stops[t])
+    """Limit the ramps of a cluster, in MW.
 
+    p[t] - p[t-1] ≤ unit · (rise · (on[t] - starts[t]) + first · starts[t] - least · stops[t])
     p[t-1] - p[t] ≤ unit · (fall · (on[t] - starts[t]) + last · stops[t] - least · starts[t])
     """
     last = limits.last[:, c.cycles.before()]
@@ -131,7 +132,7 @@ def _define_ramps(c: Clusters, limits: Limits, on: Labels, starts: Labels, stops
         rate = np.where(np.isfinite(ramp), ramp, 0.0)
         terms: list[Term] = [(sign, c.p), (-sign, c.earlier(c.p)), (-rate * c.unit, on)]
         terms += [((rate - starting) * c.unit, starts), (-stopping * c.unit, stops)]
-        c.add(f"unit_ramp_{way}", terms, "<=", c.committed & c.follows & np.isfinite(ramp))
+        c.add(f"unit_ramp_{way}", terms, "<=", c.committed & c.cycles.follows & np.isfinite(ramp))
 
 
 def _define_standby(c: Clusters, on: Labels, warm: Labels, standby: Mask) -> None:

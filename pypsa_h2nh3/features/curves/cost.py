@@ -20,7 +20,7 @@ _CURVE_OF = {"investment": "cost", "salvage": "cost", "fixed O&M": "fixed_om"}
 
 @dataclass(frozen=True)
 class _Vintage:
-    """A row that can be built. Its variable counts `unit`s of size, and its costs are for a size of 1."""
+    """A vintage that can be built. Its variable counts `unit`s of size, and its costs are for a size of 1."""
 
     component: str
     name: str
@@ -59,7 +59,7 @@ class _Curve:
 
 
 def define_cost_curves(rows: Rows) -> None:
-    """size = Σ point[k] · weight[k] and Σ weight[k] = 1, of which only two neighbours may be positive.
+    """size = Σ point[k] · weight[k], in MW or MWh, and Σ weight[k] = 1, where the weights are an SOS2.
 
     cost = unit cost · (last share · size + Σ (total[k] - last share · point[k]) · weight[k]), where
     total[k] is the point's size times its share. A further weight, for sizes beyond the points, is free.
@@ -102,14 +102,14 @@ def _curves(rows: Rows) -> Iterator[_Curve]:
 
 
 def _vintages(rows: Rows, component: str, name: str) -> Iterator[_Vintage]:
-    """The vintages that one row of the model stands for."""
+    """Yield the vintages behind one of the model's components: its pool's members, or itself."""
     n, nominal, row = rows.n, tables.NOMINAL[component], tables.static(rows.n, component).loc[[name]]
     entry = meta.asset(n, component, tables.asset_of(n, component)[name])
     limits, serving = rows.horizon.unpack(entry.get("max_capacity", {}), np.inf), rows.horizon.in_service(row)
     stacks = rows.horizon.unpack(entry.get("stack", {}).get("yearly", {}), 0.0)
 
     def scalable(costs: dict[str, float], stages: Flags) -> dict[str, float]:
-        """`fom_cost` includes stack replacements, which keep their own price."""
+        """Take stack replacements out of fixed O&M, since the curve does not apply to them."""
         charged = float(stacks[stages.argmax()] * rows.horizon.weight @ stages)
         return costs | {"fixed O&M": costs["fixed O&M"] - charged}
 

@@ -21,7 +21,7 @@ from pypsa_h2nh3.inputs import fields, units
 from pypsa_h2nh3.network import meta, tables
 from pypsa_h2nh3.network.selection import first_having
 
-_DEAREST = 10.0  # a share of the cost above this is a price, or a percentage that lost its sign
+_DEAREST = 10.0  # a cost share above this is probably a price, or a percentage without "%"
 
 
 def add_cost_curve(
@@ -99,11 +99,9 @@ def add_part_load_curve(n: Network, name: str, *, efficiency: Mapping[Any, Any])
 
 
 def _rating(n: Network, component: str, name: str, row: pd.Series) -> units.Rating:
-    """A plain size is in MW or MWh of whatever `capacities` measures."""
-    rating, rated_on = (
-        pathway.rating_of(n, component, row),
-        meta.asset(n, component, name).get("rated_on"),
-    )
+    """Return the asset's rating, such that a plain size is in the MW or MWh that `capacities` reports."""
+    rating = pathway.rating_of(n, component, row)
+    rated_on = meta.asset(n, component, name).get("rated_on")
     return replace(
         rating, side="out" if rated_on == "output" else "in", stored=rating.stored or rated_on == "energy"
     )
@@ -135,9 +133,8 @@ def _cost_points(given: Any, size: fields.Parser) -> list[list[float]]:
 
 
 def _refusal(n: Network) -> str:
-    return first_having(n, COST_CURVE, "has a cost curve") or first_having(
-        n, PART_LOAD, "has a part-load curve"
-    )
+    cost = first_having(n, COST_CURVE, "has a cost curve")
+    return cost or first_having(n, PART_LOAD, "has a part-load curve")
 
 
 FEATURE = Feature(refusal=_refusal, rules=(define_part_load,), last=(define_cost_curves,))

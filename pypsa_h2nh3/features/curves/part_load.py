@@ -1,4 +1,4 @@
-"""An efficiency that follows the load, for a size that is optimised."""
+"""Part-load efficiency curves for links whose size is optimised."""
 
 from __future__ import annotations
 
@@ -26,13 +26,11 @@ class _Curve:
     output: Floats
 
     def weights(self, rows: Rows) -> Labels:
-        """`[scenario, snapshot, name, point]`."""
-        labels = rows.m.variables[PREFIX + self.variable].labels
-        labels = labels if "scenario" in labels.dims else labels.expand_dims("scenario")
-        return labels.transpose(*OPERATION, ...).to_numpy()
+        """Return the labels of the breakpoint weights, as `[scenario, snapshot, name, point]`."""
+        return rows.labels_of(rows.m.variables[PREFIX + self.variable], self.names)
 
     def extra(self, rows: Rows) -> Floats:
-        """For each weight, the output beyond what the link's own efficiency gives."""
+        """Return, per unit of each weight, the output beyond what the link's constant efficiency gives."""
         return rows.series("Link", "efficiency", self.names)[..., None] * (self.output - self.load)
 
 
@@ -40,10 +38,8 @@ def _curves(rows: Rows) -> Iterator[_Curve]:
     for number, names in selection.marked(rows.n, "Link", PART_LOAD).items():
         loads, shares = np.array(stored_curve(rows.n, PART_LOAD, number)["points"]).T
         table = tables.static(rows.n, "Link").loc[names]
-        least, most = (
-            rows.series("Link", "p_min_pu", names).min(),
-            rows.series("Link", "p_max_pu", names).max(),
-        )
+        least = rows.series("Link", "p_min_pu", names).min()
+        most = rows.series("Link", "p_max_pu", names).max()
         if least < 0 or table["delay"].any():
             raise InputError(f"Link {names[0]!r}: a part-load curve needs p_min_pu ≥ 0 and no delay.")
         # A unit that may be off, or down for maintenance, runs below its minimum.
@@ -57,7 +53,7 @@ def _curves(rows: Rows) -> Iterator[_Curve]:
 def define_part_load(rows: Rows) -> None:
     """size = Σ weight[k], p = Σ load[k] · weight[k], output = efficiency · Σ output[k] · weight[k], in MW.
 
-    The weights give the curve's convex hull. The plan is on the curve if only two neighbours are positive.
+    These constraints give the curve's convex hull. An SOS2 on the weights keeps the solution on the curve.
     """
     for curve in _curves(rows):
         names, point = curve.names, f"{curve.variable} point".replace(" ", "_")
@@ -80,7 +76,7 @@ def define_part_load(rows: Rows) -> None:
 
 
 def extra_output(rows: Rows, names: Sequence[str]) -> tuple[Floats, Labels]:
-    """The terms, `[scenario, snapshot, name, point]`, to add to `efficiency · p` for these links' output."""
+    """Return the links' output beyond `efficiency · p`, as terms by `[scenario, snapshot, name, point]`."""
     curves = list(_curves(rows))
     shape = (len(tables.scenarios(rows.n)), len(rows.snapshots), len(names))
     labels = np.full((*shape, max((len(curve.load) for curve in curves), default=0)), ABSENT)
@@ -114,7 +110,7 @@ def _add_to_balance(rows: Rows, names: list[str], extra: Floats, weights: Labels
 
 
 def _read(rows: Rows, curve: _Curve) -> None:
-    """PyPSA took the output from the link's own efficiency."""
+    """Correct the result `p1` for the curve, since PyPSA computed it from the constant efficiency."""
     n = rows.n
     output = tables.series(n, "Link", "p1", curve.names)
     output[:, rows.horizon.rows] -= (curve.extra(rows) * rows.solved(curve.weights(rows))).sum(axis=-1)
@@ -122,7 +118,7 @@ def _read(rows: Rows, curve: _Curve) -> None:
 
 
 def _sets(curve: _Curve, weights: Labels) -> Iterator[SOS]:
-    # A plan off the curve is rounded by its output, which frees input instead of flooding bus1.
+    # Rounding onto the curve keeps the output, which frees some input rather than oversupplying bus1.
     position = curve.output if (np.diff(curve.output) > 0).all() else curve.load
     for name, own in zip(curve.names, np.moveaxis(weights, 2, 0), strict=True):
         yield SOS(f"The part-load curve of {name!r}", own[own[..., 0] != ABSENT][..., None], 2, position)

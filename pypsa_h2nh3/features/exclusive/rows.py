@@ -1,6 +1,6 @@
-"""No charging and discharging at once, and the linear rows that follow from that.
+"""The SOS1 constraints that forbid charging and discharging at once, and valid inequalities for them.
 
-A store that does one or the other shares its power between them, and has room for either on its own.
+Storage that does only one at a time shares its power between the two, and its level has room for each alone.
 """
 
 from __future__ import annotations
@@ -16,11 +16,10 @@ from pypsa_h2nh3.features.curves.stored import PART_LOAD
 from pypsa_h2nh3.features.exclusive.stored import EXCLUSIVE, before_pipes
 from pypsa_h2nh3.methods.sos.sets import SOS
 from pypsa_h2nh3.model.rows import ABSENT, Labels, Rows, Size, Term
+from pypsa_h2nh3.model.sums import HOURLY
 from pypsa_h2nh3.network import meta, selection, tables
 from pypsa_h2nh3.network.cycles import Cycles
 from pypsa_h2nh3.solvers.problem import Floats
-
-_TOTAL = ("scenario", "snapshot")
 
 
 def define_storage_units(rows: Rows) -> None:
@@ -67,11 +66,11 @@ def _define_converters(rows: Rows, names: list[str]) -> None:
             (1, rows.labels("StorageUnit", f"p_{way}", cells)) for way in ("store", "dispatch")
         ]
         terms.append((-reach * (rows.labels("Link", "p", links) != ABSENT), rows.size("Link", links)))
-        rows.add(f"exclusive_power of {battery!r}", terms, "<=", dims=_TOTAL, summed=True)
+        rows.add(f"exclusive_power of {battery!r}", terms, "<=", dims=HOURLY, summed=True)
 
 
 def define_stores(rows: Rows) -> None:
-    """The same rows, for a store whose bus has only its two links. The power is shared if both are fixed."""
+    """Add the inequalities of `define_storage_units` for stores; that on power only for fixed links."""
     for stores, chargers, dischargers in _stores(rows):
         charge, discharge = rows.labels("Link", "p", chargers), rows.labels("Link", "p", dischargers)
         sizes = rows.size("Link", chargers), rows.size("Link", dischargers)
@@ -79,14 +78,12 @@ def define_stores(rows: Rows) -> None:
             inward, outward = _reach(rows, chargers, sizes[0]), _reach(rows, dischargers, sizes[1])
             share = np.divide(inward, outward, out=np.zeros_like(inward), where=outward > 0)
             terms: list[Term] = [(1, charge), (share, discharge)]
-            rows.add(f"exclusive_power of {stores[0]!r}", terms, "<=", inward[..., 0], _TOTAL, summed=True)
+            rows.add(f"exclusive_power of {stores[0]!r}", terms, "<=", inward[..., 0], HOURLY, summed=True)
         if not _alone(rows, "Store", stores, chargers + dischargers):
             continue
-        level, size, step = (
-            rows.labels("Store", "e", stores),
-            rows.size("Store", stores),
-            rows.horizon.step[:, None],
-        )
+        level = rows.labels("Store", "e", stores)
+        size = rows.size("Store", stores)
+        step = rows.horizon.step[:, None]
         least, most = (
             rows.series("Store", f"e_{end}_pu", stores) * (level != ABSENT) for end in ("min", "max")
         )
@@ -101,17 +98,15 @@ def define_stores(rows: Rows) -> None:
                 f"exclusive_{name} of {stores[0]!r}",
                 terms,
                 sense,
-                dims=_TOTAL,
+                dims=HOURLY,
                 mask=_follows(rows),
                 summed=True,
             )
-        # Where the level before is not known, this is all that limits a tank's pipes, which have no size.
+        # In a run's first snapshot, only this bounds a tank's pipes, which have no size.
         if (rows.column("Store", "e_initial", stores) >= 0).all() and (least >= 0).all():
-            terms, name = (
-                [(stored, charge), (-most.max(axis=1, keepdims=True), size)],
-                f"exclusive_intake of {stores[0]!r}",
-            )
-            rows.add(name, terms, "<=", dims=_TOTAL, mask=~_follows(rows), summed=True)
+            terms = [(stored, charge), (-most.max(axis=1, keepdims=True), size)]
+            name = f"exclusive_intake of {stores[0]!r}"
+            rows.add(name, terms, "<=", dims=HOURLY, mask=~_follows(rows), summed=True)
 
 
 def _reach(rows: Rows, links: list[str], size: Size) -> Floats:
@@ -120,12 +115,12 @@ def _reach(rows: Rows, links: list[str], size: Size) -> Floats:
 
 
 def _follows(rows: Rows) -> Any:
-    """The snapshots whose level follows from one that is known to be within its limits."""
+    """Return a mask of the snapshots that do not open a period or a representative day."""
     return ~Cycles.of(rows.n, rows.horizon).first
 
 
 def _alone(rows: Rows, component: str, names: list[str], links: list[str]) -> bool:
-    """Whether all that these stores take and give passes at once through these links."""
+    """Return whether only these storage components and links, linear and undelayed, are at their bus."""
     n, own = rows.n, tables.static(rows.n, component).loc[names]
     attached = sum(
         int(tables.static(n, kind)[f"bus{port}"].isin(own["bus"]).sum())
@@ -141,7 +136,7 @@ def _alone(rows: Rows, component: str, names: list[str], links: list[str]) -> bo
 
 
 def _plants(rows: Rows, component: str) -> Iterator[tuple[int, str, list[str]]]:
-    """Each rule's number, bus and vintages. A copy at another bus keeps the rule by itself."""
+    """Yield the rule number, bus and vintages of each exclusive storage, separately for each bus."""
     buses = tables.static(rows.n, component)["bus"]
     for number, names in selection.marked(rows.n, component, EXCLUSIVE).items():
         for bus in buses[names].unique():
@@ -149,7 +144,7 @@ def _plants(rows: Rows, component: str) -> Iterator[tuple[int, str, list[str]]]:
 
 
 def _stores(rows: Rows, *, beyond_pipes: bool = False) -> Iterator[tuple[list[str], list[str], list[str]]]:
-    """With `beyond_pipes`, also the links that fill and empty a lossy tank from the far end of its pipes."""
+    """Yield stores, chargers and dischargers; with `beyond_pipes`, also a lossy tank's outer links."""
     links, table = selection.marked(rows.n, "Link", EXCLUSIVE), tables.static(rows.n, "Link")
     for number, inside, stores in _plants(rows, "Store"):
         outer = before_pipes(rows.n).get(inside) if beyond_pipes else None
@@ -169,9 +164,8 @@ def define_sets(rows: Rows) -> None:
         flows = (rows.labels("StorageUnit", f"p_{way}", names) for way in ("store", "dispatch"))
         rows.sos.append(_pairs(names[0], *flows))
     for stores, chargers, dischargers in _stores(rows, beyond_pipes=True):
-        rows.sos.append(
-            _pairs(stores[0], rows.labels("Link", "p", chargers), rows.labels("Link", "p", dischargers))
-        )
+        flows = (rows.labels("Link", "p", links) for links in (chargers, dischargers))
+        rows.sos.append(_pairs(stores[0], *flows))
 
 
 def _pairs(name: str, charge: Labels, discharge: Labels) -> SOS:

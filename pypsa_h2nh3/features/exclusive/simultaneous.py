@@ -30,7 +30,7 @@ def report_simultaneous_charging(rows: Rows) -> None:
 
 
 def _read(rows: Rows) -> dict[str, Any] | None:
-    """For each store, the MWh that it loses in this way in a year, as the mean over scenarios and periods."""
+    """Return each store's loss by simultaneous charging, in expected MWh a year, as a mean of periods."""
     weight = np.outer(tables.probabilities(rows.n), rows.horizon.hours) / len(rows.horizon.periods)
     lost: dict[str, float] = {}
     for name, taken, given, round_trip in chain(_storage_units(rows), _stores(rows)):
@@ -59,7 +59,7 @@ def _storage_units(rows: Rows) -> Iterator[Flows]:
 
 
 def _plants(rows: Rows, makers: pd.Index, burners: pd.Index, taken: Floats, given: Floats) -> str:
-    """Our plants that run at once, and the first one's minimum load if that is what keeps it running."""
+    """Name the electrolyser or synthesis and the link that reverses it, and any minimum load at fault."""
     assets = tables.asset_of(rows.n, "Link")
     maker, burner = assets[makers[0]], assets[burners[0]]
     if meta.asset(rows.n, "Link", maker).get("role") not in ("electrolyser", "ammonia synthesis"):
@@ -72,9 +72,10 @@ def _plants(rows: Rows, makers: pd.Index, burners: pd.Index, taken: Floats, give
 
 
 def _stores(rows: Rows) -> Iterator[Flows]:
-    """Those whose bus has links to and from one other bus. A lossy tank also has the bus that it serves.
+    """Yield the flows of each store whose bus has links both to and from another bus.
 
-    Where the links are an electrolyser and a fuel cell, they are named, unless the tank is lossy too.
+    For a lossy tank, the bus that it serves is examined too. Where one of our plants runs both ways, the
+    entry is named after its links rather than the store, except at the bus that a lossy tank serves.
     """
     store_at = {bus: name for name, bus in tables.static(rows.n, "Store")["bus"].items()}
     served = before_pipes(rows.n)

@@ -6,14 +6,13 @@ from pypsa import Network
 
 from pypsa_h2nh3.network import tables
 
-# These three hold a rule's number, which keeps the rows of different rules from being pooled.
-EXCLUSIVE = (
-    "h2nh3_exclusive"  # on a storage unit; or on a store and its charger, and negated on its discharger
-)
+# This column holds a rule's number, so that components under different rules are not pooled.
+# It is set on a storage unit; or on a store and its charger, and negated on its discharger.
+EXCLUSIVE = "h2nh3_exclusive"
 
 
 def links_of_store(n: Network, bus: str) -> tuple[list[str], list[str]]:
-    """The assets that feed a bus and those that draw on it."""
+    """Return the link assets that feed a bus, and those that draw on it."""
     links, asset = tables.static(n, "Link"), tables.asset_of(n, "Link")
     feeding, drawing = (
         list(asset[links["active"] & (links[port] == bus)].unique()) for port in ("bus1", "bus0")
@@ -22,7 +21,7 @@ def links_of_store(n: Network, bus: str) -> tuple[list[str], list[str]]:
 
 
 def before_pipes(n: Network) -> dict[str, str]:
-    """For the own bus of each tank that loses on the way in and out, the bus that it serves."""
+    """Map the internal bus of each tank with charging losses to the bus that the tank serves."""
     links = tables.static(n, "Link")[["carrier", "bus0", "bus1"]].itertuples()
     stored = set(tables.static(n, "Store")["bus"])
     return {
@@ -33,7 +32,7 @@ def before_pipes(n: Network) -> dict[str, str]:
 
 
 def loop_through(n: Network, bus: str, but: str) -> tuple[list[str], list[str]]:
-    """The links to `bus` and from it whose other bus has both kinds, and is not `but`."""
+    """Return the links into and out of `bus` that form a loop with another bus, other than `but`."""
     links = tables.static(n, "Link")
     links = links[links["active"] & (links["bus0"] != but) & (links["bus1"] != but)]
     into, out = links[links["bus1"] == bus], links[links["bus0"] == bus]

@@ -16,7 +16,7 @@ Floats = NDArray[np.float64]
 
 
 def net_import(n: Network, grid: str) -> Floats:
-    """The plan's, in MW by `[scenario, snapshot]`."""
+    """Return a grid connection's solved import less export, in MW, as `[scenario, snapshot]`."""
     entry = meta.read(n, GRIDS)[grid]
     ways = [entry[way] for way in ("import", "export") if way in entry]
     return tables.series(n, "Generator", "p", ways).sum(axis=2)
@@ -34,7 +34,7 @@ def bill(n: Network, horizon: Horizon, grid: str, power: Floats) -> Floats:
 
 
 def _carbon(n: Network, horizon: Horizon, importer: str, power: Floats) -> Floats:
-    """The part of `bill` that carbon prices make."""
+    """Return the carbon price paid on imports, by stage in money a year."""
     rules = [rule for rule in carbon_rules(n, horizon) if rule.kind == "carbon_price"]
     price = np.zeros(power.shape)
     for s, scenario in enumerate(tables.scenarios(n) if rules else ()):
@@ -46,7 +46,7 @@ def _carbon(n: Network, horizon: Horizon, importer: str, power: Floats) -> Float
 
 
 def demand_charge(n: Network, horizon: Horizon, grid: str, power: Floats) -> Floats:
-    """The part of `bill` that the monthly peaks make."""
+    """Return the expected demand charge on the monthly peaks, by stage in money a year."""
     if "demand_charge" not in (entry := meta.read(n, GRIDS)[grid]):
         return np.zeros(len(horizon.periods))
     month, peaks = tariffs.months(n, "demand_charge"), np.zeros((len(horizon.periods), 12))

@@ -110,7 +110,7 @@ def _refuse_arbitrage(n: Network, buying: tariffs.Price, selling: tariffs.Price)
 
 
 def _emitting(draft: Draft, read: Fields, generator: str) -> dict[str, Any]:
-    """A carrier of its own holds the factor, and the generator's efficiency any change over time."""
+    """Draft a carrier with the highest emission factor. Return the attributes that scale it over time."""
     if "emissions" not in read.given:
         return {}
     rate = tariffs.by_snapshot(read, "emissions", lambda value: units.emission_rate(value, "electricity"))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from pypsa_h2nh3.inputs import tariffs
 from pypsa_h2nh3.model import sums
-from pypsa_h2nh3.model.rows import Meaning, Rows, Term
+from pypsa_h2nh3.model.rows import POLICY, Rows, Term
 from pypsa_h2nh3.network import meta, selection, tables
 
 GRIDS = "grids"  # the section of `n.meta`
@@ -40,7 +40,7 @@ def define_demand_charges(rows: Rows) -> None:
 
 
 def renewable_limit(rows: Rows, name: str, entry: Mapping[str, Any]) -> list[Term]:
-    """-max_renewable_ratio · Σ renewable capacity in service."""
+    """Return the term -max_renewable_ratio · Σ renewable capacity in service, in MW."""
     plants = selection.rows_of(rows.n, "Generator", entry["renewables"], name)
     return sums.capacity(rows, "Generator", plants, -entry["max_renewable_ratio"])
 
@@ -49,18 +49,11 @@ def define_import_limits(rows: Rows) -> None:
     """import[t] ≤ max_renewable_ratio · Σ renewable capacity in service, in MW."""
     for name, entry in _connections(rows, "max_renewable_ratio"):
         terms = [*sums.flow(rows, "Generator", "p", [entry["import"]]), *renewable_limit(rows, name, entry)]
-        rows.add(
-            f"import limit of {name!r}",
-            terms,
-            "<=",
-            dims=sums.HOURLY,
-            summed=True,
-            meaning=Meaning(policy=True),
-        )
+        rows.add(f"import limit of {name!r}", terms, "<=", dims=sums.HOURLY, summed=True, meaning=POLICY)
 
 
 def monthly_bills(stage: NDArray[np.intp], month: NDArray[np.intp]) -> NDArray[np.float64]:
-    """`[stage, month]`: how many of a year's twelve monthly bills each modelled month stands for."""
+    """Return how many of a year's twelve bills each modelled month stands for, as `[stage, month]`."""
     present = np.zeros((stage[-1] + 1, 12))
     present[stage, month] = 1.0
     return 12 * present / present.sum(axis=1, keepdims=True)

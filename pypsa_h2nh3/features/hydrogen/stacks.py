@@ -36,7 +36,7 @@ class Upkeep:
 
 
 def read_upkeep(read: Fields, rating: Rating) -> Upkeep:
-    """A stack life in years is a yearly charge on the size, and one in full-load hours a running cost."""
+    """Read the water and stack costs. A life in years gives a fixed cost, one in hours a running cost."""
     upkeep = Upkeep(np.zeros(len(read.horizon.periods)))
     if {"water_use", "water_price"} & read.given.keys():
         use = read.one("water_use", lambda value: _water_use(value, rating))
@@ -84,7 +84,7 @@ def _volume(unit: str) -> float:
 
 
 def _water_use(value: Any, rating: Rating) -> float:
-    """Cubic metres for each MWh of electricity."""
+    """Convert water use per amount of hydrogen to cubic metres per MWh of electricity."""
     number, unit = units.split(value)
     water, slash, hydrogen = unit.partition("/")
     if not slash:
@@ -93,7 +93,7 @@ def _water_use(value: Any, rating: Rating) -> float:
 
 
 def items(n: Network, horizon: Horizon) -> Iterator[tuple[str, str, str, float]]:
-    """Pairs of present values that move these costs out of fixed O&M and operation, as `costs` lists them."""
+    """Yield pairs of cost items that move stack and water costs out of fixed O&M and operation."""
     weight = n.snapshot_weightings["objective"].to_numpy() * horizon.weight[horizon.stage]
     for component, asset, entry in meta.assets(n):
         if "stack" not in entry and "running" not in entry:

@@ -26,7 +26,7 @@ _NEGLIGIBLE = 1e-6  # of the largest trade
 
 @dataclass(frozen=True)
 class Accounts:
-    """Expected present values; without investment periods, those of one year."""
+    """The owners' accounts, as expected present values, or for one year without investment periods."""
 
     costs: pd.DataFrame
     """By owner: each kind of cost, `trade` with the other owners, their `total`, the cost `alone`, and the
@@ -107,7 +107,7 @@ def _alone(owners: Owners, owner: str, own_cost: float, sold: pd.Series) -> floa
 
 
 def _price_range(owners: Owners, product: str, gain: pd.Series, sold: pd.Series) -> tuple[float, float]:
-    """Each owner's gain is linear in the price, and zero at one end of the range."""
+    """Return the lowest price at which no seller loses, and the highest at which no buyer does."""
     if not sold.any():
         return math.nan, math.nan
     weight = owners.horizon.weight * owners.prices[product]

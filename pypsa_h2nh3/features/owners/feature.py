@@ -83,7 +83,7 @@ def _inputs(n: Network, component: str) -> Any:
 
 
 def _assign(n: Network, owners: Mapping[str, Any], every: list[Asset]) -> dict[Asset, str]:
-    """Each asset goes to the owner of the longest name that covers it."""
+    """Map each asset to the owner of the most specific name that covers it."""
     names_of = {asset: [asset[1], *_wholes(n, asset)] for asset in every}
     known = [name for names in names_of.values() for name in names]
     listed: dict[str, str] = {}
@@ -99,7 +99,7 @@ def _assign(n: Network, owners: Mapping[str, Any], every: list[Asset]) -> dict[A
 
 
 def _wholes(n: Network, asset: Asset) -> list[str]:
-    """The names of what one of our assets is a part of, the narrowest first."""
+    """Return the names of the plants or trades that an asset is a part of, the most specific first."""
     name, found = asset[1], []
     if meta.asset(n, *asset).get("role", "") not in ("", "battery", "offtake"):
         while part := next((part for part in _PARTS if name.endswith(f" {part}")), None):

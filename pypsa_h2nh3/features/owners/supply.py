@@ -1,4 +1,4 @@
-"""Whose each asset is, and what the owners supply to each other."""
+"""The owner of each asset, and the owners' net supply to each other."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ class Owners:
         return self._yearly(self.supply[owner, product])
 
     def income(self, owner: str) -> Floats:
-        """From the other owners, by stage, in money a year."""
+        """Return an owner's net income from the other owners, by stage, in money a year."""
         earned = [price * self.sold(owner, product) for product, price in self.prices.items()]
         return np.sum([np.zeros(len(self.horizon.periods)), *earned], axis=0)
 

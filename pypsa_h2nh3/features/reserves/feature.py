@@ -107,7 +107,7 @@ def _listed(field: str, given: Any) -> list[str] | None:
 
 
 def _check_names(n: Network, reserve: Reserve) -> None:
-    """A name that matches nothing would quietly change the requirement."""
+    """Raise `InputError` for a provider or renewable that is unknown, or that cannot take part."""
     for field, components in (("providers", PROVIDERS), ("renewables", ("Generator",))):
         if (wanted := getattr(reserve, field)) is None:
             continue
@@ -160,7 +160,7 @@ def _price(n: Network, reserve: Reserve) -> NDArray[np.float64] | float:
 
 
 def _prices_table(report: ReportData) -> pd.DataFrame:
-    """The mean over each period's hours, and the highest."""
+    """Tabulate each reserve's mean and highest price, by period and scenario."""
     if not (names := list(meta.read(report.n, "reserves"))):
         return pd.DataFrame()
     prices = reserve_prices(report.n).to_numpy().reshape(len(report.n.snapshots), -1, len(names))
@@ -172,7 +172,7 @@ def _prices_table(report: ReportData) -> pd.DataFrame:
     return pd.DataFrame(rows).dropna(subset="mean").assign(unit=f"{report.money}/MW an hour")
 
 
-# Its rows share a unit's load range with commitment, so `commitment.operation` writes them.
+# Reserves share a unit's load range with commitment, so `commitment.operation` adds their constraints.
 FEATURE = Feature(
     sections=(
         Section(

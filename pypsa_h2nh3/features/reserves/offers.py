@@ -14,21 +14,20 @@ from pypsa_h2nh3.features.commitment import columns
 from pypsa_h2nh3.features.commitment.counts import Clusters, Floats, Mask
 from pypsa_h2nh3.features.reserves.stored import Reserve, converters, zone
 from pypsa_h2nh3.model.rows import ABSENT, Labels, Rows, Term
+from pypsa_h2nh3.model.sums import HOURLY
 from pypsa_h2nh3.network import meta, tables
-
-_TOTAL = ("scenario", "snapshot")
 
 
 @dataclass(frozen=True)
 class Offer:
-    """One reserve, as the rows of one component hold it."""
+    """The variables for one reserve, as held by the components of one type."""
 
     reserve: Reserve
     held: Labels
     move: Floats  # the change of dispatch for each MW of reserve that is called
 
     def towards(self, sign: int) -> Term:
-        """The dispatch that a call adds (1) or takes away (-1)."""
+        """Return the term by which calling the reserve raises (`sign` 1) or lowers (-1) the dispatch."""
         return np.maximum(sign * self.move, 0.0), self.held
 
 
@@ -75,7 +74,7 @@ def define_range(c: Clusters, on: Labels, bounded: Mask, offers: Sequence[Offer]
 
 
 def _with_own_commitment(c: Clusters, on: Labels) -> tuple[Floats, Labels]:
-    """The size and count of running units, with those that PyPSA commits."""
+    """Return the unit size and the count of running units, including PyPSA's committable components."""
     if not (theirs := c.column("committable") > 0).any():
         return c.unit, on
     own, module = np.flatnonzero(theirs.any(axis=(0, 1))), c.column("p_nom_mod")
@@ -91,7 +90,7 @@ def _with_own_commitment(c: Clusters, on: Labels) -> tuple[Floats, Labels]:
 
 
 def _define_speed(c: Clusters, online: Sequence[Term], offers: Sequence[Offer]) -> None:
-    """Each reserve ≤ ramp rate · response time · online size."""
+    """Each reserve ≤ ramp rate · response time · online size, in MW."""
     rates = []
     for ours, theirs in ((ramps.RAMP_UP, "ramp_limit_up"), (ramps.RAMP_DOWN, "ramp_limit_down")):
         rate = c.column(ours, np.inf)
@@ -157,11 +156,11 @@ def _define_converters(c: Clusters, charge: Labels, offers: Sequence[Offer]) -> 
                     (-sign * own, charge),
                     (-1.0 * serving, rows.size("Link", links)),
                 ]
-                rows.add(f"reserve_{way} of {link}", terms, "<=", dims=_TOTAL, summed=True)
+                rows.add(f"reserve_{way} of {link}", terms, "<=", dims=HOURLY, summed=True)
 
 
 def define_tanks(c: Clusters, offers: Sequence[Offer]) -> None:
-    """A link that raises its dispatch needs the fuel for that, or room for its product, in MWh.
+    """Σ duration · reserve ≤ the fuel in store, or the room for the product, in MWh, where a link ramps up.
 
     This holds at a bus that has stores and no generator to stand in for them, such as a hydrogen plant's,
     whether the call opens the snapshot or closes it.
@@ -182,18 +181,18 @@ def define_tanks(c: Clusters, offers: Sequence[Offer]) -> None:
             edge: Term = (sign * share, rows.size("Store", names))
             terms: list[Term] = [(o.reserve.duration * flow * o.towards(1)[0], o.held) for o in own]
             name = f"reserve_{direction} at {bus}"
-            rows.add(name, [*terms, (-sign, level), edge], "<=", dims=_TOTAL, summed=True)
+            rows.add(name, [*terms, (-sign, level), edge], "<=", dims=HOURLY, summed=True)
             for hours in sorted({o.reserve.duration for o in own if o.reserve.duration < step.max()}):
                 # The level that many hours into the snapshot, worked back from its end.
                 rest = np.maximum(step - hours, 0.0)[:, None]
                 back = sign / np.maximum((1 - rows.series("Store", "standing_loss", names)) ** rest, 1e-6)
                 terms = [(min(o.reserve.duration, hours) * flow * o.towards(1)[0], o.held) for o in own]
                 terms += [(-back, level), (-back * rest, rows.labels("Store", "p", names)), edge]
-                rows.add(f"{name}, {hours:g} h", terms, "<=", dims=_TOTAL, mask=step > hours, summed=True)
+                rows.add(f"{name}, {hours:g} h", terms, "<=", dims=HOURLY, mask=step > hours, summed=True)
 
 
 def _has_generator(rows: Rows, bus: str, sign: int) -> bool:
-    """Whether a generator can ever give (1) or take (-1) at the bus. Load shedding gives nothing."""
+    """Return whether a generator, load shedding aside, can supply (1) or absorb (-1) power at the bus."""
     table = tables.static(rows.n, "Generator")
     names = [
         name

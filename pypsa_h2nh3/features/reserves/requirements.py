@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.features.reserves.stored import Reserve, renewables, zone
 from pypsa_h2nh3.model.rows import ABSENT, PREFIX, Labels, Meaning, Rows, Term
+from pypsa_h2nh3.model.sums import HOURLY
 from pypsa_h2nh3.network import tables, upstream
 
-_TOTAL = ("scenario", "snapshot")
 _NOISE = 1e-3  # MW
 
 
@@ -31,7 +31,7 @@ def define_requirement(rows: Rows, reserve: Reserve, held: Sequence[Labels]) -> 
         terms.append((-reserve.renewable_share, output := rows.labels("Generator", "p", names)))
     short = np.full((*load.shape, 1), ABSENT)
     if reserve.shortfall_price is not None:
-        short = rows.add_variables(f"{reserve.row} shortfall", _TOTAL, lower=0.0)[..., None]
+        short = rows.add_variables(f"{reserve.row} shortfall", HOURLY, lower=0.0)[..., None]
         price = horizon.unpack(reserve.shortfall_price, np.nan)[horizon.stage][:, None]
         rows.pay("Reserve", [reserve.name], "reserve shortfall", price, short)
     rows.add(
@@ -39,7 +39,7 @@ def define_requirement(rows: Rows, reserve: Reserve, held: Sequence[Labels]) -> 
         [*terms, (1, short)],
         ">=",
         needed,
-        _TOTAL,
+        HOURLY,
         summed=True,
         meaning=Meaning("MW", policy=True),
     )
@@ -60,6 +60,6 @@ def define_requirement(rows: Rows, reserve: Reserve, held: Sequence[Labels]) -> 
 
 
 def _idle(rows: Rows, output: Labels) -> NDArray[np.bool_]:
-    """`[scenario, snapshot]`: where these plants are absent, or give nothing to a network with no load."""
+    """Return where `output` is absent, or is zero while there is no load, as `[scenario, snapshot]`."""
     unloaded = ~rows.series("Load", "p_set", list(tables.static(rows.n, "Load").index)).any(axis=-1)
     return (output == ABSENT).all(axis=-1) | (unloaded & (rows.solved(output).sum(axis=-1) < _NOISE))

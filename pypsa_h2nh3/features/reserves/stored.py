@@ -21,7 +21,7 @@ STEADY = "h2nh3_steady"  # 1 where `p_max_pu` is a series only because it differ
 
 @dataclass(frozen=True)
 class Reserve:
-    """One entry of the record's section `reserves`. Amounts and prices are packed by stage."""
+    """One entry of the section "reserves" of `n.meta`. Amounts and prices are in `Horizon.pack` form."""
 
     name: str
     direction: str
@@ -53,7 +53,7 @@ def reserves(n: Network) -> list[Reserve]:
 
 
 def zone(n: Network, reserve: Reserve) -> list[str]:
-    """By default the AC and DC buses with a load, a line or a two-way link.
+    """Return the reserve's buses: by default the AC and DC buses with a load, a line or a two-way link.
 
     A fuel bus that kept PyPSA's default carrier has none of these.
     """
@@ -81,7 +81,7 @@ def named(n: Network, component: str, wanted: Sequence[str]) -> pd.Series:
 
 
 def renewables(n: Network, reserve: Reserve) -> pd.Index:
-    """By default the uncommitted generators that have a `p_max_pu` series and emit nothing."""
+    """Return the reserve's renewables: by default uncommitted, emission-free generators with a profile."""
     table = tables.static(n, "Generator")
     if reserve.renewables is not None:
         chosen = named(n, "Generator", reserve.renewables)
@@ -98,13 +98,13 @@ def _committed(n: Network, component: str) -> pd.Series:
 
 
 def converters(n: Network) -> dict[str, str]:
-    """The link of each battery that has its converter sized apart from its cells."""
+    """Map each battery whose converter is sized separately to that converter's link."""
     found = meta.assets(n, "converter")
     return {name: entry["converter"] for component, name, entry in found if component == "StorageUnit"}
 
 
 def providers(n: Network, reserve: Reserve, component: str) -> pd.Index:
-    """The rows that may hold this reserve. A link must have one end within the zone, and one outside."""
+    """Return the components that may hold this reserve. A link must have exactly one end in the zone."""
     table, buses, assets = tables.static(n, component), zone(n, reserve), tables.asset_of(n, component)
     ends = ["bus0", "bus1"] if component == "Link" else ["bus"]
     able = table[ends].isin(buses).sum(axis=1) == 1

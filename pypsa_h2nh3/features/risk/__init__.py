@@ -1,1 +1,1 @@
-"""Attitudes to risk over scenarios."""
+"""Risk measures over scenarios: CVaR, worst case and Wasserstein distributional robustness."""

@@ -1,4 +1,4 @@
-"""How far apart a network's scenarios are."""
+"""Distances between a network's scenarios, for the Wasserstein ball."""
 
 from __future__ import annotations
 
@@ -13,11 +13,11 @@ from scipy.spatial.distance import pdist, squareform
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.network import tables
 
-_INVESTMENT = ("capital_cost", "overnight_cost", "fom_cost", "discount_rate")  # no part of the risk
+_INVESTMENT = ("capital_cost", "overnight_cost", "fom_cost", "discount_rate")  # first-stage costs
 
 
 def distances(n: Network, given: dict[str, dict[str, float]] | None) -> NDArray[np.float64]:
-    """`[scenario, scenario]`: the user's own, or else from the data, scaled so that the greatest is 1.
+    """Return the matrix of scenario distances: `given`, or else derived from the data with a maximum of 1.
 
     Each input that differs adds its mean absolute difference over the year, as a share of its largest value.
     """

@@ -1,4 +1,4 @@
-"""How a plan weighs its scenarios."""
+"""Risk measures on the scenarios' operating costs."""
 
 from __future__ import annotations
 
@@ -131,15 +131,18 @@ def define_risk(rows: Rows) -> None:
     paid = np.abs(costs[costs != 0])
     unit = float(np.median(paid) * np.sqrt(costs.shape[1])) if paid.size else 1.0
 
-    level, terms = (_wasserstein if entry["attitude"] == "wasserstein" else _threshold)(rows, entry)
+    if entry["attitude"] == "wasserstein":
+        level, terms = _wasserstein(rows, entry)
+    else:
+        level = rows.add_variables("risk level", ("name",), ["all"])
+        terms = [(1.0, level)]
     excess = rows.add_variables(EXCESS, _EACH, lower=0.0, settled=True)
     above = [(1, excess[:, None]), (1, level[:, None]), (-costs / unit, labels)]
     rows.add(EXCESS, above, ">=", dims=_EACH, summed=True)
     terms.append((np.minimum(probability / (1 - entry["alpha"]), 1.0) if "alpha" in entry else 1.0, excess))
 
-    pairs = [np.broadcast_arrays(unit * weight, variable) for weight, variable in terms] + [
-        (-expected, labels)
-    ]
+    pairs: list[Any] = [np.broadcast_arrays(unit * weight, variable) for weight, variable in terms]
+    pairs.append((-expected, labels))
     weights, variables = (np.concatenate([pair[i].ravel() for pair in pairs])[:, None] for i in (0, 1))
     rows.book("System", ["risk"], PREMIUM, entry["omega"] * weights, variables)
     own = [
@@ -151,13 +154,8 @@ def define_risk(rows: Rows) -> None:
     rows.readers.append(lambda: {"operating_costs": (costs * rows.solved(labels)).sum(axis=1).tolist()})
 
 
-def _threshold(rows: Rows, entry: dict[str, Any]) -> tuple[Labels, list[Any]]:
-    level = rows.add_variables("risk level", ("name",), ["all"])
-    return level, [(1.0, level)]
-
-
 def _wasserstein(rows: Rows, entry: dict[str, Any]) -> tuple[Labels, list[Any]]:
-    """The dual of moving probability between scenarios, at most `radius` in probability times distance."""
+    """Add the dual of the worst-case expectation in a Wasserstein ball. Return the levels and cost terms."""
     apart, names = distances(rows.n, entry.get("distances")), list(map(str, rows.n.scenarios))
     longest = apart.max() or 1.0
     level, reach = (rows.add_variables(f"risk {key}", ("name",), names) for key in ("level", "reach"))
@@ -168,7 +166,7 @@ def _wasserstein(rows: Rows, entry: dict[str, Any]) -> tuple[Labels, list[Any]]:
 
 
 def _expected_costs(rows: Rows) -> tuple[NDArray[np.float64], Labels]:
-    """`[scenario, term]`: the objective's terms on each scenario's own variables, padded."""
+    """Return the objective's coefficients and labels on each scenario's variables, as `[scenario, term]`."""
     scenario = rows.lookup(np.zeros(0, int), 0, -1)
     for name, variable in rows.m.variables.items():
         if "scenario" in variable.dims and name != upstream.CONSTANT:

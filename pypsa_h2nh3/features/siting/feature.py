@@ -24,7 +24,7 @@ from pypsa_h2nh3.network import meta, selection, tables
 from pypsa_h2nh3.network.proportional import obstacles
 
 _PATTERNS = ("Generator", "StorageUnit", "Store", "Bus")
-# What `n.meta` holds under these keys names no asset that a rule applies to.
+# Keys in `n.meta` that `_check_pattern` skips, since they hold no rule on a named asset.
 _NO_RULES = ("result", "economics", "case", "inputs", "buses", "siting", "role", "carriers")
 
 
@@ -102,7 +102,7 @@ def _single(n: Network, component: str, name: str) -> tuple[str, list[Part]]:
 
 
 def _plant(n: Network, bus: str) -> tuple[str, list[Part]]:
-    """The bus that a plant is joined to, and the plant's assets."""
+    """Return the bus that the plant at `bus` is connected to, and the plant's assets."""
     parts: list[Part] = []
     homes: set[str] = set()
     for component in (*tables.NOMINAL, "Load"):
@@ -122,7 +122,7 @@ def _plant(n: Network, bus: str) -> tuple[str, list[Part]]:
 
 
 def _check_pattern(n: Network, parts: list[Part]) -> None:
-    """A site that is not chosen must be able to have no size, and then do nothing."""
+    """Raise `InputError` unless each part can have zero size at an unused site, and no rule names it."""
     for part in parts:
         table, nominal = tables.static(n, part.component), tables.NOMINAL[part.component]
         label, barred = f"name: {part.component} {part.asset!r}", obstacles(n, part.component)
@@ -238,7 +238,7 @@ def _draft_copies(draft: Draft, part: Part, home: str, buses: list[str]) -> None
 
 
 def _renumber(n: Network, parts: list[Part], buses: list[str]) -> None:
-    """Rows that hold the same rule number count as one asset, so each site gets numbers of its own."""
+    """Give each site's copies their own exclusive-charging and curve numbers, so that they count apart."""
     first = selection.next_number(n, EXCLUSIVE)
     for part in parts:
         table, assets = tables.static(n, part.component), tables.asset_of(n, part.component)

@@ -44,7 +44,7 @@ def sites(n: Network) -> pd.DataFrame:
 
 
 def _sizes(n: Network, part: Part, buses: list[str]) -> NDArray[np.float64]:
-    """`[power or energy, candidate, stage]`."""
+    """Return a part's solved power and energy in service, as `[power or energy, candidate, stage]`."""
     table = tables.static(n, part.component)
     power = table["efficiency"] if part.output else float(part.component != "Store")
     energy = table["max_hours"] if part.component == "StorageUnit" else float(part.component == "Store")

@@ -12,7 +12,7 @@ _BY_STAGE = ("stage", "name")
 
 
 def define_sites(rows: Rows) -> None:
-    """With a binary `used` for each stage and candidate, and sizes in service in MW at the candidate bus:
+    """Limit each site's size in service, in MW at its bus, by a binary `used` for each stage and candidate.
 
     min_size · used ≤ size ≤ max_size · used;  Σ used ≤ max_sites;  cost += weight · site_cost · used.
     With `max_hours`, a plant's links have one size, and each store holds max_hours · size in MWh.
@@ -38,7 +38,7 @@ def define_sites(rows: Rows) -> None:
         if technology.max_sites is not None:
             rows.add(f"{label} max_sites", [(1, used)], "<=", technology.max_sites, ("stage",), summed=True)
         if technology.site_cost:
-            # A cost is booked on a row, so on the site's first vintage. A site with none is never used.
+            # Book the cost on the site's first vintage. A site without any is never used.
             vintages = first.vintages(rows.n, buses)
             live = [i for i, own in enumerate(vintages) if own]
             cost = technology.site_cost * rows.horizon.weight[:, None]

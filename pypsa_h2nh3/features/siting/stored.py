@@ -17,7 +17,7 @@ def at(name: str, bus: str) -> str:
 
 @dataclass(frozen=True)
 class Part:
-    """One asset of the pattern."""
+    """One asset of the pattern that `add_siting` copies to each candidate bus."""
 
     component: str
     asset: str
@@ -32,7 +32,7 @@ class Part:
 
 @dataclass(frozen=True)
 class Technology:
-    """Sizes are in MW at the candidate bus, or in MWh where the pattern is a store alone."""
+    """One call of `add_siting`. Sizes are in MW at the candidate bus, or in MWh for a store alone."""
 
     name: str
     buses: list[str]
@@ -45,7 +45,7 @@ class Technology:
 
     @property
     def sized(self) -> list[Part]:
-        """The parts that measure a site."""
+        """The parts that `min_size` and `max_size` apply to: all but stores, unless there are only stores."""
         return [part for part in self.parts if part.component != "Store"] or self.parts
 
 

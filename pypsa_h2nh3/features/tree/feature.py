@@ -56,10 +56,8 @@ def build_tree(
     with fields.naming("build_tree"):
         if fault := next(_faults(n), None):
             raise InputError(fault)
-        label, periods = (
-            os.fsdecode(nodes) if isinstance(nodes, str | os.PathLike) else "nodes",
-            n.periods.tolist(),
-        )
+        label = os.fsdecode(nodes) if isinstance(nodes, str | os.PathLike) else "nodes"
+        periods = n.periods.tolist()
         with fields.naming(label):
             shape = read_nodes(nodes, periods)
             if (count := np.bincount(Horizon.of(n).stage)[shape.depth].sum()) > _MOST_SNAPSHOTS:
@@ -115,7 +113,7 @@ def _faults(n: Network) -> Iterator[str]:
 
 
 def _spread_constraints(tree: Network, shape: Nodes, dates: list[int]) -> None:
-    """A constraint for one period becomes one for each of its nodes, and a budget one for each leaf."""
+    """Copy each period's global constraints to each of its nodes, and each carbon budget to each leaf."""
     table = tree.c.global_constraints.static
     period = table["investment_period"].mask(table["type"] == "carbon_budget", dates[-1])
     if unknown := list(table.index[period.notna() & ~period.isin(dates)]):

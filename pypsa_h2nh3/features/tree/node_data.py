@@ -20,7 +20,7 @@ _COMPONENTS = (*tables.NOMINAL, "Load")
 
 
 def apply_data(tree: Network, nodes: Nodes) -> None:
-    """Values are set first, and factors then multiply them."""
+    """Write the nodes' data into the tree: values first, then the factors that multiply them."""
     weather = tables.varying(tree, "Generator", "p_max_pu")
     for column in sorted(nodes.data, key=lambda column: column.endswith(FACTOR)):
         who, _, attr = column.removesuffix(FACTOR).rpartition(".")
@@ -45,7 +45,7 @@ def apply_data(tree: Network, nodes: Nodes) -> None:
 
 
 def _mark_steady(tree: Network, names: list[str]) -> None:
-    """A plant that a node only derates must not pass for wind or solar in a reserve."""
+    """Mark generators whose `p_max_pu` varies only by node, lest reserves count them as renewable."""
     if names:
         steps = np.diff(tables.series(tree, "Generator", "p_max_pu", names)[0], axis=0)
         varies = steps[~Horizon.of(tree).first[1:]].any(axis=0)
@@ -58,7 +58,7 @@ def _has(n: Network, component: str, attr: str) -> bool:
 
 
 def _find(n: Network, who: str, attr: str) -> dict[str, list[str]]:
-    """The rows of each component that are meant by a type, a name or a carrier."""
+    """Return, by component type, the names that `who` selects as a type, an asset or a carrier."""
     readings: dict[str, dict[str, list[str]]] = {}
     known = set(_COMPONENTS)
     for component in _COMPONENTS:
@@ -92,7 +92,7 @@ def _find(n: Network, who: str, attr: str) -> dict[str, list[str]]:
 
 
 def _value(nodes: Nodes, node: int, cell: Any, *, factor: bool, length: int = 1) -> Any:
-    """One number, or one for each of the node's `length` snapshots."""
+    """Parse a node's cell as one number, or as one for each of its `length` snapshots."""
     with fields.naming(f"node {nodes.names[node]!r}"):
         values = [
             fields.checked(v, number, 0.0 if factor else -np.inf) for v in (cell if np.ndim(cell) else [cell])
@@ -149,10 +149,8 @@ def _set_constants(tree: Network, nodes: Nodes, who: str, cells: Mapping[int, An
             f"{tables.suggest(who, rule.unique())}"
         )
     for node, cell in cells.items():
-        own, value = (
-            (rule == who) & (table["investment_period"] == node + 1),
-            _value(nodes, node, cell, factor=factor),
-        )
+        own = (rule == who) & (table["investment_period"] == node + 1)
+        value = _value(nodes, node, cell, factor=factor)
         if not own.any():
             raise InputError(
                 f"node {nodes.names[node]!r}: {who!r} has no value in that node's period, so leave the cell "

@@ -25,7 +25,7 @@ _SHAPE = ("node", "parent", "probability", "period")
 
 @dataclass(frozen=True)
 class Nodes:
-    """Breadth first, with each node's children side by side."""
+    """The nodes of a scenario tree, in breadth-first order."""
 
     names: list[str]
     parents: list[int]
@@ -106,7 +106,7 @@ def _is_empty(value: Any) -> bool:
 
 
 def _name(value: Any) -> str:
-    """pandas turns a column of numbers with a gap, such as the parents, into floats."""
+    """Convert a node's name to text, undoing pandas' conversion of integers to floats."""
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
 
 
@@ -124,7 +124,7 @@ def number(value: Any) -> float:
 
 
 def _chances(by_name: dict[str, dict[str, Any]], siblings: list[str]) -> list[float]:
-    """Siblings without any probability are equally likely."""
+    """Return the siblings' conditional probabilities, which are equal if none is given."""
     if not any("probability" in by_name[name] for name in siblings):
         return [1 / len(siblings) for _ in siblings]
     chances = []

@@ -47,9 +47,8 @@ def mean_path(tree: Network) -> Network:
                 (horizon.depth == depth).sum(), -1, table.shape[1]
             )
             mixed = np.average(own, axis=0, weights=horizon.probability[horizon.depth == depth])
-            parts.append(
-                np.where((own == own[0]).all(axis=0), own[0], mixed)
-            )  # rounding must not part vintages
+            # Equal values stay exact, so that vintages can still be pooled.
+            parts.append(np.where((own == own[0]).all(axis=0), own[0], mixed))
         return np.concatenate(parts)
 
     n = on_periods(source, horizon.calendar.periods.tolist(), horizon.ancestors[-1], mean)
@@ -58,7 +57,7 @@ def mean_path(tree: Network) -> Network:
 
 
 def _finish(n: Network, horizon: Horizon, share: NDArray[np.float64]) -> None:
-    """Give `n` the weights, prices and limits of the nodes, each for its `share` of its period."""
+    """Set the weights, capital costs and global constraints of `n` to the nodes', averaged by `share`."""
     meta.write(n, "tree", {})
     n.investment_period_weightings["objective"] = horizon.calendar.weight
     for component, stored in horizon.tree.get("prices", {}).items():
@@ -102,10 +101,8 @@ def _take_plan(n: Network, tree: Network, horizon: Horizon, path: NDArray[np.int
             _split(n, own, component, table.index[i], built[i], retired[:, i])
 
     result, leaf = meta.read(tree, "result"), horizon.nodes[path[-1]]
-    cost, constant = (
-        float(np.array(result["node_costs"])[path].sum()),
-        constant * bool(tree.objective_constant),
-    )
+    cost = float(np.array(result["node_costs"])[path].sum())
+    constant = constant * bool(tree.objective_constant)
     upstream.set_objective(n, cost - constant, constant)
     entry: dict[str, Any] = {key: result[key] for key in _KEPT if key in result}
     entry |= {"objective": n.objective, "total_cost": cost, "lower_bound": None, "partial": False}

@@ -20,7 +20,7 @@ _MOST_ASSETS = 24
 
 
 def _heights(parents: Sequence[int]) -> NDArray[np.float64]:
-    """Leaves are evenly spaced, and a node lies midway between its children."""
+    """Return each node's height in the plot: leaves evenly spaced, and parents at their children's mean."""
     children: dict[int, list[int]] = {}
     for node, parent in enumerate(parents):
         children.setdefault(parent, []).append(node)
@@ -38,7 +38,7 @@ def _heights(parents: Sequence[int]) -> NDArray[np.float64]:
 
 
 def tree_plot(report: ReportData) -> Iterator[View]:
-    """For each asset, its capacity at each node. Those that differ most between nodes come first."""
+    """Yield a plot of each asset's capacity by node, starting with the assets that vary most."""
     horizon = report.horizon
     if not horizon.nodes:
         return

@@ -1,4 +1,4 @@
-"""Non-anticipativity: no row or cost may use what another branch knows. Also each node's cost."""
+"""Check non-anticipativity on a scenario tree, and record each node's cost."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ def stages(rows: Rows) -> Labels:
 
 
 def check_links(rows: Rows) -> None:
-    """A row may join only nodes of one path, and must leave PyPSA's one size for all nodes alone."""
+    """Raise `InputError` if a constraint joins two branches, or uses PyPSA's one capacity for all nodes."""
     if not rows.horizon.nodes:
         return
     own, sizes = _retire_sizes(rows)
@@ -60,7 +60,7 @@ def check_links(rows: Rows) -> None:
 
 
 def _retire_sizes(rows: Rows) -> tuple[set[str], Labels]:
-    """Fix PyPSA's sizes at 0. Returns the names of PyPSA's own rows on them, and their labels."""
+    """Fix PyPSA's capacity variables at 0. Return the names of its constraints on them, and their labels."""
     own, labels = set(), [np.zeros(0, int)]
     for component, nominal in tables.NOMINAL.items():
         table = tables.static(rows.n, component)
@@ -81,12 +81,11 @@ def keep_node_costs(rows: Rows) -> None:
 
 
 def _node_costs(rows: Rows) -> dict[str, Any]:
-    """Present values, given that the node is reached. A cost without a node is the root's."""
+    """Return each node's discounted costs, given that it is reached. A cost without a node is the root's."""
     stage, chance, cost = stages(rows).clip(0), rows.horizon.probability, rows.m.objective.expression
     labels = np.atleast_2d(cost.vars.transpose(..., "_term").to_numpy())  # a quadratic term has two
-    values = np.where(labels == ABSENT, 1.0, rows.solved(labels)).prod(axis=0) * (labels != ABSENT).any(
-        axis=0
-    )
+    used = labels != ABSENT
+    values = np.where(used, rows.solved(labels), 1.0).prod(axis=0) * used.any(axis=0)
     paid = np.nan_to_num(cost.coeffs.to_numpy() * values)
     booked = []
     for entry in rows.booked:

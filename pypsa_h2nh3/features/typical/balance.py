@@ -26,10 +26,8 @@ def define_balances(rows: Rows) -> None:
     for component, attr in calendar.LEVEL.items():
         if not rows.horizon.in_service(tables.static(rows.n, component)).any():
             continue
-        name, names = (
-            upstream.storage_balance(component),
-            list(upstream.variable(rows.m, component, attr).indexes["name"]),
-        )
+        name = upstream.storage_balance(component)
+        names = list(upstream.variable(rows.m, component, attr).indexes["name"])
         level = rows.labels(component, attr, names)
         before = previous(level)
         before[:, cycles.first] = level[:, last]
@@ -62,7 +60,7 @@ def define_pypsa_ramps(rows: Rows) -> None:
     """±(p[t] - p[the snapshot before it in the same day]) ≤ ramp limit · size, in MW."""
     if not meta.read(rows.n, "cycles"):
         return
-    before = Cycles.of(rows.n, rows.horizon).before()
+    cycles = Cycles.of(rows.n, rows.horizon)
     for component in tables.CONVERTERS:
         for way, sign, sense in (("up", 1, "<="), ("down", -1, ">=")):
             table = tables.static(rows.n, component)
@@ -73,8 +71,8 @@ def define_pypsa_ramps(rows: Rows) -> None:
             p = rows.labels(component, "p", names)
             terms: list[Term] = [
                 (1, p),
-                (-1, p[:, before]),
+                (-1, p[:, cycles.before()]),
                 (-sign * np.nan_to_num(limit), rows.size(component, names)),
             ]
-            mask = (p != ABSENT) & ((before >= 0) & (before != np.arange(len(before))))[:, None]
+            mask = (p != ABSENT) & cycles.follows
             rows.add(name, terms, sense, names=names, mask=mask & ~np.isnan(limit), prefix="")

@@ -1,4 +1,4 @@
-"""What cannot be modelled on representative periods."""
+"""Reject networks that cannot be modelled on representative periods."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ _MARK = "h2nh3_seasonal"  # on the working copy only
 
 
 def mark_seasonal(n: Network) -> None:
-    """Rows that differ in a column are not pooled, and seasonal storage must not be pooled with short."""
+    """Mark seasonal storage in a column, so that it is not pooled with storage that cycles daily."""
     if names := meta.read(n, "cycles").get("seasonal"):
         for fault in _unknown(n, names):
             raise InputError(fault)
@@ -54,7 +54,7 @@ def _broken_runs(rows: Rows, length: int) -> Iterator[str]:
 
 
 def _misplaced_weights(rows: Rows, entry: dict[str, Any]) -> Iterator[str]:
-    """PyPSA's users often weight all three columns alike, or only the objective."""
+    """Report `snapshot_weightings` that mix up the length of a step with the weight of its day."""
     step, hours = rows.horizon.step, rows.horizon.hours
     lasts = step.reshape(-1, entry["length"]).sum(axis=1)
     if not np.allclose(lasts, lasts[0]) or (lasts[0] > _MONTH and np.allclose(step, hours)):
@@ -81,7 +81,7 @@ def _unknown(n: Network, names: list[str]) -> Iterator[str]:
 
 
 def _leaks(n: Network) -> Iterator[str]:
-    """PyPSA's rules that would reach from one representative period into the next."""
+    """Report PyPSA's constraints that would link one representative period to the next."""
     for component in tables.CONVERTERS:
         table = n.c[component].static
         table = table[table["active"]]

@@ -77,7 +77,7 @@ def set_representative_periods(
 
 
 def storage_options(n: Network, seasonal: Sequence[str] | None, link: str, wrap: bool) -> dict[str, Any]:
-    """These arguments, checked, as they are stored."""
+    """Check `seasonal`, `link` and `wrap`, and return them in their stored form."""
     if link not in calendar.LINKS:
         raise InputError(f"link: {link!r} is not one of {', '.join(map(repr, calendar.LINKS))}.")
     if not isinstance(wrap, bool | np.bool_):

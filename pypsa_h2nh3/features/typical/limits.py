@@ -1,4 +1,4 @@
-"""Make other rows that hold a storage level mean the real year's level."""
+"""Adapt other constraints on a storage level to the real days behind the representative ones."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from pypsa_h2nh3.network.calendar import LEVEL, Floats
 def hold_on_every_day(
     rows: Rows, component: str, names: list[str], level: Labels, decay: Floats, above: Labels, below: Labels
 ) -> None:
-    """Give each limit on a level its worst real day: level + decay · above, or level - decay · below.
+    """In each limit on a level, put its worst real day: level + decay · above, or level - decay · below.
 
     That covers the tank's size, a level range, energy held for a reserve and a user's own limits alike.
     """
@@ -48,7 +48,7 @@ def _global_constraints(rows: Rows) -> list[str]:
 
 
 def count_year_end(rows: Rows, level: Labels, closing: Labels) -> None:
-    """PyPSA's global constraints count what a store gave by its last level, which is now `closing`."""
+    """Replace a store's last level in PyPSA's global constraints by `closing`, its year-end level."""
     instead = rows.lookup(level[:, np.roll(rows.horizon.first, -1)], closing, ABSENT)
     for name in _global_constraints(rows):
         constraint = rows.m.constraints[name]
@@ -58,7 +58,7 @@ def count_year_end(rows: Rows, level: Labels, closing: Labels) -> None:
 
 
 def refuse_counted_levels(rows: Rows, component: str) -> None:
-    """Storage that cycles each day has no last level of the year for a global constraint to count."""
+    """Raise `InputError` if a global constraint counts the final level of storage that cycles daily."""
     if not rows.horizon.in_service(tables.static(rows.n, component)).any():
         return
     variable = upstream.variable(rows.m, component, LEVEL[component])

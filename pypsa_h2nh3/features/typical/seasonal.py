@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from pypsa_h2nh3.features.typical.balance import start_name
 from pypsa_h2nh3.features.typical.limits import count_year_end, hold_on_every_day, refuse_counted_levels
 from pypsa_h2nh3.model.rows import ABSENT, PREFIX, Labels, Rows, Term
-from pypsa_h2nh3.network import calendar, meta, tables
+from pypsa_h2nh3.network import calendar, meta
 from pypsa_h2nh3.network.calendar import Calendar, Floats, repeated
 
 _BY_STAGE = ("scenario", "stage", "name")
@@ -40,12 +40,12 @@ class _Tanks:
     decay: Floats
 
     def by_stretch(self, array: NDArray[Any], step: int = 0) -> NDArray[Any]:
-        """`[scenario, stage, stretch, name]`: the entries at one step of each stretch's representative."""
+        """Select one step of each stretch's representative day, as `[scenario, stage, stretch, name]`."""
         at = self.year.run * self.year.length + step % self.year.length
         return array[np.arange(len(array))[:, None, None], at]
 
     def after(self, opening: Labels, days: Floats) -> list[Term]:
-        """share^days · opening + Σ share^k · gain, where a day's gain = its last level - share · start."""
+        """Return the level after `days`: share^days · opening + Σ share^k · (last level - share · start)."""
         share = self.by_stretch(self.decay, -1)
         gains = repeated(share, days)
         return [
@@ -56,16 +56,14 @@ class _Tanks:
 
 
 def define_seasonal(rows: Rows) -> None:
-    """This comes after all other rows, since those that limit a level must hold on every real day."""
+    """Link seasonal storage through the real days. It runs last, since it rewrites all limits on a level."""
     if not meta.read(rows.n, "cycles"):
         return
     for component, attr in calendar.LEVEL.items():
         if (variable := PREFIX + start_name(component)) in rows.m.variables:
             names, year = list(rows.m.variables[variable].indexes["name"]), Calendar.of(rows.n, rows.horizon)
-            level, start = (
-                rows.labels(component, attr, names),
-                rows.labels_of(rows.m.variables[variable], names),
-            )
+            level = rows.labels(component, attr, names)
+            start = rows.labels_of(rows.m.variables[variable], names)
             decay = year.decay(calendar.kept(rows.n, rows.horizon, component, names))
             _define_tanks(rows, _Tanks(component, names, year, level, start, decay))
         refuse_counted_levels(rows, component)
@@ -75,7 +73,7 @@ def _define_tanks(rows: Rows, tanks: _Tanks) -> None:
     component, names, days = tanks.component, tanks.names, tanks.year.days[..., None]
     rows.axes["stretch"] = days.shape[2]
     used = (days > 0) & (tanks.by_stretch(tanks.level) != ABSENT)
-    # Other rows imply this bound, which a cut by time needs stated. A store may be allowed a debt.
+    # A decomposition by time needs this implied bound stated. A store's level may be allowed below 0.
     lowest = np.minimum(
         rows.series(component, "e_min_pu", names), rows.column(component, _FLAGS[component][1], names)
     )
@@ -154,7 +152,7 @@ def _define_mean(rows: Rows, tanks: _Tanks, opening: Labels) -> None:
 
 
 def _define_new_year(rows: Rows, tanks: _Tanks, opening: Labels, closing: Labels) -> None:
-    """A period opens where it closes, where the one before closed, or at the initial level, as in PyPSA."""
+    """opening level = own closing level, the parent stage's, or the initial level, in MWh, as in PyPSA."""
     component, names = tanks.component, tanks.names
     cyclic_flag, initial_attr = _FLAGS[component]
     cyclic, each_cyclic, each_initial = (
@@ -167,7 +165,7 @@ def _define_new_year(rows: Rows, tanks: _Tanks, opening: Labels, closing: Labels
     source = np.where((source == ABSENT) & cyclic, np.take_along_axis(closing, final, axis=1), source)
     if rows.horizon.staged:
         source = np.where(each_cyclic, closing, np.where(each_initial, ABSENT, source))
-    # PyPSA spares the initial level the first step's loss.
+    # PyPSA applies no standing loss to the initial level in the first step.
     spared = tanks.by_stretch(tanks.decay)[:, :, 0]
     initial = rows.column(component, initial_attr, names) / np.where(spared > 0, spared, np.inf)
     rhs = np.where(source == ABSENT, initial, 0.0)
@@ -175,13 +173,10 @@ def _define_new_year(rows: Rows, tanks: _Tanks, opening: Labels, closing: Labels
 
 
 def _read(rows: Rows, tanks: _Tanks, opening: Labels) -> None:
-    """Keep what `storage_levels` needs, as series, so that a pool's are shared among its vintages."""
+    """Store the series that `storage_levels` needs. As series, a pool's are shared among its vintages."""
     start = rows.solved(tanks.start)[:, :: tanks.year.length][:, tanks.year.cycles.run]
-    found = {
-        calendar.GAIN: rows.solved(tanks.level) - tanks.decay * start,
-        calendar.OPENING: rows.solved(opening)[:, rows.horizon.stage],
-    }
-    for attr, values in found.items():
-        whole = np.zeros((len(values), len(rows.n.snapshots), len(tanks.names)))
-        whole[:, rows.horizon.rows] = values
-        tables.put_series(rows.n, tanks.component, attr, whole, tanks.names)
+    gain = rows.solved(tanks.level) - tanks.decay * start
+    rows.put_result(tanks.component, calendar.GAIN, gain, tanks.names)
+    rows.put_result(
+        tanks.component, calendar.OPENING, rows.solved(opening)[:, rows.horizon.stage], tanks.names
+    )

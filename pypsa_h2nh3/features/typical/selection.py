@@ -108,7 +108,7 @@ def typical_periods(
 
 
 def _length(n: Network, horizon: Horizon, hours: Any) -> int:
-    """The snapshots in a day."""
+    """Return the number of snapshots in `hours`, after checking that the snapshots are uniform."""
     if isinstance(hours, bool) or not isinstance(hours, Real) or not 0 < float(hours) < np.inf:
         raise InputError(f"hours: must be a number above 0, not {hours!r}.")
     weightings = n.snapshot_weightings.to_numpy(float)
@@ -126,7 +126,7 @@ def _length(n: Network, horizon: Horizon, hours: Any) -> int:
 
 
 def _months(time: pd.Index, step: float) -> Integers:
-    """Snapshots that are no dates count from 1 January."""
+    """Return each snapshot's month. Snapshots that are not dates count from 1 January."""
     if not isinstance(time, pd.DatetimeIndex):
         time = pd.Timestamp("2021") + pd.to_timedelta(np.arange(len(time)) * step % 8760, unit="h")
     return np.asarray(time.month, np.intp)
@@ -140,7 +140,7 @@ def _reduce(
     extremes: bool,
     month: Integers | None,
 ) -> _Year:
-    """Typical days come in the order of time, or else of `month`, as a chain through the seasons needs."""
+    """Cluster one period's days. The typical days are sorted by date, or first by `month` if it is given."""
     real, spare = len(span) // length, inputs.extreme_count * extremes
     if clustering.count + spare > (fewest := np.bincount(clustering.season, minlength=1).min()):
         where = " in a season" if clustering.season.any() else ""
@@ -214,7 +214,7 @@ def _tables(n: Network, horizon: Horizon, years: list[_Year]) -> tuple[pd.Series
 
 
 def _error(inputs: Inputs, spans: list[Integers], years: list[_Year]) -> pd.DataFrame:
-    """The worst over the periods and scenarios."""
+    """Return each series' approximation errors, at their worst over the periods and scenarios."""
     finite = np.nan_to_num(inputs.values, posinf=0.0, neginf=0.0)
     found = []
     for span, year in zip(spans, years, strict=True):
