@@ -1,1 +1,1 @@
-"""Questions that take several solves, or none."""
+"""Analyses of plans: comparison, verification, out-of-sample evaluation, parameter search, EVPI and VSS."""

@@ -1,4 +1,4 @@
-"""Set plans side by side."""
+"""Compare the results of several plans in one table."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ _SECTIONS += ["carbon price", "curtailment", "inputs that differ"]
 
 
 def compare(plans: Mapping[str, Plan] | Sequence[Plan]) -> pd.DataFrame:
-    """A row for each section and figure, a column for each plan, and the `unit`.
+    """Compare plans in a table with a row for each section and figure, a column for each plan, and `unit`.
 
     A plan is a solved network, its file, or the folder of a run. A dictionary gives the columns their names.
     With scenarios or a tree the figures are expected values. A figure that a plan lacks is NaN. Money in

@@ -10,6 +10,7 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_h2nh3.analysis.pinning import pinned
+from pypsa_h2nh3.analysis.tree_plan import fixed_tree
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.features.shedding import add_load_shedding
 from pypsa_h2nh3.inputs import fields
@@ -24,20 +25,20 @@ _ROUNDING = 1e-6  # the share by which a solver's sizes may miss the rules that 
 
 @dataclass(frozen=True, kw_only=True)
 class Evaluation:
-    """What a plan costs where it was tried. A figure is `None` if no operation was found: see `result`."""
+    """A plan's costs on another network. They are `None` if no dispatch was found: see `result`."""
 
     planned_cost: float
     """The plan's total cost on its own network."""
     total_cost: float | None = None
-    """Investment and operation, with `unserved_cost`."""
+    """The cost of investment and operation, including `unserved_cost`."""
     unserved_cost: float | None = None
     unserved: float | None = None
-    """In MWh a year: expected over the scenarios, and the mean over the years."""
+    """Unserved energy in MWh a year, averaged over the scenarios and the years."""
     unserved_by_bus: pd.DataFrame | None = field(default=None, repr=False)
-    """In MWh a year, with a row for each period (and scenario)."""
+    """Unserved energy in MWh a year, with a row for each period (and scenario)."""
     result: Result = field(repr=False)
     network: Network = field(repr=False)
-    """The solved copy, which every report reads."""
+    """The solved copy of `n`, which can be passed to any report function."""
 
 
 def evaluate(plan: Network, n: Network, *, value_of_lost_load: Any = 10_000, **options: Any) -> Evaluation:
@@ -82,12 +83,7 @@ def evaluate(plan: Network, n: Network, *, value_of_lost_load: Any = 10_000, **o
 
 
 def _prepared(plan: Network, n: Network, value_of_lost_load: Any, slack: float) -> Network:
-    if meta.read(n, "tree"):
-        from pypsa_h2nh3.analysis.tree_plan import fixed_tree
-
-        fixed = fixed_tree(plan, n)
-    else:
-        fixed = pinned(plan, n, slack=slack)
+    fixed = fixed_tree(plan, n) if meta.read(n, "tree") else pinned(plan, n, slack=slack)
     covered = set(_shedding(fixed))
     buses = [bus for bus in tables.static(fixed, "Load")["bus"].unique() if bus not in covered]
     if buses and value_of_lost_load is not None:

@@ -1,4 +1,4 @@
-"""Ways to search the unit cube for a low value. Neither proves anything about the points it did not try."""
+"""Derivative-free heuristics that minimise a function over the unit cube, with no proof of optimality."""
 
 from __future__ import annotations
 
@@ -8,9 +8,7 @@ import numpy as np
 
 from pypsa_h2nh3.solvers.problem import Floats
 
-Evaluate = Callable[
-    [Floats], Floats
-]  # from `[point, dimension]` to `[point]`; infinite where there is no plan
+Evaluate = Callable[[Floats], Floats]  # maps `[point, dimension]` to `[point]`; infinite without a plan
 
 GOLDEN = (5**0.5 - 1) / 2
 MOST_KEPT = 5
@@ -24,7 +22,7 @@ def fibonacci_tree(evaluate: Evaluate, dimensions: int, rounds: int, rng: np.ran
     section from the best point to each of the others. Then the next Fibonacci number of points is kept, and
     the box for random points shrinks by the golden ratio around the best.
     """
-    # The ends are tried at once, since no section ever reaches one.
+    # Start with the centre and the ends of each range, which golden sections never reach.
     points = np.vstack([np.full(dimensions, 0.5), 0.5 + np.eye(dimensions) / 2, 0.5 - np.eye(dimensions) / 2])
     values, kept, following, width = evaluate(points), 1, 2, 1.0
     for _ in range(rounds):
@@ -40,7 +38,7 @@ def fibonacci_tree(evaluate: Evaluate, dimensions: int, rounds: int, rng: np.ran
 
 
 def particle_swarm(evaluate: Evaluate, dimensions: int, rounds: int, rng: np.random.Generator) -> None:
-    """Three particles, each drawn to its own best point and to the swarm's, with falling inertia."""
+    """Run particle swarm optimisation with three particles and linearly falling inertia."""
     points = rng.random((_PARTICLES, dimensions))
     speeds, own, own_values = np.zeros_like(points), points.copy(), evaluate(points)
     for inertia in np.linspace(*_INERTIA, rounds):

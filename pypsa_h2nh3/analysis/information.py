@@ -1,4 +1,4 @@
-"""What it is worth to plan for uncertainty, and to be rid of it."""
+"""The value of the stochastic solution (VSS) and the expected value of perfect information (EVPI)."""
 
 from __future__ import annotations
 
@@ -86,7 +86,7 @@ def _cost(result: Mapping[str, Any]) -> _Figure:
 
 
 def _excess(dear: _Figure, cheap: _Figure) -> _Figure:
-    """Solved exactly, the difference is never negative."""
+    """Return `dear - cheap` with its bounds, clipped at 0 since the exact difference is never negative."""
     return _Figure(
         *np.maximum([dear.value - cheap.value, dear.lower - cheap.upper, dear.upper - cheap.lower], 0.0)
     )

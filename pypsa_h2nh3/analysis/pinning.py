@@ -14,7 +14,7 @@ _NOISE = 1e-6  # MW or MWh: less is a solver's rounding
 
 
 def pinned(plan: Network, n: Network, *, slack: float = 0.0) -> Network:
-    """An unsolved copy of `n` whose sizes can only be the plan's, give or take the share `slack`.
+    """Return an unsolved copy of `n` with its sizes bounded to the plan's, within the relative `slack`.
 
     They stay extendable, so that their investment is costed as in any other solve.
     """
@@ -51,7 +51,7 @@ def _pin_sizes(plan: Network, n: Network, component: str, slack: float) -> None:
 
 
 def _built(plan: Network, component: str) -> pd.Series:
-    """Each row's size, with the parts of it that retire early."""
+    """Return each row's size as built, including the parts of it that retire early."""
     table, nominal = tables.static(plan, component), tables.NOMINAL[component]
     source = tables.text(table, tables.RETIRED_FROM)
     size = table[f"{nominal}_opt"].where(table["active"] | (source != ""), 0.0)
@@ -60,7 +60,7 @@ def _built(plan: Network, component: str) -> pd.Series:
 
 
 def decided(n: Network, component: str) -> pd.Index:
-    """The rows whose size is an investment. One that costs nothing, such as a market's, is only a peak."""
+    """Return the rows whose size is an investment decision, unlike the cost-free size of a market."""
     table = tables.static(n, component)
     names = table.index[table[f"{tables.NOMINAL[component]}_extendable"] & table["active"]]
     costs = [
@@ -74,7 +74,7 @@ def decided(n: Network, component: str) -> pd.Index:
 
 
 def _retirements(plan: Network, n: Network, component: str) -> dict[str, list[float]]:
-    """For each row of `n` that may retire early, what the plan retires of it in each period."""
+    """Return the capacity that the plan retires in each period, for each row of `n` that may retire."""
     periods, nominal = Horizon.of(n).index, tables.NOMINAL[component]
     found = {name: [0.0] * len(periods) for name in tables.having(n, component, tables.RETIREMENT_COST)}
     for _, part in vintages.retired(plan, component).iterrows():

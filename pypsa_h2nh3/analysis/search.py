@@ -24,16 +24,16 @@ from pypsa_h2nh3.planning.result import Result
 from pypsa_h2nh3.solvers.problem import Floats
 
 ALGORITHMS = {"fibonacci-tree": heuristics.fibonacci_tree, "particle-swarm": heuristics.particle_swarm}
-_STEPS = 1000  # in each range: points that round to the same one are solved once
+_STEPS = 1000  # grid steps in each range; points that round to the same grid point are solved once
 _COLUMNS = ("score", "status", "total_cost", "gap", "seconds")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Search:
-    """The best candidate that was tried. The search proves no gap; `result` is that one candidate's."""
+    """The outcome of `search`. The gap in `result` applies to the best candidate, not to the search."""
 
     parameters: dict[str, float] | None
-    """`None`, like the next three, if no candidate had a plan."""
+    """The best parameters. They, `score`, `network` and `result` are `None` if no candidate had a plan."""
     score: float | None
     network: Network | None = field(repr=False)
     result: Result | None = field(repr=False)
@@ -113,7 +113,7 @@ def _validate(ranges: Any, functions: Mapping[str, Any], algorithm: Any, counts:
 
 @dataclass
 class _Trials:
-    """The candidates so far. Only the best keeps its network."""
+    """Solves candidates and records their scores. Only the best one's network is kept."""
 
     jobs: Jobs
     build: Callable[[dict[str, float]], Network]
@@ -186,7 +186,7 @@ class _Trials:
 
 
 def solve_candidate(n: Network, options: Mapping[str, Any]) -> tuple[Network, Result]:
-    """One task."""
+    """Solve one candidate as a Dask task, and drop its linopy model before it is sent back."""
     result = optimize(n, workers=1, progress=False, **options)
     upstream.set_model(n, None)
     return n, result

@@ -1,4 +1,4 @@
-"""Hold a scenario tree to a plan that was made elsewhere."""
+"""Fix the investments and retirements of a scenario tree to those of another plan."""
 
 from __future__ import annotations
 
@@ -64,7 +64,7 @@ def fixed_tree(plan: Network, other: Network, *, until: int | None = None) -> Ne
 
 
 def _check_orders(plan: Network, other: Network, component: str, built: pd.DataFrame, free: pd.Index) -> None:
-    """What the plan builds must not drop out because the tree cannot build it, or orders it sooner."""
+    """Raise if the tree cannot build something that the plan builds, or would have to order it sooner."""
     horizon, table = Horizon.of(other), tables.static(other, component)
     able = table["active"] & table[f"{tables.NOMINAL[component]}_extendable"]
     for name in pinning.decided(plan, component).difference(table.index[able]):
@@ -77,7 +77,7 @@ def _check_orders(plan: Network, other: Network, component: str, built: pd.DataF
 
 
 def _decisions(plan: Network, component: str) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """By stage and vintage: the size built, and what retires."""
+    """Return the capacity built and the capacity retired, each by stage and vintage."""
     table, horizon = tables.static(plan, component), Horizon.of(plan)
     size = table[f"{tables.NOMINAL[component]}_opt"]
     source = pd.Series(table.index, table.index)

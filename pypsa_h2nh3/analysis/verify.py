@@ -38,12 +38,12 @@ _SIZED = {
 
 @dataclass(frozen=True, kw_only=True)
 class Verification:
-    """`ok` says that the plan is feasible and costs what it states, not that it is the cheapest."""
+    """The outcome of `verify`. `ok` means feasible and correctly costed, not necessarily optimal."""
 
     ok: bool
     faults: tuple[str, ...]
     total_cost: float | None
-    """From the plan's sizes and dispatch. None where a constraint is broken."""
+    """The cost recomputed from the plan's sizes and dispatch, or `None` if a constraint is violated."""
     stated_cost: float
     constraints: int
 
@@ -107,7 +107,10 @@ def _literal(value: Any) -> Any:
 def _completed(
     problem: Problem, tags: Tags, rules: list[SOS], x: Floats, known: Flags
 ) -> tuple[Floats, bool]:
-    """With the cheapest values for the bookkeeping variables, such as yearly emissions, or the least bad."""
+    """Solve for the auxiliary variables that a plan does not store, such as yearly emissions.
+
+    Returns all values, and whether a completion was found. If none is feasible, violations are minimised.
+    """
     if known.all():
         return x, True
     lower, upper = np.where(known, x, problem.lower), np.where(known, x, problem.upper)
@@ -121,7 +124,7 @@ def _completed(
 
     if (found := solve(held)) is not None:
         return found, True
-    # A definition gives way last, so that the limit on what it defines takes the blame.
+    # Equalities cost more to violate, so that a limit is reported and not the row that defines its variable.
     elastic = Elastic(held, np.where(held.row_lower == held.row_upper, 1e3, 1.0))
     if (nearest := run.solve(elastic.problem, tags, options).solution.primal) is None:
         return x, False
@@ -161,7 +164,7 @@ def _worst(
 
 
 def _oversized(n: Network) -> Iterator[str]:
-    """The model sees only the sum of vintages that operate alike, and no dispatch outside a row's life."""
+    """Yield a fault for each vintage that runs above its size or outside its life, which pooling hides."""
     horizon = plan.horizon_of(n)
     for component, attrs in _SIZED.items():
         table, sizes = tables.static(n, component), plan.sizes(n, component)

@@ -11,7 +11,7 @@ from pydantic import Field
 from pypsa import Network
 
 from pypsa_h2nh3.cases import sections, site
-from pypsa_h2nh3.cases.sections import Section, call
+from pypsa_h2nh3.cases.sections import Options, Section, call
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.features.ammonia.feature import add_ammonia
 from pypsa_h2nh3.features.battery import add_battery
@@ -29,7 +29,6 @@ from pypsa_h2nh3.reports.levelised import cost_breakdown
 from pypsa_h2nh3.series import read_profiles, synthetic_weather
 
 SHOWN = ("islanded", "hours")
-Options = dict[str, Any]
 
 
 class Weather(Section):
@@ -60,7 +59,6 @@ class Case(Section):
 
 
 def build(content: Mapping[str, Any], edited: Collection[str]) -> Network:
-    """`edited` names the keys that differ from the shipped file's."""
     for name in site.RENEWABLES:
         if content[name] is None:
             raise InputError(f"{name}: cannot be null. To build none, set {name}.max_capacity to 0.")

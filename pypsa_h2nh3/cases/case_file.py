@@ -13,7 +13,7 @@ from typing import Any
 from pypsa import Network
 
 from pypsa_h2nh3.cases import case_values
-from pypsa_h2nh3.cases.case_text import read_yaml
+from pypsa_h2nh3.cases.case_text import parse, read_text
 from pypsa_h2nh3.cases.provenance import record_case
 from pypsa_h2nh3.cases.sections import MOST_STAGES
 from pypsa_h2nh3.cases.studies import OWN_NETWORK, STUDIES, shipped
@@ -28,19 +28,19 @@ FORMAT = 1
 
 
 def study_module(study: str) -> Any:
-    """A study has `build(content, edited)`, and `SHOWN`, the keys that its summary repeats.
+    """Import a study's module, which must define `build(content, edited)` and `SHOWN`.
 
-    It may have `solve(n, **options)` in place of `optimize`, and `figures(n)` for its summary. `FILES` are
-    its keys besides `profiles` that name series files, and `FOLDERS` those that hold any other path.
-    `unused(content)` gives the keys that its switches leave without effect, each with the reason.
-    `WEATHER_WITH_PROFILES` are the keys of `weather` that count beside a file too.
+    `edited` names the keys that differ from the shipped file, and `SHOWN` those that the summary repeats.
+    Optional: `solve(n, **options)` replaces `optimize`; `figures(n)` adds to the summary; `FILES` lists the
+    keys besides `profiles` that name series files, and `FOLDERS` those with other paths; `unused(content)`
+    maps keys without effect to the reason; `WEATHER_WITH_PROFILES` lists the `weather` keys used with files.
     """
     return import_module(f"{__package__}.{study.replace('-', '_')}")
 
 
 @dataclass(frozen=True)
 class Case:
-    """A case's values, after all overrides and before any check, and those of the shipped file."""
+    """A loaded case: its unvalidated `content` after all overrides, and the shipped file's as `base`."""
 
     path: Path
     content: dict[str, Any]
@@ -51,7 +51,7 @@ def _read(path: Path) -> dict[str, Any]:
     if path.suffix.lower() in (".nc", ".h5"):
         raise InputError("is a network, not a case file. `h2nh3 solve` solves it; `h2nh3 new` adds to it.")
     try:
-        content = read_yaml(path)
+        content = parse(read_text(path))
     except OSError as error:
         hint = "" if path.suffix else f" It is not a shipped case either. {suggest(path.name, STUDIES)}"
         raise InputError(f"cannot be read: {error.strerror}.{hint}") from None
@@ -119,7 +119,7 @@ def build(case: Case) -> Network:
     shown["profiles"] = ", ".join(files) or ("" if name == OWN_NETWORK else "synthetic")
     meta.write(n, "case", shown | {"edited": sorted(edited - set(shown))})
     record_case(n, case.content, shipped=shipped(name), own=case.path)
-    if notes:  # a plan is passed on to others, who need not learn the folders
+    if notes:  # keep the user's folder names out of a plan that may be shared
         for path in case_values.files_in(case.content):
             notes = [line.replace(str(path), path.name) for line in notes]
         meta.write(n, "inputs", meta.read(n, "inputs") | {"reading": notes})
@@ -137,10 +137,7 @@ def _tell_of_unused_keys(case: Case, study: Any) -> None:
 
 
 def build_case(
-    case: str | os.PathLike[str],
-    settings: Mapping[str, Any] | None = None,
-    *,
-    profiles: Any = None,
+    case: str | os.PathLike[str], settings: Mapping[str, Any] | None = None, *, profiles: Any = None
 ) -> Network:
     """Build the network of a shipped case, such as `"longdong"`, or of a case file. It is not solved.
 

@@ -1,4 +1,4 @@
-"""The YAML of case files and of `--set`, without the parts of that language that mislead."""
+"""Parse the YAML of case files and `--set`, without YAML 1.1's surprising conversions."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ _TAG = "tag:yaml.org,2002:"
 
 
 class Loader(yaml.SafeLoader):
-    """Refuses a key given twice, which YAML would silently overwrite, and aliases, which can explode."""
+    """A safe loader that also rejects duplicate keys, deep nesting, and aliases, which can exhaust memory."""
 
     depth = 0
 
@@ -35,7 +35,7 @@ class Loader(yaml.SafeLoader):
         return node
 
     def resolve(self, kind: Any, value: Any, implicit: Any) -> Any:
-        """YAML 1.1 reads 5e6 as text, +10:00 as 600, 010 as 8, and Norway's NO as false."""
+        """Override YAML 1.1, which reads 5e6 as text, +10:00 as 600, 010 as 8, and Norway's NO as false."""
         if kind is yaml.ScalarNode and implicit[0]:
             if re.fullmatch(r"[-+]?\d+\.?\d*[eE][-+]?\d+", value):
                 return _TAG + "float"
@@ -69,14 +69,10 @@ def parse(text: str) -> Any:
 
 
 def read_text(path: Path) -> str:
-    """In any encoding that the table reader knows, and also as copied from a web page."""
+    """Read a case file in any supported encoding, without the code fences and odd spaces of web pages."""
     with path.open("rb") as file:
         data = file.read(MOST_BYTES + 1)
     if len(data) > MOST_BYTES:
         raise InputError("is larger than 1 MB, so it is no case file.")
     text, _ = decode(data)
     return re.sub(r"(?m)^```.*$", "", text).replace("\xa0", " ").replace("\u3000", " ")
-
-
-def read_yaml(path: Path) -> Any:
-    return parse(read_text(path))

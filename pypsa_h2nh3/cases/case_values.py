@@ -22,7 +22,7 @@ _BARE = re.compile(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 
 
 def merged(base: Any, change: Any) -> Any:
-    """Sections merge key by key. A value over time is replaced as a whole."""
+    """Merge `change` into `base` recursively. A mapping by year is replaced as a whole."""
     if not (isinstance(base, dict) and isinstance(change, dict)):
         return change
     if any(map(_is_time, change)) and not change.keys() | base.keys() <= {"first", "last"}:
@@ -35,7 +35,7 @@ def _is_time(key: Any) -> bool:
 
 
 def with_setting(content: Any, keys: list[str], value: Any) -> Any:
-    """A dotted key changes that one entry, even one year of a value over time."""
+    """Return `content` with the entry at the path `keys` set, which may be one year of a mapping."""
     key, *deeper = keys
     content = content if isinstance(content, dict) else {}
     if _is_time(key) and not deeper:
@@ -57,7 +57,7 @@ def edited_keys(value: Any, shipped: Any, path: str = "") -> list[str]:
 
 
 def check_values(value: Any, shipped: Any, path: tuple[str, ...] = ()) -> None:
-    """A bare price or size would be read per MW or MWh, where the file's own are per kW or in GW."""
+    """Reject keys that are not years, and prices or sizes without a unit, which would mean MW or MWh."""
     if getattr(value, "ndim", 0):
         raise InputError(f"{'.'.join(path)}: a series needs a unit, as in (series, 'EUR/MWh').")
     if not isinstance(value, dict) and value == shipped:
@@ -86,7 +86,7 @@ def _is_other_number(key: Any) -> bool:
 
 
 def located(value: Any, folder: Path, file_keys: Collection[str], inside: bool = False) -> Any:
-    """Make paths relative to `folder`: each `file`, and what is below one of the `file_keys`."""
+    """Resolve relative paths against `folder`: those under a `file` key or one of `file_keys`."""
     if isinstance(value, dict):
         paths = {key for key, entry in value.items() if inside and _names_file(key, entry)}
         paths |= {"file", *file_keys}
@@ -99,12 +99,12 @@ def located(value: Any, folder: Path, file_keys: Collection[str], inside: bool =
 
 
 def _names_file(key: Any, entry: Any) -> bool:
-    """Whether it is one profile's own file, or one year's."""
+    """Whether an entry gives the file of one profile or one year, rather than a reading option."""
     return key != "file" and key not in OPTIONS and (is_path(entry) or isinstance(entry, Mapping))
 
 
 def with_profiles(old: Any, new: Any) -> Any:
-    """Options join those of the case. A new file drops the options that came with the one it replaces."""
+    """Merge new `profiles` into a case's. A new file discards the options of the one it replaces."""
     old, new = _spelt_out(old), _spelt_out(new)
     if new.get("file") and Source.of(old).paths:
         old = {}
@@ -115,13 +115,13 @@ def with_profiles(old: Any, new: Any) -> Any:
 
 
 def _spelt_out(profiles: Any) -> dict[str, Any]:
-    """As mappings throughout, so that an option can be set beside each file."""
+    """Expand each bare path to `{"file": path}`, so that options can be set beside it."""
     entries = {} if profiles is None else as_mapping(profiles)
     return {key: as_mapping(entry) if _names_file(key, entry) else entry for key, entry in entries.items()}
 
 
 def files_in(value: Any) -> list[Path]:
-    """The files that any value names."""
+    """List the existing files named anywhere in a nested value."""
     if isinstance(value, dict | list | tuple):
         entries = list(value.values() if isinstance(value, dict) else value)
         if isinstance(value, dict) and isinstance(value.get("network"), str):  # it may be a folder of tables

@@ -39,7 +39,7 @@ class Size:
 
 
 def build_or_faults(case: Case) -> tuple[Network | None, list[str]]:
-    """A build stops at its first fault, so that key is put back to the shipped one and it is tried again."""
+    """Build a case or list all its errors, by resetting each faulty key to its shipped value in turn."""
     faults: list[str] = []
     while len(faults) < MOST_FAULTS:
         try:
@@ -49,7 +49,7 @@ def build_or_faults(case: Case) -> tuple[Network | None, list[str]]:
         else:
             return None if faults else n, faults
         faults += [fault for fault in found if fault not in faults]
-        if case.base["study"] == OWN_NETWORK:  # it lists all of its own
+        if case.base["study"] == OWN_NETWORK:  # that study already reports all its errors at once
             break
         for fault in found:
             content = _put_back(content, case.base, _keys(fault, case))
@@ -60,13 +60,13 @@ def build_or_faults(case: Case) -> tuple[Network | None, list[str]]:
 
 
 def _keys(fault: str, case: Case) -> list[str]:
-    """The dotted key that opens a message. One that opens with a file's name is about the profiles."""
+    """Return the dotted key that starts an error message, as a list, or `["profiles"]` if there is none."""
     keys = re.split(r"[:(]", fault)[0].strip().split(".")
     return keys if keys[0] in map(str, case.content) else ["profiles"]
 
 
 def _put_back(value: Any, shipped: Any, keys: list[str]) -> Any:
-    """The deepest of the keys that differs from the shipped file gets its value from there."""
+    """Reset the deepest edited entry along the path `keys` to its shipped value."""
     own = next((key for key in value if str(key) == keys[0]), None)
     if own is None:
         return value
@@ -77,7 +77,7 @@ def _put_back(value: Any, shipped: Any, keys: list[str]) -> Any:
 
 
 def model_size(n: Network) -> Size:
-    """It builds the model, which also checks the network as a solve would."""
+    """Build the model, which runs the same checks as a solve, and estimate its size and memory."""
     with at_least(logging.WARNING, "pypsa", "linopy"):
         model = to_arrays(build_model(n, None, None, {"include_objective_constant": True}).rows)
     problem, (rows, variables) = model.problem, model.problem.matrix.shape

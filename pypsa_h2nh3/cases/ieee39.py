@@ -15,7 +15,7 @@ from pypsa import Network
 
 from pypsa_h2nh3.cases import seasonal_days, sections
 from pypsa_h2nh3.cases.pypower_grid import pypower_grid
-from pypsa_h2nh3.cases.sections import Section, call
+from pypsa_h2nh3.cases.sections import Options, Section, call
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.features.angles import add_angle_limit
 from pypsa_h2nh3.features.battery import add_battery
@@ -38,7 +38,6 @@ WEATHER_WITH_PROFILES = ("seed",)
 SHOWN = ("scenarios",)
 GAP = 1e-5  # storage saves about a thousandth of the cost, so a wider gap says little of the sites
 _MEGAWATTS = fields.scaled(units.Rating.of("electricity").size)
-Options = dict[str, Any]
 
 
 class Thermal(Section):
@@ -123,7 +122,7 @@ def build(content: Mapping[str, Any], edited: Collection[str]) -> Network:
 
 
 def solve(n: Network, **options: Any) -> Result:
-    """A cut by scenario suits even a single one: it keeps the sites apart from their operation."""
+    """Solve with blocks by scenario. Even with one scenario, that separates siting from operation."""
     return optimize(n, **{"gap": GAP, **options, "by": options.get("by") or "scenario"})
 
 
@@ -145,7 +144,7 @@ def _number(key: str, value: Any, parse: fields.Parser, **limits: Any) -> float:
 
 
 def _set_thermal(n: Network, thermal: Thermal) -> None:
-    """Sizes keep pypower's proportions. Costs rise in equal steps from the largest unit to the smallest."""
+    """Scale pypower's generators to the total capacity, with costs rising from largest to smallest."""
     table, price = n.generators, fields.price(n, units.Rating.of("electricity").amount)
     table["p_nom"] *= (
         _number("thermal.capacity", thermal.capacity, _MEGAWATTS, above=True) / table["p_nom"].sum()
@@ -161,7 +160,7 @@ def _set_thermal(n: Network, thermal: Thermal) -> None:
 
 
 def _rate_lines(n: Network, grid: Grid) -> None:
-    """With a margin, a line can carry that many times its flow when all units share the peak load evenly."""
+    """Rate each line at `margin` times its flow when all units share the peak load pro rata."""
     if grid.margin is not None:
         even = n.copy()
         even.generators["p_set"] = (
@@ -188,7 +187,7 @@ def _add_wind(n: Network, wind: Wind, farms: list[str]) -> None:
 
 
 def _add_storage(n: Network, case: Case) -> None:
-    """Each technology is added once, as the pattern for its candidates."""
+    """Add one battery and one hydrogen plant as templates, and their candidate sites."""
     grid = list(n.buses.index)
     call(add_battery, "battery", case.battery, n, "battery", grid[0])
     call(add_hydrogen, "hydrogen", case.hydrogen, n, "hydrogen", grid[0])

@@ -15,7 +15,7 @@ from scipy.signal import lfilter
 from scipy.special import ndtri
 
 from pypsa_h2nh3.cases import sections, site
-from pypsa_h2nh3.cases.sections import Section, Weather, call
+from pypsa_h2nh3.cases.sections import Options, Section, Weather, call
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.features.battery import add_battery
 from pypsa_h2nh3.features.curtailment import add_curtailment_limit
@@ -34,7 +34,6 @@ from pypsa_h2nh3.network.horizon import Horizon
 from pypsa_h2nh3.planning.optimize import optimize
 from pypsa_h2nh3.planning.result import Result
 from pypsa_h2nh3.reports.capacity import curtailment
-from pypsa_h2nh3.series import read_profiles, synthetic_weather
 
 WEATHER_WITH_PROFILES = ("seed",)
 SHOWN = ("max_curtailment", "hours")
@@ -51,7 +50,6 @@ _LOADS = {  # name, bus, column of the profiles, and product
     "load": ("works", site.BUS, "load", "electricity"),
     "hydrogen_load": ("hydrogen demand", "H2", "hydrogen", "hydrogen"),
 }
-Options = dict[str, Any]
 
 
 class Demand(Section):
@@ -90,9 +88,8 @@ class Case(Section):
 
 
 def build(content: Mapping[str, Any], edited: Collection[str]) -> Network:
-    """`edited` names the keys that differ from the shipped file's."""
     case = sections.validate(Case, content)
-    year = _year(case)
+    year = site.one_year(case.profiles, case.weather, optional=("load", "hydrogen"))
     n = site.network("An industrial site", {"": year}, case.hours)
     _add_load(n, case, year, "load")
     call(set_economics, "economics", case.economics, n)
@@ -170,19 +167,6 @@ def _add_scale(n: Network, key: str, scale: Scale | None) -> None:
         call(add_cost_curve, f"scale.{key}", curves, n, _SCALED[key][1], component=_SCALED[key][0])
 
 
-def _year(case: Case) -> pd.DataFrame:
-    if case.profiles is None:
-        with fields.naming("weather"):
-            table = synthetic_weather(**case.weather.model_dump()).set_axis(site.SYNTHETIC_YEAR)
-    else:
-        table = read_profiles(
-            case.profiles, site.RENEWABLES, shares=site.RENEWABLES, optional=("load", "hydrogen")
-        )
-        if len(site.split_years(table, case.profiles)) > 1:
-            raise InputError(f"{case.profiles}: has several years, but this study takes one.")
-    return table
-
-
 def _add_load(n: Network, case: Case, year: pd.DataFrame, key: str) -> None:
     name, bus, column, product = _LOADS[key]
     demand = getattr(case, key)
@@ -196,7 +180,7 @@ def _add_load(n: Network, case: Case, year: pd.DataFrame, key: str) -> None:
 
 
 def _scaled(shape: NDArray[np.float64], read: fields.Fields, product: str) -> NDArray[np.float64]:
-    """As in the paper, another peak-to-valley ratio stretches the range below an unchanged peak."""
+    """Scale a load shape to its peak. As in the paper, `peak_to_valley` moves only the values below it."""
     peak = read.one("peak", fields.scaled(units.Rating.of(product).size), above=True)
     peak *= read.one("level", units.share, high=10.0, above=True)
     if "peak_to_valley" in read.given:
@@ -208,7 +192,7 @@ def _scaled(shape: NDArray[np.float64], read: fields.Fields, product: str) -> ND
 
 
 def _synthetic_load(times: pd.DatetimeIndex, seed: list[int]) -> NDArray[np.float64]:
-    """High by day and on weekdays, with swings that last about half a day. Its scale means nothing."""
+    """Return an unscaled load shape: high by day and on weekdays, with AR(1) noise of 12 h memory."""
     draws = ndtri(((np.random.PCG64(seed).random_raw(366 * 24) >> 12) + 0.5) / 2**52)
     memory = math.exp(-1 / 12)
     swings = lfilter([math.sqrt(1 - memory**2)], [1, -memory], draws)[

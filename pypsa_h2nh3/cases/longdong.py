@@ -12,7 +12,7 @@ from pydantic import Field
 from pypsa import Network
 
 from pypsa_h2nh3.cases import sections, site
-from pypsa_h2nh3.cases.sections import Section, call
+from pypsa_h2nh3.cases.sections import Options, Section, call
 from pypsa_h2nh3.errors import InputError, ModelWarning
 from pypsa_h2nh3.features.ammonia.feature import add_ammonia
 from pypsa_h2nh3.features.battery import add_battery
@@ -29,7 +29,6 @@ from pypsa_h2nh3.series import read_profiles, step_hours, synthetic_weather
 BUS = "Longdong"
 SHOWN = ("case", "stages", "years_per_stage", "hours")
 _FIRST_CASE = {"hydrogen": 2, "ammonia": 3, "cofiring": 3, "hydrogen_trade": 4, "ammonia_trade": 4}
-Options = dict[str, Any]
 
 
 class Weather(sections.Weather):
@@ -80,7 +79,6 @@ class Case(Section):
 
 
 def build(content: Mapping[str, Any], edited: Collection[str]) -> Network:
-    """`edited` names the keys that differ from the shipped file's."""
     case = sections.validate(Case, content)
     periods = [case.first_year + stage * case.years_per_stage for stage in range(case.stages)]
     case = sections.validate(Case, sections.by_year(dict(content), periods[0], periods[-1]))
@@ -136,7 +134,7 @@ def _network(case: Case, periods: list[int]) -> Network:
 
 
 def _add_base(n: Network, case: Case, profiles: pd.DataFrame) -> None:
-    """The ordinary PyPSA network that a user would start from."""
+    """Add the plain PyPSA components: the bus, the export load, and wind, solar and coal."""
     coal = case.coal_operation
     with fields.naming("line.rating"):
         rating = fields.checked(
@@ -157,14 +155,7 @@ def _add_base(n: Network, case: Case, profiles: pd.DataFrame) -> None:
     n.add("Load", "Shandong", bus=BUS, carrier="export", p_set=rating * profiles["load"])
     for name in ("wind", "solar"):
         n.add("Generator", name, bus=BUS, carrier=name, p_max_pu=profiles[name])
-    n.add(
-        "Generator",
-        "coal",
-        bus=BUS,
-        carrier="coal",
-        efficiency=efficiency,
-        p_min_pu=min_load,
-    )
+    n.add("Generator", "coal", bus=BUS, carrier="coal", efficiency=efficiency, p_min_pu=min_load)
 
 
 def _price_coal(n: Network, coal: CoalOperation) -> None:
@@ -177,7 +168,7 @@ def _price_coal(n: Network, coal: CoalOperation) -> None:
 
 
 def _add_scenarios(n: Network, years: list[pd.DataFrame]) -> None:
-    """Equally likely weather years. Each stands for every year of every stage."""
+    """Make each weather year an equally likely scenario, which repeats in every period."""
     named = {f"year {index + 1}": table for index, table in enumerate(years)}
     carriers = n.c.generators.static["carrier"]
     n.set_scenarios(dict.fromkeys(named, 1 / len(named)))

@@ -33,7 +33,7 @@ _COMPONENTS = ("Carrier", "Bus", "Load", *tables.NOMINAL)
 
 
 def build(content: Mapping[str, Any], edited: Collection[str]) -> Network:
-    """The calls follow the file's order, after those that must come first. All their faults are listed."""
+    """Apply the file's calls to the network, `_FIRST` before the rest, and report all errors together."""
     if not isinstance(content.get("network"), str):
         raise InputError("network: must name a file that PyPSA exported, such as network.nc.")
     with naming("network"):
@@ -61,7 +61,7 @@ def build(content: Mapping[str, Any], edited: Collection[str]) -> Network:
 
 
 def _weight_to_year(n: Network) -> None:
-    """Each period's snapshots stand for a year. The time that passes in them stays as it is."""
+    """Scale each period's `objective` and `generators` weightings to 8760 h. `stores` is unchanged."""
     weights, stage = n.snapshot_weightings.astype(float), Horizon.of(n).stage
     for key in ("objective", "generators"):
         if not ((hours := np.bincount(stage, weights[key])) > 0).all():
@@ -74,7 +74,7 @@ Step = tuple[str, Callable[[Network, str, dict[str, Any]], None], dict[str, Any]
 
 
 def _steps(key: Any, section: Any) -> Iterator[Step]:
-    """A function that needs a name has its calls by name. Any may have a list of calls."""
+    """Yield (label, step, options) for each call under a key: one call, a list, or calls keyed by name."""
     if key == "components":
         for component, rows in _mapping(key, section).items():
             if component not in _COMPONENTS:
@@ -123,7 +123,7 @@ def _call(function: Callable[..., None], n: Network, label: str, options: dict[s
 
 
 def _with_series(n: Network, value: Any, profiles: Any, label: str) -> Any:
-    """`{profile: wind}` or `{file: wind.csv}` becomes a series on the snapshots, multiplied by `times`."""
+    """Replace each `{profile: wind}` or `{file: wind.csv}` by its aligned series, scaled by `times`."""
     if not isinstance(value, dict) or label.endswith("cost_file") or ".cost_file." in label:
         return value
     if "profile" not in value and "file" not in value:

@@ -22,7 +22,7 @@ _FILE_SUFFIXES = (".csv", ".txt", ".tsv", ".xlsx", ".json", ".nc", ".h5")
 
 
 def record_case(n: Network, content: Mapping[str, Any], *, shipped: Path, own: Path) -> None:
-    """`content` is the shipped file, overridden by the user's own and then by single settings.
+    """Store each value of `content`, the case after all overrides, and its source in the network.
 
     A changed value never inherits the shipped one's source, even if the copied comment still stands by it.
     """
@@ -55,7 +55,7 @@ def _is_file(value: Any) -> bool:
 
 
 def _leaves(content: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Dotted keys and their values. A value over time is one value."""
+    """Flatten nested content to (dotted key, value). A mapping by year counts as one value."""
     for key, value in content.items():
         timed = isinstance(value, Mapping) and all(
             str(k).isdecimal() or k in ("first", "last") for k in value
@@ -80,7 +80,7 @@ def _text(value: Any) -> str:
 
 
 def _lines(path: Path) -> dict[str, tuple[str, str]]:
-    """Each dotted key's value as text, and the comment that ends its line. The file is known to be valid."""
+    """Map each dotted key of a case file to its value as text and its end-of-line comment."""
     try:
         text = read_text(path)
         with warnings.catch_warnings(action="ignore"):  # reading the case gave them already

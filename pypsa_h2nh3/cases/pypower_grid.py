@@ -71,9 +71,9 @@ def _names(numbers: NDArray[np.float64]) -> pd.Index:
 
 
 def _layout(start: NDArray[Any], end: NDArray[Any]) -> NDArray[np.float64]:
-    """Points within the unit square whose distances follow the number of branches between the buses.
+    """Lay out the buses in the unit square, with distances that follow the number of branches between them.
 
-    Classical scaling gives the start, and stress majorisation the rest.
+    Classical multidimensional scaling gives the start, and stress majorisation refines it.
     """
     count = max(start.max(), end.max()) + 1
     graph = sparse.csr_matrix((np.ones(len(start)), (start, end)), shape=(count, count))

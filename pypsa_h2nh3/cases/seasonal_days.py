@@ -68,7 +68,7 @@ def _load_shape() -> NDArray[np.float64]:
 
 
 def _sampled(wind: NDArray[np.float64], seed: int) -> NDArray[np.float64]:
-    """One day of each season at random, so that many years hold calm and stormy days in due share."""
+    """Draw one random day from each season of each year, so that calm and stormy days keep their odds."""
     draws = np.random.PCG64(seed).random_raw((len(wind), 4)) % np.array(LENGTHS, np.uint64)
     day = np.column_stack([np.flatnonzero(season == _SEASON)[draws[:, season]] for season in range(4)])
     by_day = wind.reshape(len(wind), -1, 24, wind.shape[2])
@@ -76,7 +76,7 @@ def _sampled(wind: NDArray[np.float64], seed: int) -> NDArray[np.float64]:
 
 
 def _clustered(wind: NDArray[np.float64], method: str, seed: int) -> NDArray[np.float64]:
-    """The centre of each season of each year."""
+    """Return the medoid or mean day of each season of each year."""
     found, farms = [], [str(farm) for farm in range(wind.shape[2])]
     for year in wind:
         n = Network(snapshots=_HOURS)

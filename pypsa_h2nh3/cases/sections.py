@@ -14,6 +14,7 @@ from pypsa_h2nh3.network.tables import suggest
 from pypsa_h2nh3.series.options import Source
 
 MOST_STAGES = 100
+Options = dict[str, Any]  # a section that `call` passes on to a public function
 
 
 class Section(BaseModel):
@@ -32,7 +33,7 @@ S = TypeVar("S", bound=Section)
 
 
 def validate(schema: type[S], content: Mapping[str, Any]) -> S:
-    """Raise one error that lists every fault. Files with options for reading pass wherever a path does."""
+    """Validate a case, listing all errors in one `InputError`. A `Source` is accepted in place of a path."""
     sources = {key: value for key, value in content.items() if isinstance(value, Source)}
     try:
         checked = schema.model_validate({**content, **{key: str(value) for key, value in sources.items()}})
@@ -65,7 +66,7 @@ def _keys(kind: Any, path: list[str]) -> list[str]:
 
 
 def by_year(value: Any, first: int, last: int) -> Any:
-    """Put those stages' years in place of the keys `first` and `last`. An only stage is the last."""
+    """Replace the keys `first` and `last` by those years. With a single stage, `last` wins."""
     if not isinstance(value, dict):
         return value
     years = {"first": first, "last": last}

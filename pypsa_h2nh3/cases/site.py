@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pypsa import Network
 
+from pypsa_h2nh3.cases.sections import Weather
 from pypsa_h2nh3.errors import InputError, ModelWarning
+from pypsa_h2nh3.inputs.fields import naming
 from pypsa_h2nh3.inputs.units import HOURS_A_YEAR
-from pypsa_h2nh3.series import step_hours
+from pypsa_h2nh3.series import read_profiles, step_hours, synthetic_weather
 
 BUS = "site"
 RENEWABLES = ("wind", "solar")
@@ -20,7 +23,7 @@ _NEARLY = 0.01  # of a year: a file may lack or exceed that much
 
 
 def split_years(table: pd.DataFrame, source: Any) -> dict[str, pd.DataFrame]:
-    """A file's years, by the calendar year in which each starts. Several are cut to the same times."""
+    """Split a table into years, keyed by starting year. All get the time index of the first."""
     step = step_hours(table.index)
     if (span := len(table) * step) < (1 + _NEARLY) * HOURS_A_YEAR:
         if span < (1 - _NEARLY) * HOURS_A_YEAR:
@@ -38,8 +41,19 @@ def split_years(table: pd.DataFrame, source: Any) -> dict[str, pd.DataFrame]:
     return {str(year.index[0].year): year.iloc[: len(times)].set_axis(times) for year in years}
 
 
+def one_year(profiles: Any, weather: Weather, optional: Sequence[str] = ()) -> pd.DataFrame:
+    """Read one year of wind, solar and any `optional` columns, or generate one if `profiles` is `None`."""
+    if profiles is None:
+        with naming("weather"):
+            return synthetic_weather(**weather.model_dump()).set_axis(SYNTHETIC_YEAR)
+    table = read_profiles(profiles, RENEWABLES, shares=RENEWABLES, optional=optional)
+    if len(split_years(table, profiles)) > 1:
+        raise InputError(f"{profiles}: has several years, but this study takes one.")
+    return table
+
+
 def spread_days(table: pd.DataFrame, hours: int) -> pd.DataFrame:
-    """Whole days, evenly spread over the table, that add up to `hours`."""
+    """Select whole days, evenly spread over the table, that add up to `hours`."""
     day = table.index.normalize().factorize()[0]
     days, wanted = day[-1] + 1, hours // 24
     if hours >= HOURS_A_YEAR or wanted >= days:
@@ -48,7 +62,7 @@ def spread_days(table: pd.DataFrame, hours: int) -> pd.DataFrame:
 
 
 def network(name: str, years: dict[str, pd.DataFrame], hours: int) -> Network:
-    """One bus with wind and solar that have no size yet. Several years are scenarios, equally likely."""
+    """Build one bus with wind and solar of no size yet. Several years become equally likely scenarios."""
     step = step_hours(next(iter(years.values())).index)
     whole = pd.concat(years.values())
     years = {key: spread_days(table, hours).rename_axis("snapshot") for key, table in years.items()}

@@ -16,12 +16,12 @@ from pypsa_h2nh3.reports.summary import summarise
 
 
 def solve(n: Network, study: str | None, **options: Any) -> Result:
-    """A network that is no case has no `study`."""
+    """Solve with the study's own `solve`, or with `optimize` if it has none or `study` is `None`."""
     return getattr(study and study_module(study), "solve", optimize)(n, **options)
 
 
 def summary_of(n: Network, study: str | None, result: Result, start: float) -> dict[str, Any]:
-    """`start` is on `time.monotonic`."""
+    """Summarise a result, with the study's figures. `start` is the run's `time.monotonic()` at launch."""
     module = study and study_module(study)
     summary = summarise(n, result.to_dict())
     if result.has_plan and hasattr(module, "figures"):

@@ -7,7 +7,7 @@ OWN_NETWORK = "own-network"
 
 
 def shipped(study: str) -> Path:
-    """The case files are in the package once it is installed, and beside it in a checkout."""
+    """Return the path of a shipped case file: inside the installed package, or beside it in a checkout."""
     package = Path(__file__).parents[1]
     folder = package / "networks" if (package / "networks").is_dir() else package.parent / "networks"
     return folder / f"{study}.yaml"

@@ -46,7 +46,7 @@ def sweep(
     progress: bool = True,
     **options: Any,
 ) -> pd.DataFrame:
-    """A row for each combination of the values in `grid`, with its status and figures.
+    """Solve a case for each combination of the values in `grid`, and return a row of results for each.
 
     A point without a plan has its status and message, and the others go on. `attrs["units"]` has the units.
 
@@ -111,19 +111,19 @@ def _points(grid: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
 
 
 def _fingerprints(cases: list[Case], options: Mapping[str, Any]) -> list[str]:
-    """All that decides a point's result, so that a stale one is never taken for it."""
+    """Hash each point's version, values, files and options, so that a stale result is never reused."""
     named = [files_in(case.content) for case in cases]
     digests = {path: hashlib.sha256(path.read_bytes()).hexdigest() for path in set(itertools.chain(*named))}
     given = sorted((key, value) for key, value in options.items() if key != "solver_options" or value)
-    report = (
+    inputs = (
         (h2.__version__, case.content, [digests[path] for path in paths], given)
         for case, paths in zip(cases, named, strict=True)
     )
-    return [hashlib.sha256(json.dumps(fact, default=_in_full).encode()).hexdigest()[:16] for fact in report]
+    return [hashlib.sha256(json.dumps(own, default=_in_full).encode()).hexdigest()[:16] for own in inputs]
 
 
 def _in_full(value: Any) -> Any:
-    """The `repr` of a long series leaves out its middle."""
+    """Serialise a value for hashing, since the `repr` of a long series omits its middle."""
     if isinstance(value, pd.Series | pd.DataFrame):
         return value.to_csv()
     return value.tolist() if hasattr(value, "tolist") else repr(value)
@@ -141,7 +141,7 @@ def _stored(folder: Path | None, name: str) -> dict[str, Any] | None:
 
 
 def _refuse_if_all_wrong(cases: list[Case]) -> None:
-    """A misspelt key should not wait for a cluster. A fault at only one end of the grid is that point's."""
+    """Raise before a cluster starts if the first and last points fail to build in the same way."""
     try:
         build(cases[0])
     except InputError as error:
@@ -177,7 +177,7 @@ def _solve(
 def solve_point(
     case: Case, options: dict[str, Any], keep: bool, origin: Path
 ) -> tuple[dict[str, Any], dict[str, bytes], list[str]]:
-    """In a worker's child process. The files go back as bytes, as a worker may not see the output folder."""
+    """Solve a point on a worker. Files return as bytes, since the worker may not see the output folder."""
     start = time.monotonic()
     if origin.is_dir():  # relative paths are the caller's
         os.chdir(origin)
@@ -197,7 +197,7 @@ def solve_point(
 
 
 def _keep(folder: Path, written: dict[str, bytes]) -> None:
-    """The summary goes last, since it marks the point as done. A failure does not end the sweep."""
+    """Write a point's files, the summary last since it marks the point as done. A failure only warns."""
 
     def write(place: Path) -> None:
         for name in sorted(written, key=lambda name: name == files.SUMMARY):

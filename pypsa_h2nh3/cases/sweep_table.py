@@ -21,7 +21,7 @@ _MOST_PLOTTED = 8
 def tabulate(
     points: Sequence[dict[str, Any]], summaries: Sequence[dict[str, Any] | None], folders: Sequence[str]
 ) -> pd.DataFrame:
-    """A point that was not reached has no summary."""
+    """Build the table with a row for each point. A point whose summary is `None` is marked "not run"."""
     rows = []
     units: dict[str, str] = {}
     for point, summary, folder in zip(points, summaries, folders, strict=True):
@@ -69,7 +69,7 @@ def _figures(summary: dict[str, Any]) -> dict[str, tuple[float | None, str]]:
 
 
 def write(table: pd.DataFrame, keys: list[str], folder: Path) -> None:
-    """A file that cannot be written is a warning, since the points are solved."""
+    """Write the sweep's table and plot. A failure only gives a warning, since the points are solved."""
     units = table.attrs["units"]
     with optional(folder / TABLE):
         from pypsa_h2nh3.reports.sheets import write_table
@@ -79,7 +79,7 @@ def write(table: pd.DataFrame, keys: list[str], folder: Path) -> None:
     sizes = [name for name in units if name.startswith("capacity: ")]
     shown = [name for name in (*HEADLINE, *sizes) if name in units and table[name].abs().max() > 0]
     with optional(folder / PLOT):
-        from pypsa_h2nh3.pages.sweep import write_sweep_plot
+        from pypsa_h2nh3.reports.sweep import write_sweep_plot
 
         if figures := {name: units[name] for name in shown[:_MOST_PLOTTED]}:
             write_sweep_plot(table, folder / PLOT, keys=keys, figures=figures)

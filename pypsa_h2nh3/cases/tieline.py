@@ -8,13 +8,12 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any, Literal
 
-import pandas as pd
 from pydantic import Field
 from pypsa import Network
 
 from pypsa_h2nh3.analysis.search import search
 from pypsa_h2nh3.cases import sections, site
-from pypsa_h2nh3.cases.sections import Section, Weather, call
+from pypsa_h2nh3.cases.sections import Options, Section, Weather, call
 from pypsa_h2nh3.errors import InputError, ModelWarning
 from pypsa_h2nh3.features.battery import add_battery
 from pypsa_h2nh3.features.curtailment import add_curtailment_limit
@@ -27,14 +26,13 @@ from pypsa_h2nh3.planning.optimize import optimize
 from pypsa_h2nh3.planning.result import Result
 from pypsa_h2nh3.reports.capacity import curtailment
 from pypsa_h2nh3.reports.cost import costs
-from pypsa_h2nh3.series import read_profiles, step_hours, synthetic_weather
+from pypsa_h2nh3.series import step_hours
 
 SHOWN = ("capacity", "max_curtailment", "hours")
 LINE = "tie-line"
 GAP = 1e-3
 _WEEK = 168.0  # hours
 _FOR_THE_SEARCH = 0.7  # the share of a time limit
-Options = dict[str, Any]
 
 
 class Line(Section):
@@ -70,14 +68,13 @@ class Case(Section):
 
 
 def build(content: Mapping[str, Any], edited: Collection[str]) -> Network:
-    """`edited` names the keys that differ from the shipped file's."""
     case = sections.validate(Case, content)
     if case.search is not None and case.search.least >= case.search.most:
         raise InputError("search.least: must be below search.most.")
     if case.search is not None and "wind_share" in edited:
         message = "wind_share: the search replaces it. To keep that share, set search to null."
         warnings.warn(message, ModelWarning, stacklevel=2)
-    year = _year(case)
+    year = site.one_year(case.profiles, case.weather)
     n = site.network("A base behind a tie-line", {"": year}, case.hours)
     call(set_economics, "economics", case.economics, n)
     read = fields.Fields(n, dict(case), Case.model_fields)
@@ -112,7 +109,7 @@ def build(content: Mapping[str, Any], edited: Collection[str]) -> Network:
 
 
 def split(n: Network, wind_share: float) -> Network:
-    """Hold wind and solar at this split. They stay extendable, so that their cost is in the total."""
+    """Fix the wind and solar sizes at this share. They stay extendable, so that their cost is counted."""
     capacity = meta.read(n, "tieline")["capacity"]
     sizes = [wind_share * capacity, (1 - wind_share) * capacity]
     tables.assign(n, "Generator", list(site.RENEWABLES), {"p_nom_min": sizes, "p_nom_max": sizes})
@@ -120,7 +117,7 @@ def split(n: Network, wind_share: float) -> Network:
 
 
 def delivered(n: Network) -> float:
-    """GWh a year."""
+    """Return the energy exported over the tie-line, in GWh a year."""
     return -float(plan.present_values(n, plan.horizon_of(n), "Generator", "p", [LINE])[0]) / 1e3
 
 
@@ -142,7 +139,7 @@ def solve(n: Network, **options: Any) -> Result:
 
 
 def _search(n: Network, entry: Mapping[str, Any], options: Mapping[str, Any]) -> str:
-    """Leave the network at the best split."""
+    """Search for the best wind share, fix `n` at it, and return a message for the result."""
     settings, pattern = dict(entry["search"]), upstream.copy_without_model(n)
     shares = {"wind_share": (settings.pop("least"), settings.pop("most"))}
     shared = ("gap", "solver", "solver_options", "workers", "client", "progress")
@@ -164,10 +161,8 @@ def figures(n: Network) -> dict[str, Any]:
     money, entry = meta.read(n, "economics")["currency"], meta.read(n, "tieline")
     spent = costs(n)[["investment", "fixed O&M"]].sum(axis=1) / 1e6
     available = plan.present_values(n, plan.horizon_of(n), "Generator", "p_max_pu", site.RENEWABLES)
-    sizes, unused = (
-        n.c.generators.static.loc[list(site.RENEWABLES), "p_nom_opt"].to_numpy(),
-        curtailment(n) or 0.0,
-    )
+    sizes = n.c.generators.static.loc[list(site.RENEWABLES), "p_nom_opt"].to_numpy()
+    unused = curtailment(n) or 0.0
     found: dict[str, Any] = {
         "Wind share, %": 100 * float(sizes[0]) / entry["capacity"],
         "Delivered, GWh": delivered(n),
@@ -181,13 +176,3 @@ def figures(n: Network) -> dict[str, Any]:
     if "candidates" in entry:
         found["Search"] = f"the best of {len(entry['candidates'])} splits; it proves no gap"
     return found
-
-
-def _year(case: Case) -> pd.DataFrame:
-    if case.profiles is None:
-        with fields.naming("weather"):
-            return synthetic_weather(**case.weather.model_dump()).set_axis(site.SYNTHETIC_YEAR)
-    table = read_profiles(case.profiles, site.RENEWABLES, shares=site.RENEWABLES)
-    if len(site.split_years(table, case.profiles)) > 1:
-        raise InputError(f"{case.profiles}: has several years, but this study takes one.")
-    return table

@@ -29,7 +29,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _arguments(argv: Sequence[str] | None) -> argparse.Namespace:
-    """`--profiles` takes several files. With `nargs` it would also take a case that follows it."""
+    """Parse the arguments. Leftover words go to `--profiles`, where `nargs` would also swallow CASE."""
     parser = _parser()
     args, rest = parser.parse_known_args(argv)
     if rest and (not getattr(args, "profiles", None) or any(word.startswith("-") for word in rest)):
@@ -40,7 +40,7 @@ def _arguments(argv: Sequence[str] | None) -> argparse.Namespace:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """The exit status: 0 for success, 1 for no plan or a plan that fails, 2 for bad input."""
+    """Run a command. Return 0 for success, 1 without a valid plan, 2 for bad input, 130 for Ctrl-C."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may lack the characters of a name
         sys.stdout.reconfigure(errors="backslashreplace")
     args = _arguments(argv)

@@ -67,7 +67,7 @@ def add_solve_options(command: argparse.ArgumentParser, *, checkpoints: bool = T
 
 
 def _gap(text: str) -> float | str:
-    """A percentage stays text, so that `optimize` knows that it is one."""
+    """Parse `--gap`. A percentage stays text, so that `optimize` can tell it from a fraction."""
     try:
         number = float(text.strip().removesuffix("%"))
     except ValueError:
@@ -83,7 +83,7 @@ def _split(flag: str, text: str) -> tuple[str, str]:
 
 
 def pairs(flag: str, given: Sequence[str], *, lists: bool = False) -> dict[str, Any]:
-    """Values are YAML. With `lists`, each is several with commas between them."""
+    """Parse KEY=VALUE arguments, whose values are YAML. With `lists`, each is a comma-separated list."""
     from pypsa_h2nh3.cases.case_text import parse
 
     found = {}
@@ -99,7 +99,7 @@ def pairs(flag: str, given: Sequence[str], *, lists: bool = False) -> dict[str, 
 
 
 def profiles(args: argparse.Namespace) -> dict[str, Any] | None:
-    """`--profiles` and `--read` as the key `profiles` of a case file. Values stay text."""
+    """Convert `--profiles` and `--read` to the `profiles` key of a case file. Values stay text."""
     from pypsa_h2nh3.series.options import parse_option
 
     found: dict[str, Any] = {}
@@ -128,7 +128,7 @@ def profiles(args: argparse.Namespace) -> dict[str, Any] | None:
 
 @contextmanager
 def solve_options(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
-    """Those that the user gave, with a client of their scheduler for as long as the block lasts."""
+    """Yield the given options for `optimize`, keeping a client of `--scheduler` open during the block."""
     from pypsa_h2nh3 import executor
 
     keys = (*_SOLVE_OPTIONS, "checkpoint", "resume") if "checkpoint" in args else _SOLVE_OPTIONS
@@ -139,7 +139,7 @@ def solve_options(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
 
 
 def start_pypsa() -> None:
-    """Import it, offline and quiet."""
+    """Import PyPSA, with its network requests off and its logging limited to warnings."""
     import pypsa
 
     pypsa.options.general.allow_network_requests = False
@@ -148,5 +148,5 @@ def start_pypsa() -> None:
 
 
 def plan_file(path: Path) -> Path:
-    """A run's folder stands for its plan."""
+    """Return the `plan.nc` inside `path` if it is a run's folder, or else `path` itself."""
     return path / "plan.nc" if (path / "plan.nc").is_file() else path

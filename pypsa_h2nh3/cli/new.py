@@ -51,7 +51,7 @@ def execute(args: argparse.Namespace) -> int:
 
 
 def _for_network(network: Path, folder: Path) -> str:
-    """The example's plants stand at the first electric bus."""
+    """Fill in the own-network template, with its example plants at the network's first AC bus."""
     arguments.start_pypsa()
     from pypsa_h2nh3.network.tables import static
     from pypsa_h2nh3.reports.files import read_network
@@ -64,7 +64,7 @@ def _for_network(network: Path, folder: Path) -> str:
 
 
 def _relative(entry: Any, folder: Path, is_file: bool = False) -> Any:
-    """Paths as seen from the case file, and a file without options as its bare name."""
+    """Make paths relative to the case file's folder, and shorten `{file: name}` to `name`."""
     if isinstance(entry, dict):
         entries = {key: _relative(value, folder, key == "file") for key, value in entry.items()}
         return entries["file"] if list(entries) == ["file"] else entries

@@ -31,7 +31,7 @@ def execute(args: argparse.Namespace) -> int:
 
 
 def solve_and_write(args: argparse.Namespace, n: Any, study: str | None, start: float) -> int:
-    """The exit status is 0 only when a plan was written."""
+    """Solve, write the outputs and return the exit status, which is 0 only if a plan was written."""
     from pypsa_h2nh3.cases import solving
     from pypsa_h2nh3.reports.cache import settled
     from pypsa_h2nh3.reports.outputs import write_plan, write_run

@@ -26,7 +26,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    """The exit status is 0 if any point has a plan."""
+    """Run the sweep and print its table. Return 0 if any point has a plan."""
     grid = arguments.pairs("--over", args.over, lists=True)
     settings, profiles = arguments.pairs("--set", args.set), arguments.profiles(args)
     arguments.start_pypsa()

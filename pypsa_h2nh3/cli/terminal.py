@@ -12,7 +12,7 @@ NO_PLAN, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
 def say(text: str, stream: TextIO | None = None) -> None:
-    """A name from a user's file must not carry terminal codes."""
+    """Print text with control characters replaced, so that a user's file cannot send escape codes."""
     print("".join(c if c.isprintable() or c == "\n" else "?" for c in text), file=stream)
 
 

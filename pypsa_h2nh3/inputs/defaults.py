@@ -16,18 +16,17 @@ from pypsa import Network
 
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.network import meta, tables
-from pypsa_h2nh3.network.horizon import ONLY
 from pypsa_h2nh3.series.notes import note
 from pypsa_h2nh3.series.table import key, listing, read_records
 
 COLUMNS = ("technology", "parameter", "value", "unit", "source")
-_CASES = ("scenario", "financial_case")  # by which the rows of technology-data's US table repeat
-_LIBRARY = 12  # other technologies, from which a file is taken for a whole table of technology-data
+_CASES = ("scenario", "financial_case")  # columns that tell repeated rows apart in technology-data's US table
+_LIBRARY = 12  # a file with this many unused technologies is taken for a full technology-data table
 Row = dict[str, Any]
 
 
 def read_rows(path: Any, known: Mapping[str, str] | None = None) -> tuple[list[Row], list[str]]:
-    """A cost file's rows, and the technologies left out as not `known`, which maps names by `key`."""
+    """Return a cost file's rows and the technologies skipped. `known` maps `key(name)` to our spelling."""
 
     def spelt(name: str) -> str:
         return (known or {}).get(key(name).rstrip("."), name)
@@ -42,13 +41,7 @@ def read_rows(path: Any, known: Mapping[str, str] | None = None) -> tuple[list[R
     others: dict[str, None] = {}
     options = dict(path) if isinstance(path, Mapping) else {"file": path}
     chosen = {name: str(value) for name in _CASES if (value := options.pop(name, None)) is not None}
-    records = read_records(
-        options,
-        COLUMNS[:4],
-        optional=["source", *_CASES],
-        numbers=["value"],
-        keep=wanted,
-    )
+    records = read_records(options, COLUMNS[:4], optional=["source", *_CASES], numbers=["value"], keep=wanted)
     rows: dict[tuple[str, str], Row] = {}
     for place, row in _of_one_case(records, chosen, options["file"]):
         name = row["technology"], row["parameter"] = spelt(row["technology"]), spelt(row["parameter"])
@@ -68,7 +61,7 @@ def read_rows(path: Any, known: Mapping[str, str] | None = None) -> tuple[list[R
 def _of_one_case(
     records: list[tuple[str, Row]], chosen: Mapping[str, str], file: Any
 ) -> list[tuple[str, Row]]:
-    """The rows of the `chosen` scenario and financial case. A row that names none holds in all."""
+    """Select the rows of the `chosen` scenario and financial case. A row naming none applies to all."""
     groups: dict[tuple[str, str], list[tuple[str, Row]]] = {}
     for place, row in records:
         groups.setdefault((key(row["technology"]), key(row["parameter"])), []).append((place, row))
@@ -130,7 +123,7 @@ def _hint(name: str, column: str) -> str:
 
 
 def _unknown(rows: list[Row], others: list[str]) -> Iterator[str]:
-    """In a file of the user's own, every row is meant to be used."""
+    """Yield a warning for each technology or parameter in a user's own cost file that is not used."""
     for name in others:
         yield f"the technology {name!r} is not used. {_hint(name, 'technology')}"
     parameters = {row["parameter"] for row in _shipped()}
@@ -140,7 +133,7 @@ def _unknown(rows: list[Row], others: list[str]) -> Iterator[str]:
 
 
 def _lacking(rows: list[Row], others: list[str]) -> Iterator[str]:
-    """Most of a whole table is about other plants. What matters is a cost that it lacks, or misspells."""
+    """Yield warnings for a full technology-data table: investment costs that it lacks or misspells."""
     given = {row["technology"] for row in rows if row["parameter"] == "investment"}
     ours = [row["technology"] for row in _shipped() if row["parameter"] == "investment"]
     for name in ours:
@@ -167,7 +160,7 @@ def defaults(n: Network | None = None) -> pd.DataFrame:
 
 
 def by_year(n: Network, technology: str, parameter: str) -> dict[int, str] | str | None:
-    """A default as a user would write it: by year where cost files of several years have it."""
+    """Return a default as "value unit" text, or as {year: text} if several years' cost files have it."""
 
     def find(rows: Any) -> str | None:
         found = (row for row in rows if (row["technology"], row["parameter"]) == (technology, parameter))
@@ -177,10 +170,10 @@ def by_year(n: Network, technology: str, parameter: str) -> dict[int, str] | str
     given = {int(year): value for year, rows in files.items() if (value := find(rows))}
     if len(given) > 1:
         return given
-    return given.get(ONLY) or next(iter(given.values()), None) or find(_shipped())
+    return next(iter(given.values()), None) or find(_shipped())
 
 
 def constant(n: Network, technology: str, parameter: str) -> str | None:
-    """A default that cannot change over time. Of several years' cost files, the earliest gives it."""
+    """Return a default as "value unit" text, from the earliest cost file if several years have it."""
     value = by_year(n, technology, parameter)
     return value[min(value)] if isinstance(value, dict) else value

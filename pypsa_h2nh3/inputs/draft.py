@@ -29,6 +29,8 @@ _COLOURS = {
 
 
 class Draft:
+    """Queues the changes of one `add_*` call, and applies them to the network on `commit`."""
+
     def __init__(self, n: Network, name: str) -> None:
         if not isinstance(name, str) or not name.strip():
             raise InputError(f"name: must be some text, not {name!r}.")
@@ -38,7 +40,7 @@ class Draft:
         self._steps: list[Callable[[], Any]] = []
 
     def claim(self, component: str, name: str) -> None:
-        """Check that a name is free, as a row and as an asset."""
+        """Raise `InputError` if a row or an asset of this component type already has the name."""
         table = tables.static(self.n, component)
         if name in table.index or (tables.text(table, tables.ASSET) == name).any():
             raise InputError(f"name: the network already has a {component} named {name!r}.")
@@ -89,7 +91,7 @@ class Draft:
 
 
 def substance_at(n: Network, bus: str) -> str:
-    """`hydrogen` or `ammonia` where a bus is known to hold it, else empty."""
+    """Return `hydrogen` or `ammonia` if the bus is known to carry it, or else ""."""
     carrier = tables.static(n, "Bus").at[bus, "carrier"].lower()
     known = (substance for substance, symbol in CARRIERS.items() if carrier in (substance, symbol.lower()))
     return next(known, meta.read(n, "buses").get(bus, ""))

@@ -1,8 +1,7 @@
-"""The money side of a study: its stages, discount rate, currency and way of accounting."""
+"""Economic settings (periods, discount rate, currency, accounting) and annualised capital costs."""
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -17,8 +16,7 @@ from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.inputs import defaults, fields, units
 from pypsa_h2nh3.network import meta
 from pypsa_h2nh3.network.horizon import ONLY, Horizon, discounted_years
-
-File = str | os.PathLike[str] | Mapping[str, Any]  # a path, or `file` with options for reading it
+from pypsa_h2nh3.series.table import File
 
 
 def discount_rate(n: Network) -> float:
@@ -156,6 +154,6 @@ def charge(n: Network, horizon: Horizon, stage: int, lifetime: float) -> Charge:
 
 
 def remember_rate(n: Network) -> None:
-    """Store the rate that costs were worked out with: retirement is discounted by it later."""
+    """Store the discount rate in use, so that retirements are later discounted at the same rate."""
     economics: dict[str, Any] = meta.read(n, "economics")
     meta.write(n, "economics", {**economics, "discount_rate": discount_rate(n)})

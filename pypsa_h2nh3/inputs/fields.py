@@ -52,15 +52,15 @@ def naming(field: str, separator: str = ": ") -> Iterator[None]:
 
 
 def among(arguments: Mapping[str, Any], names: Collection[str]) -> dict[str, Any]:
-    """Those of a function's `locals()` that are in `names`.
+    """Return the entries of a function's `locals()` that are in `names`.
 
-    In that function, the comprehension would change `locals()` as it ran, under a debugger in Python 3.12.
+    Inlined, the comprehension would change `locals()` while iterating over it, under a Python 3.12 debugger.
     """
     return {key: value for key, value in arguments.items() if key in names}
 
 
 def suggest_option(key: Any, known: Collection[str]) -> str:
-    """A hint that knows PyPSA's names, whose nearest spelling is often the wrong option."""
+    """Suggest an option for a wrong key, mapping PyPSA's attribute names to ours before spelling."""
     ours = _FROM_PYPSA.get(str(key).replace("e_nom", "p_nom"))
     return f"Did you mean {ours!r}?" if ours in known else tables.suggest(key, known)
 
@@ -79,7 +79,7 @@ years, hours = _count_of(("years", "year", "a")), _count_of(("hours", "hour", "h
 
 
 def scaled(measure: Callable[[str], float]) -> Parser:
-    """A parser of sizes or amounts, given what one of each unit is worth."""
+    """Return a parser of sizes or amounts. `measure(unit)` is the value of one such unit."""
 
     def parse(value: Any) -> float:
         number, unit = units.split(value)
@@ -104,7 +104,7 @@ def price(n: Network, measure: Callable[[str], float]) -> Parser:
 def checked(
     value: Any, parse: Parser, low: float = 0.0, high: float | None = None, *, above: bool = False
 ) -> float:
-    """A number from `low` (or `above` it) to `high`. It may be infinite only if `high` is."""
+    """Parse a number from `low` (excluded if `above`) to `high`. It may be infinite only if `high` is."""
     number = parse(value)
     if number < low or (above and number == low):
         bound = (
@@ -137,7 +137,7 @@ def year_items(value: Any) -> list[tuple[int, Any]]:
 
 
 class Fields:
-    """The options of one asset. A missing one comes from the defaults of its technology."""
+    """Reads and validates one asset's options. A missing one takes the default of its `technology`."""
 
     def __init__(
         self,
@@ -157,7 +157,7 @@ class Fields:
     def of_part(
         cls, n: Network, part: Any, known: Collection[str], label: str, technology: str
     ) -> Fields | None:
-        """The options of a plant's part: `True` for its defaults, `False` to leave it out."""
+        """Read a plant part's options: a dictionary, `True` for defaults, or `False` to return `None`."""
         if part is None or part is False:
             return None
         if part is not True and not isinstance(part, Mapping):
@@ -176,14 +176,14 @@ class Fields:
             yield default if value is None else value
 
     def one(self, key: str, parse: Parser, default: Any = None, **limits: Any) -> float:
-        """A single number."""
+        """Read an option that is a single number. `limits` are those of `checked`."""
         with self._reading(key, default, defaults.constant) as value:
             return checked(value, parse, **limits)
 
     def staged(
         self, key: str, parse: Parser, default: Any = None, *, lead: float = 0.0, **limits: Any
     ) -> NDArray[np.float64]:
-        """A number for each stage, `lead` years before it: linear between the years given, level outside."""
+        """Read a number for each stage, interpolated between the years given, at `lead` years before it."""
         with self._reading(key, default, defaults.by_year) as value:
             if not is_by_year(value):
                 return np.full(len(self.horizon.periods), checked(value, parse, **limits))
@@ -195,7 +195,7 @@ class Fields:
             return np.interp(self.horizon.dates - lead, list(points), list(points.values()))
 
     def span(self, low: str, high: str, ceiling: float) -> tuple[float, float]:
-        """A range of loads or levels, as shares of the size."""
+        """Read a minimum and a maximum load or level, as shares of the size."""
         least = self.one(low, units.share, high=ceiling)
         most = self.one(high, units.share, high=ceiling, above=True)
         self.ordered(low, least, high, most)
@@ -222,7 +222,7 @@ class Fields:
 
 
 def over_time(read: Fields, by_stage: NDArray[np.float64]) -> float | pd.Series:
-    """A value for `n.add`: one number, or a series where it changes between stages."""
+    """Convert values by stage for `n.add`: one number if all are equal, or else a series by snapshot."""
     if (by_stage == by_stage[0]).all():
         return float(by_stage[0])
     return pd.Series(by_stage[read.horizon.stage], index=read.n.snapshots)

@@ -17,19 +17,17 @@ from pypsa_h2nh3.inputs.fields import Fields, Parser
 from pypsa_h2nh3.network import meta
 from pypsa_h2nh3.series.align import align_profile, tell_of_other_years
 
-Price: TypeAlias = (
-    float | pd.Series | pd.DataFrame
-)  # one value, one for each snapshot, or that for each scenario
+Price: TypeAlias = float | pd.Series | pd.DataFrame  # constant, by snapshot, or by snapshot and scenario
 _LONGEST_YEAR = pd.Timedelta(days=370)  # a year may start within a month, and end in the same one
 
 
 def as_array(price: Price) -> NDArray[np.float64]:
-    """`[scenario, snapshot]`, with a length of 1 where it does not vary."""
+    """Convert a price to `[scenario, snapshot]`, with length 1 on an axis along which it is constant."""
     return np.atleast_2d(np.asarray(price, float).T)
 
 
 def by_snapshot(read: Fields, key: str, parse: Parser) -> Price:
-    """A value, values by year, a series, a table with a series for each scenario, or a tariff table.
+    """Read an option given as a value, values by year, a series, series by scenario, or a tariff table.
 
     The last three take a unit as `(values, unit)`.
     """
@@ -55,7 +53,7 @@ def by_snapshot(read: Fields, key: str, parse: Parser) -> Price:
 
 
 def _weather_years(n: Network, series: pd.Series) -> dict[str, int]:
-    """Where scenarios are named as years and a series runs on past the first: the years from that to each."""
+    """Return each scenario's offset in years into a multi-year series, if they are named as years."""
     named = [re.fullmatch(r"(?:year )?(\d+)", str(scenario)) for scenario in n.scenarios]
     numbers, times = [int(match[1]) for match in named if match], snapshot_times(n)
     if len(numbers) < max(len(named), 2) or times is None or not isinstance(series.index, pd.DatetimeIndex):
@@ -67,7 +65,7 @@ def _weather_years(n: Network, series: pd.Series) -> dict[str, int]:
 
 
 def _aligned(n: Network, series: pd.Series, /, years: int | None = None) -> NDArray[np.float64]:
-    """The values on the snapshots, or on their dates so many `years` later."""
+    """Return the series' values at the snapshots, or at the same dates `years` later."""
     wanted = n.snapshots
     if n.has_periods and not isinstance(series.index, pd.MultiIndex):
         wanted = wanted.get_level_values(1)
@@ -90,7 +88,7 @@ def _aligned(n: Network, series: pd.Series, /, years: int | None = None) -> NDAr
 
 
 def _tariff(n: Network, values: Any, /) -> NDArray[np.float64]:
-    """A snapshot longer than an hour gets the mean of the hours that it covers."""
+    """Expand a tariff by hour or month to the snapshots, averaging over those longer than an hour."""
     try:
         table = np.array(values, float)
     except (TypeError, ValueError):
@@ -110,7 +108,7 @@ def _tariff(n: Network, values: Any, /) -> NDArray[np.float64]:
 
 
 def _lengths(n: Network, times: pd.DatetimeIndex) -> NDArray[np.float64]:
-    """In hours. A `stores` weighting that runs into the next snapshot is a weight, not a length."""
+    """Return each snapshot's hours: its `stores` weighting, capped if weightings overlap later snapshots."""
     step = n.snapshot_weightings["stores"].to_numpy(float)
     apart = np.append((times[1:] - times[:-1]) / pd.Timedelta(hours=1), 0.0)
     known = apart > 0

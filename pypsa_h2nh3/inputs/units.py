@@ -91,13 +91,13 @@ class Rating:
         return next((side for side in (self.side, *sides) if sides[side] in wanted), self.side)
 
     def energy(self, unit: Unit) -> float:
-        """One `unit`, as MW or MWh at the input."""
+        """Convert one `unit` to MW or MWh at the input."""
         if self.side_of(unit) == "in":
             return unit.energy(self.input, self.hours_a_year)
         return unit.energy(self.output, self.hours_a_year) / self.efficiency
 
     def size(self, text: str) -> float:
-        """One of a unit of size, in the unit of PyPSA's `p_nom` or `e_nom`."""
+        """Return the factor from the unit `text` to the unit of PyPSA's `p_nom` or `e_nom`."""
         unit = Unit.parse(text or ("MWh" if self.stored else "MW"))
         if self.max_hours is not None:
             return self.energy(unit) / (1.0 if unit.is_flow else self.max_hours)
@@ -107,7 +107,7 @@ class Rating:
         return self.energy(unit)
 
     def amount(self, text: str) -> float:
-        """One of a unit of throughput, in MWh of PyPSA's dispatch."""
+        """Return the factor from the unit `text` to MWh of PyPSA's dispatch."""
         unit = Unit.parse(text or "MWh")
         if unit.is_flow:
             raise InputError(f"{text!r} is a flow, but an amount is needed, such as MWh, kg or t.")
@@ -133,7 +133,7 @@ def plain(value: Any) -> float:
 
 
 def share(value: Any, *times: str) -> float:
-    """A fraction, from `0.2` or `"20 %"`. A rate may name its time, one of `times`."""
+    """Parse a fraction, `0.2` or `"20 %"`. `times` are the time units allowed in a rate like `"2 %/a"`."""
     number, unit = split(value)
     if unit in ("", "per unit", "p.u."):
         return number
@@ -153,7 +153,7 @@ def hourly_share(value: Any) -> float:
 
 
 def per(unit: str, rates: Mapping[str, float]) -> tuple[float, str]:
-    """A price's exchange rate, and what it is paid for. `rates` has the network's currency first."""
+    """Split a price unit into its exchange rate and denominator. `rates` has the network's currency first."""
     currency, slash, rest = (part.strip() for part in unit.partition("/"))
     currency = currency if currency in rates else {"€": "EUR"}.get(currency, currency)
     if unit and not slash:
@@ -178,7 +178,7 @@ def ratio(value: Any, top: str, bottom: str) -> float:
 
 
 def efficiency(value: Any, source: str, product: str) -> float:
-    """On the lower heating value, from `0.6`, `"71 % HHV"`, or electricity as in `"55.5 kWh/kg"`."""
+    """Parse an efficiency on the lower heating value from `0.6`, `"71 % HHV"` or `"55.5 kWh/kg"`."""
     number, unit = split(value)
     if unit.endswith(("HHV", "LHV")):
         scale = HIGHER_TO_LOWER.get(source, 1.0) / HIGHER_TO_LOWER.get(product, 1.0)
@@ -189,7 +189,7 @@ def efficiency(value: Any, source: str, product: str) -> float:
 
 
 def tonnes(unit: str) -> float:
-    """One of a unit of mass, or of mass a year, in tonnes."""
+    """Return the factor from a unit of mass, or of mass a year, to tonnes."""
     if (symbol := unit.removesuffix("/a").removesuffix("/year") or "t") not in _MASS:
         raise InputError(f"this is measured in {', '.join(_MASS)}, not {unit!r}.")
     return _MASS[symbol]

@@ -1,1 +1,1 @@
-"""Figures and files from a solved network."""
+"""Figures, plots and output files computed from a solved network."""

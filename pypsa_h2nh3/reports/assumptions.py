@@ -1,4 +1,4 @@
-"""The tables of what a plan rests on: its inputs with their sources, and how it was solved."""
+"""The report's tables of assumptions: the inputs with their sources, and the record of the solve."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ def _pairs(rows: dict[str, object]) -> pd.DataFrame:
 
 
 def frame(report: ReportData) -> pd.DataFrame:
-    """Time and money."""
+    """Tabulate the periods, snapshots, scenarios, currency and discounting."""
     n, economics = report.n, meta.read(report.n, "economics")
     rate, rates = economics.get("discount_rate"), economics.get("exchange_rates", {})
     chances = zip(tables.scenarios(n), tables.probabilities(n), strict=True) if n.has_scenarios else ()
@@ -64,7 +64,7 @@ def reading(report: ReportData) -> pd.DataFrame:
 
 
 def default_values(report: ReportData) -> pd.DataFrame:
-    """Those of the plants that the network has."""
+    """Tabulate the default values of the technologies that the network uses."""
     roles = {entry.get("role", "") for _, _, entry in meta.assets(report.n)}
     table = defaults(report.n).reset_index()
     table = table[table["technology"].isin([name for role in roles for name in _TECHNOLOGIES.get(role, [])])]
@@ -73,7 +73,7 @@ def default_values(report: ReportData) -> pd.DataFrame:
 
 
 def as_modelled(report: ReportData) -> pd.DataFrame:
-    """What each row of the network costs, in the first scenario. A series shows as its mean."""
+    """Tabulate each component's costs in the first scenario. A time series is shown as its mean."""
     n, parts = report.n, []
     for component in tables.PLANTS:
         table = tables.static(n, component)

@@ -1,4 +1,4 @@
-"""Work out a costly figure once, for all the reports of one plan."""
+"""Cache expensive results while the reports of one plan are written."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _SETTLED: ContextVar[tuple[Network, dict[Any, Any]] | None] = ContextVar("settle
 
 @contextmanager
 def settled(n: Network) -> Iterator[None]:
-    """For a block in which neither the network nor its plan changes."""
+    """Enable the `remembered` cache for `n`. The network must not change inside the block."""
     token = _SETTLED.set((n, {}))
     try:
         yield
@@ -26,7 +26,7 @@ def settled(n: Network) -> Iterator[None]:
 
 
 def remembered(figure: Figure) -> Figure:
-    """A function of the network alone is called once while that is `settled`. Each caller gets a copy."""
+    """Cache `figure(n)` inside `settled(n)`, returning copies. Calls with more arguments bypass it."""
 
     @wraps(figure)
     def recall(n: Network, *args: Any, **options: Any) -> Any:

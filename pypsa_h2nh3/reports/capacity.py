@@ -17,7 +17,7 @@ from pypsa_h2nh3.network.horizon import Horizon
 from pypsa_h2nh3.reports.cache import remembered
 
 Counted = Callable[[Network, str], NDArray[np.float64]]
-_ROUNDING = 1e-3  # of the demand near an asset, and of its own greatest size
+_ROUNDING = 1e-3  # relative to the demand near an asset, or to its maximum size if that is less
 
 
 def capacities(n: Network) -> pd.DataFrame:
@@ -38,9 +38,9 @@ def capacities(n: Network) -> pd.DataFrame:
 
 
 def _built(demand: pd.Series, n: Network, component: str) -> NDArray[np.float64]:
-    """`plan.sizes` without what an interior-point or iterative method leaves where a vertex has zero.
+    """Return `plan.sizes`, with the residue that an interior-point or iterative method leaves set to 0.
 
-    Such a size is free to be zero, is tiny beside the demand at its buses, and costs less than the gap.
+    A size is residue if it may be zero, is tiny beside the demand at its buses, and costs less than the gap.
     """
     sizes, table, nominal = plan.sizes(n, component), tables.static(n, component), tables.NOMINAL[component]
     result = meta.read(n, "result")
@@ -58,17 +58,11 @@ def _built(demand: pd.Series, n: Network, component: str) -> NDArray[np.float64]
 
 
 def _demand_near(n: Network) -> pd.Series:
-    """Each bus's peak load and offtake. One without any takes that of its largest neighbour."""
+    """Return each bus's peak load and offtake. A bus with none takes its neighbours' largest."""
     buses = tables.static(n, "Bus").index
-    peak, offtake = (
-        np.zeros(len(buses)),
-        [name for _, name, own in meta.assets(n) if own.get("role") == "offtake"],
-    )
-    for component, table in (
-        ("Load", tables.static(n, "Load")),
-        ("Generator", tables.static(n, "Generator")),
-    ):
-        table = table if component == "Load" else table[table.index.isin(offtake)]
+    peak, generators = np.zeros(len(buses)), tables.static(n, "Generator")
+    offtake = generators.index.isin([name for _, name, own in meta.assets(n) if own.get("role") == "offtake"])
+    for component, table in (("Load", tables.static(n, "Load")), ("Generator", generators[offtake])):
         own = np.nan_to_num(np.abs(tables.series(n, component, "p", table.index))).max(axis=(0, 1))
         np.add.at(peak, buses.get_indexer(table["bus"]), own)
     branches = (tables.static(n, component) for component in n.branch_components)
@@ -82,7 +76,7 @@ def _demand_near(n: Network) -> pd.Series:
 
 
 def retirements(n: Network) -> pd.DataFrame:
-    """The size that retires early at the start of each period, for the assets that may. As `capacities`."""
+    """The capacity retired early at the start of each period, laid out like `capacities`."""
     table = _table(n, plan.retiring)
     able = {
         (c, name)
@@ -93,7 +87,7 @@ def retirements(n: Network) -> pd.DataFrame:
 
 
 def by_period(n: Network, table: pd.DataFrame) -> pd.DataFrame:
-    """A table of `capacities` or `retirements` with a column for each period: on a tree, expected values."""
+    """Turn the node columns of `capacities` or `retirements` on a tree into expected values by period."""
     if not (horizon := Horizon.of(n)).nodes:
         return table
     expected = (table[horizon.nodes].astype(float) * horizon.probability).T.groupby(horizon.dates).sum().T
@@ -140,7 +134,7 @@ def curtailment(n: Network) -> float | None:
 
 
 def retired_share(n: Network) -> dict[str, float]:
-    """For each asset that may retire early, the share of all that it ever had which does."""
+    """Return, for each asset that may retire early, the share of its total capacity that does."""
     shares, chance = {}, Horizon.of(n).probability
     for component, name in retirements(n).index:
         own = (plan.assets(n, component) == name).to_numpy()

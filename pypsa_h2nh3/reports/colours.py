@@ -27,12 +27,12 @@ _USUAL = {
 
 
 def usual_colour(name: str) -> str:
-    """The colour that a reader expects of a well-known source, if any."""
+    """Return the conventional colour of a source such as wind or coal, or "" if it has none."""
     return next((colour for word, colour in _USUAL.items() if word in name.lower()), "")
 
 
 def distinct_colours(wished: Mapping[str, str]) -> dict[str, str]:
-    """Each name's own colour if it is valid and not yet taken, or else the next of the palette."""
+    """Give each name its wished colour if that is valid and unused, or else one from the palette."""
     found: dict[str, str] = {}
     for name, colour in wished.items():
         if colour and is_color_like(colour) and to_hex(colour) not in found.values():

@@ -71,10 +71,7 @@ _SECTIONS = (
         "Convergence",
         "No plan can cost less than the lower bound. The gap is how far this plan may be above the best.",
         plot=("convergence", investment.convergence),
-        tables=(
-            Table("Solve", assumptions.solve),
-            Table("Iterations", listings.convergence),
-        ),
+        tables=(Table("Solve", assumptions.solve), Table("Iterations", listings.convergence)),
     ),
     Section(
         "Assumptions",
@@ -92,7 +89,7 @@ _SECTIONS = (
 
 
 def sections() -> list[Section]:
-    """These, with the features' own among them."""
+    """Return the built-in sections, with each feature's section inserted where its `before` says."""
     added = of_features()
     return [each for own in _SECTIONS for each in (*(s for s in added if s.before == own.title), own)]
 
@@ -102,7 +99,7 @@ def plots() -> dict[str, Draw]:
 
 
 def sections_of(report: ReportData) -> list[Section]:
-    """A study's own figures come first, except those that a later section has too."""
+    """Return all sections, preceded by one with the case study's tables that no other section has."""
     later = {table.title for section in sections() for table in section.tables} | {"Summary"}
     own = listings.study_tables(report.result.get("study", {}))
     tables = tuple(Table(title, partial(_given, table)) for title, table in own.items() if title not in later)

@@ -149,7 +149,7 @@ def _other_items(n: Network, horizon: Horizon) -> Iterator[CostItem]:
 
 
 def of_fixed_sizes(n: Network) -> pd.Series:
-    """By asset, the present value of the capital and O&M that rows of fixed size state but do not pay."""
+    """Return by asset the present capital and O&M cost of fixed sizes, which the objective omits."""
     horizon, found = plan.horizon_of(n), dict[tuple[str, str], float]()
     for component, nominal in tables.NOMINAL.items():
         table = tables.static(n, component)

@@ -1,4 +1,4 @@
-"""One HTML file that holds its own script, style and data, and may fetch nothing."""
+"""Render a self-contained HTML page, with its script, style and data embedded."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ _LARGEST_STEP = 32_000  # fits 16 bits
 
 
 class _Series:
-    """Long series as 16-bit integers, each rounded to within 1/6,400 of its peak."""
+    """Packs a page's arrays as 16-bit integers, each rounded to within 1/6,400 of its peak."""
 
     def __init__(self) -> None:
         self.parts: list[Any] = []
@@ -48,7 +48,7 @@ def _zipped(data: bytes) -> str:
 
 
 def cells(table: pd.DataFrame) -> dict[str, Any]:
-    """A table as the templates take it."""
+    """Convert a table to the header and text rows that the HTML templates expect."""
     shown = table.head(_MOST_ROWS)
     return {
         "head": [str(name) for name in shown.columns],
@@ -59,7 +59,7 @@ def cells(table: pd.DataFrame) -> dict[str, Any]:
 
 
 def render(template: str, plots: dict[str, Sequence[View]], **content: Any) -> str:
-    """`plots` go to the elements whose `data-plot` is their key."""
+    """Render a template. Each of `plots` is drawn in the element whose `data-plot` is its key."""
     series = _Series()
     data = {
         name: {

@@ -1,4 +1,4 @@
-"""Read a run's network, and write its files so that a reader never sees half of one."""
+"""Read a network file, and write a run's files atomically."""
 
 from __future__ import annotations
 
@@ -24,11 +24,12 @@ from pypsa_h2nh3.network import tables
 
 PLAN, SUMMARY, PREVIOUS = "plan.nc", "summary.json", "plan.previous.nc"
 PAGE, WORKBOOK, IAMC = "report.html", "results.xlsx", "iamc.csv"
-_ROOM = 2**18  # bytes: a disk with less counts as full
+REPORTS = (PAGE, WORKBOOK, IAMC)
+_ROOM = 2**18  # a disk with fewer free bytes counts as full
 
 
 def read_network(path: Path) -> Network:
-    """A network from this machine. An absolute path keeps PyPSA from taking the name for an address."""
+    """Read a local network file. The path is made absolute so that PyPSA cannot take it for a URL."""
     if not path.exists():
         raise InputError(f"{path}: there is no such file.")
     try:
@@ -42,7 +43,7 @@ def read_network(path: Path) -> Network:
 
 
 def check_folder(folder: Path) -> None:
-    """Fail before the solve, not after it, where the results cannot be written. Nothing is left behind."""
+    """Raise `InputError` if results cannot be written to `folder`. The trial files are removed."""
     whole = folder.resolve()
     nearest = next(path for path in (whole, *whole.parents) if path.exists())
     refusal = f"{folder}: results cannot be written there"
@@ -68,7 +69,7 @@ def _ascii_hint(path: Path) -> str:
 
 
 def write(folder: Path, n: Network, summary: dict[str, Any]) -> list[Path]:
-    """Write the plan and its summary. An earlier run's reports go first, so that none outlives its plan.
+    """Write the plan and its summary, and remove an earlier run's reports, which would be stale.
 
     Without a plan, an earlier run's plan is set aside as `plan.previous.nc`. A plan that cannot be written
     raises `OSError` and leaves the folder as it was. Any other file that fails is only a warning.
@@ -91,7 +92,7 @@ def write(folder: Path, n: Network, summary: dict[str, Any]) -> list[Path]:
 
 
 def _export(n: Network, path: Path) -> None:
-    untyped = n.c.line_types.static.empty  # PyPSA fails to leave out types that are not there
+    untyped = n.c.line_types.static.empty  # PyPSA fails when told to omit standard types that are absent
     try:
         n.export_to_netcdf(path, export_standard_types=untyped, compression={"zlib": True, "complevel": 1})
         if n.has_scenarios:
@@ -102,7 +103,7 @@ def _export(n: Network, path: Path) -> None:
 
 
 def rescue(folder: Path, *writers: Callable[[Path], object]) -> str:
-    """Keep a plan that `folder` did not take in a new folder, in it or else among the temporary files.
+    """Save a plan that could not be written, in a new subfolder of `folder` or of the temporary folder.
 
     The writers are tried in turn. Returns a sentence that says where the plan is.
     """
@@ -117,7 +118,7 @@ def rescue(folder: Path, *writers: Callable[[Path], object]) -> str:
 
 
 def _fill_scenarios(path: Path, n: Network) -> None:
-    """PyPSA writes NaN for a scenario in which a series is absent, or its default throughout."""
+    """Fill in the NaN that PyPSA exports where a scenario lacks a series or has only its default."""
     with netCDF4.Dataset(path, "r+") as file:
         file.set_auto_mask(False)
         for component in n.all_components:
@@ -134,7 +135,7 @@ def _fill_scenarios(path: Path, n: Network) -> None:
 def _without_reports(folder: Path) -> Iterator[None]:
     """Remove an earlier run's reports, and put them back if the block fails."""
     with _scratch(folder) as aside:
-        for path in (folder / name for name in (SUMMARY, PAGE, WORKBOOK, IAMC)):
+        for path in (folder / name for name in (SUMMARY, *REPORTS)):
             if path.is_file():
                 with _of_an_earlier_run(path):
                     path.replace(aside / path.name)
@@ -156,7 +157,7 @@ def _of_an_earlier_run(path: Path) -> Iterator[None]:
 
 
 def plain(value: Any) -> Any:
-    """What JSON can hold: text keys, Python's own numbers, and `None` for one that is not finite."""
+    """Convert a value to JSON types: text keys, Python numbers, and `None` for NaN and infinity."""
     if isinstance(value, dict):
         return {str(key): plain(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):
@@ -170,7 +171,7 @@ def plain(value: Any) -> Any:
 
 @contextmanager
 def replacing(target: Path) -> Iterator[Path]:
-    """A path to write to, which takes the place of `target` only once the block has ended well."""
+    """Yield a temporary path, and move it onto `target` atomically if the block succeeds."""
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         with _scratch(target.parent) as folder:
@@ -189,7 +190,7 @@ def replacing(target: Path) -> Iterator[Path]:
 
 @contextmanager
 def optional(path: Path) -> Iterator[None]:
-    """For a block that writes a file which a solve's result can do without. A failure is a warning."""
+    """Turn any error in a block that writes the non-essential file `path` into a warning."""
     try:
         yield
     except Exception as error:
@@ -204,5 +205,5 @@ def _scratch(parent: Path) -> Iterator[Path]:
 
 
 def _cause(error: Exception) -> str:
-    """One line, without the name of a scratch file."""
+    """Describe an error in one line, without the name of the temporary file."""
     return (getattr(error, "strerror", None) or str(error)).partition("\n")[0].rstrip(".") + "."

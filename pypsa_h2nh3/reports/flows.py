@@ -1,4 +1,4 @@
-"""Who gives and takes each commodity in each snapshot, and for how long storage discharges."""
+"""The supply and use of each commodity by group and snapshot, and the durations of storage discharge."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ LOSSES = Group("transport losses", "", "", (), ())
 DURATIONS = {"up to 2 h": 2, "2–6 h": 6, "6–12 h": 12, "12–24 h": 24, "1–3 days": 72, "3–7 days": 168}
 DURATIONS |= {"over a week": 10**9}
 _NOISE = 1e-6  # of a commodity's greatest flow: below this, a flow is a solver's rounding
-_IDLE = 1e-3  # of a store's greatest discharge
+_IDLE = 1e-3  # below this share of its peak discharge, a store counts as idle
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Flow:
 
 
 def flows(n: Network, groups: Sequence[Group], held: dict[str, str]) -> list[Flow]:
-    """For each commodity, what is given equals what is taken. Transport shows as its losses alone."""
+    """Return each group's supply and use of each commodity. Transport appears only as its losses."""
     shape = (2, len(tables.scenarios(n)), len(n.snapshots))
     found: dict[tuple[Group, str], NDArray[np.float64]] = defaultdict(lambda: np.zeros(shape))
     moved: dict[str, NDArray[np.float64]] = defaultdict(lambda: np.zeros(shape[1:]))
@@ -61,7 +61,7 @@ def flows(n: Network, groups: Sequence[Group], held: dict[str, str]) -> list[Flo
 def _injections(
     n: Network, group: Group, held: dict[str, str]
 ) -> Iterator[tuple[str, bool, NDArray[np.float64]]]:
-    """A commodity, whether the rows only move it, and what they give: `[scenario, snapshot, row]`."""
+    """Yield a commodity, whether the rows only transport it, and their `[scenario, snapshot, row]` MW."""
     table = tables.static(n, group.component).loc[list(group.rows)]
     table = table[table["active"]]
     ports = tables.ports(n, group.component)
@@ -75,9 +75,9 @@ def _injections(
 
 
 def discharge_by_duration(n: Network, horizon: Horizon, output: NDArray[np.float64]) -> NDArray[np.float64]:
-    """`[scenario, stage, class]`: the yearly energy of an output, by the length of the unbroken run it is in.
+    """Split the yearly energy of `output` by the duration of each uninterrupted discharge.
 
-    A run ends with its period, and with a representative day.
+    Returns `[scenario, stage, class of DURATIONS]`. A discharge ends with its period or representative day.
     """
     found = np.zeros((len(output), len(horizon.periods), len(DURATIONS)))
     first = Cycles.of(n, horizon).first

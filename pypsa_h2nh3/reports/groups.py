@@ -1,4 +1,4 @@
-"""The groups that a reader sees: each asset of a small network, or each carrier of a large one."""
+"""Group components for plots and tables: by asset in a small network, by carrier in a large one."""
 
 from __future__ import annotations
 
@@ -66,7 +66,7 @@ def groups(n: Network) -> list[Group]:
 
 
 def commodities(n: Network) -> dict[str, str]:
-    """What each bus holds: `electricity`, `hydrogen`, `ammonia`, or else its carrier."""
+    """Map each bus to `electricity`, `hydrogen`, `ammonia`, or else its carrier."""
     carriers = tables.static(n, "Bus")["carrier"]
     return {bus: known or carriers[bus] or "electricity" for bus, known in ledger.commodities(n).items()}
 

@@ -17,7 +17,7 @@ _UNITS = {"MW": ("GW", 1e-3), "MWh": ("GWh", 1e-3), "t": ("Mt", 1e-6), "t/a": ("
 
 
 def iamc(report: ReportData) -> pd.DataFrame:
-    """Each scenario, and each path through a tree, is one IAMC scenario."""
+    """Build the IAMC table, with one IAMC scenario for each scenario or each path through a tree."""
     model = f"pypsa-h2nh3 {(report.result.get('versions') or versions())['pypsa-h2nh3']}"
     shape, variables = (len(tables.scenarios(report.n)), len(report.horizon.dates)), list(_variables(report))
     rows = []
@@ -34,7 +34,7 @@ def iamc(report: ReportData) -> pd.DataFrame:
 
 
 def _year(report: ReportData) -> int:
-    """A network without periods has the year of its first snapshot, or else 0."""
+    """Return the year to report without investment periods: that of the first snapshot, or else 0."""
     return getattr(report.n.snapshots[0], "year", 0)
 
 

@@ -1,4 +1,4 @@
-"""Generation and the three stores of electricity, each selling at the price that makes it break even.
+"""Levelised costs of generation and of battery, hydrogen and ammonia storage, as break-even prices.
 
 This is Appendix A of Yu et al., applied to each island of a network; see docs/results.md.
 """
@@ -20,7 +20,7 @@ from pypsa_h2nh3.reports.tracing import Floats, Key, Tracing
 
 STORES = ("battery", "hydrogen", "ammonia")
 _PARTS = ("electricity", *STORES)  # the first is the generation
-# A converter of the user's own has the role of ours between the same buses.
+# The role given to a user's own Link or Process, by the commodities at its first two buses.
 _ROLE_BETWEEN = {
     ("electricity", "hydrogen"): "electrolyser",
     ("hydrogen", "electricity"): "fuel cell",
@@ -37,7 +37,7 @@ Row = tuple[str, str, str, str, list[str]]  # as `ledger.members` gives it
 
 @dataclass
 class _Account:
-    """A part's discounted energy, in MWh."""
+    """The discounted energy flows, in MWh, of one part: generation, a store, or demand."""
 
     discharge: float = 0.0  # electricity that it gives
     fired: float = 0.0  # its own product, used for that electricity
@@ -45,7 +45,7 @@ class _Account:
 
 
 def prices(n: Network, tracing: Tracing) -> Iterator[tuple[str, Priced]]:
-    """For each island and each part that sells: its product, and as `lcos_<part>` a store's electricity."""
+    """Yield each island's break-even prices: a part's product, and as `lcos_<part>` its electricity."""
     commodity = dict(zip(tracing.buses, tracing.commodity, strict=True))
     is_product = np.isin(tracing.commodity, PRODUCTS)
     islands, position = np.unique(tracing.island[is_product], return_inverse=True)
@@ -95,14 +95,14 @@ def _is_demand(component: str, role: str) -> bool:
 
 
 def _energies(n: Network, component: str, attr: str) -> dict[str, float]:
-    """By row, the discounted MWh of a result. That of a port is what the row takes from its bus."""
+    """Return each row's discounted MWh of `attr`. At a port, withdrawal from the bus is positive."""
     table = tables.static(n, component)
     found = plan.present_values(n, plan.horizon_of(n), component, attr, list(table.index)) * table["active"]
     return (found * -table["sign"] if attr == "p" else found).to_dict()
 
 
 def _enter(book: dict[str, _Account], role: str, flows: list[tuple[str, float]], shares: Floats) -> None:
-    """A converter's purchases. The share of it that serves no part, as a heat pump does not, is demand."""
+    """Book a converter's flows to the parts it serves. What serves none, like a heat pump, is demand."""
     if role in _GENERATORS:
         account = book[PART_OF_ROLE[role]]
         account.fired += flows[0][1]

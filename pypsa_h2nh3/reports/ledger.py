@@ -1,4 +1,4 @@
-"""What the reports on money share: who is connected where, what flows there, and what is paid."""
+"""Bus commodities, injections and payments, shared by the levelised costs, accounts and cash flows."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ PART_OF_ROLE = {
 
 
 def members(n: Network) -> list[tuple[str, str, str, str, list[str]]]:
-    """For each row of the network: its component type, name, asset, role and the bus at each port."""
+    """List each row's component type, name, asset, role and the bus at each port."""
     return [
         (component, name, asset, plan.role(n, component, asset), list(buses))
         for component in (*tables.NOMINAL, "Load")
@@ -38,7 +38,7 @@ def members(n: Network) -> list[tuple[str, str, str, str, list[str]]]:
 
 
 def commodities(n: Network) -> dict[str, str]:
-    """For each bus `electricity`, `hydrogen`, `ammonia`, or "" for anything else."""
+    """Map each bus to `electricity`, `hydrogen`, `ammonia`, or "" for anything else."""
     carriers = tables.static(n, "Bus")["carrier"]
     commodity = {
         bus: substance_at(n, bus) or ("electricity" if carriers[bus] in _ELECTRIC else "")
@@ -52,13 +52,13 @@ def commodities(n: Network) -> dict[str, str]:
 
 
 def payments(n: Network) -> pd.DataFrame:
-    """`costs` without a risk premium, which nobody pays."""
+    """Return `costs` without the risk premium, which is in the objective but is not a payment."""
     paid = costs(n).drop(columns=PREMIUM, errors="ignore")
     return paid[paid.any(axis=1)]
 
 
 def injections(n: Network) -> Iterator[tuple[str, str, str, NDArray[np.float64]]]:
-    """For each port in use: component type, asset, bus, and the MW put there by `[scenario, snapshot]`."""
+    """Yield component type, asset, bus and injected MW `[scenario, snapshot]` for each port in use."""
     for component in (*tables.NOMINAL, "Load"):
         table, assets = tables.static(n, component), plan.assets(n, component)
         table = table[table["active"]]
@@ -71,5 +71,5 @@ def injections(n: Network) -> Iterator[tuple[str, str, str, NDArray[np.float64]]
 
 
 def is_demand(n: Network, component: str, asset: str) -> bool:
-    """Load that is shed counts as demand too, with the opposite sign."""
+    """Whether an asset is a load, an offtake, or load shedding (which is negative demand)."""
     return component == "Load" or plan.role(n, component, asset) in ("offtake", "shedding")

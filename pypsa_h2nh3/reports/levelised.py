@@ -1,4 +1,4 @@
-"""Levelised costs, whole and in parts. A product bears the cost of what supplies it; see docs/results.md."""
+"""Levelised costs and their breakdown. A product bears the cost of what supplies it; see docs/results.md."""
 
 from __future__ import annotations
 
@@ -17,19 +17,18 @@ from pypsa_h2nh3.reports.cache import remembered
 from pypsa_h2nh3.reports.tracing import Tracing
 
 _PRODUCT = {"lcoe": "electricity", "lcoh": "hydrogen", "lcoa": "ammonia"}
+_FIGURE_OF_PART = {"electricity": "lcoe_generation", "hydrogen": "lcoh", "ammonia": "lcoa"}
 _FIGURES = ("lcoe", "lcoe_generation", *(f"lcos_{part}" for part in internal_trade.STORES), "lcoh", "lcoa")
 _NEGLIGIBLE = 1e-9  # of an island's throughput
 
 
 @remembered
 def _markups(n: Network) -> pd.DataFrame:
-    """By asset and figure: what 1 of the asset's cost adds to the figure, per MWh. NaN without a figure."""
+    """Return how much one unit of each asset's cost adds to each levelised cost per MWh (NaN if none)."""
     tracing = Tracing(n, ledger.payments(n).index)
     found: dict[str, list[internal_trade.Priced]] = defaultdict(list)
     for key, priced in internal_trade.prices(n, tracing):
-        found[{"electricity": "lcoe_generation", "hydrogen": "lcoh", "ammonia": "lcoa"}.get(key, key)] += [
-            priced
-        ]
+        found[_FIGURE_OF_PART.get(key, key)].append(priced)
     buyers = {key: _buyers(tracing, product) for key, product in _PRODUCT.items()}
     for (key, ports), shares in zip(buyers.items(), tracing.borne_by(buyers.values()).T, strict=True):
         if (energy := (ports["taken"] - ports["given"]).sum()) > 0:
@@ -43,7 +42,7 @@ def _markups(n: Network) -> pd.DataFrame:
 
 
 def _buyers(tracing: Tracing, product: str) -> pd.DataFrame:
-    """The ports of a product's demand. Without any, those of the plants that turn it into one in demand."""
+    """Select the ports of a product's demand, or else of plants that convert it into a demanded one."""
     ports = tracing.ports
     held, island = tracing.commodity[ports["bus"]], tracing.island[ports["bus"]]
     real = ports["taken"] > _NEGLIGIBLE * ports["taken"].groupby(island).transform("sum")
@@ -58,7 +57,7 @@ def _buyers(tracing: Tracing, product: str) -> pd.DataFrame:
 
 
 def left_out(n: Network) -> str:
-    """A sentence on the costs that assets of fixed size state, which no figure holds; or nothing."""
+    """Describe the costs of fixed sizes that the levelised costs omit, or return "" if there are none."""
     if (unpaid := cost.of_fixed_sizes(n)).empty:
         return ""
     more = _markups(n)[list(_PRODUCT)].reindex(unpaid.index).fillna(0.0).mul(unpaid, axis=0)

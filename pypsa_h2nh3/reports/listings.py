@@ -44,7 +44,7 @@ def levelised_costs(report: ReportData) -> pd.DataFrame:
 
 
 def by_case(report: ReportData, names: list[str], lines: Iterable[tuple[Any, ...]]) -> pd.DataFrame:
-    """Each line is some labels, values as `[scenario, stage]`, and a unit. Periods become columns."""
+    """Tabulate `lines` of (*labels, `[scenario, stage]` values, unit). Periods are columns, nodes rows."""
     lines, rows = list(lines), []
     for case in report.cases:
         for *labels, values, unit in lines:
@@ -121,7 +121,7 @@ def cost_breakdown(report: ReportData) -> pd.DataFrame:
 
 
 def study_tables(figures: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
-    """A study's own figures: its single values in one table, and a table for each dictionary or list."""
+    """Tabulate a case study's figures: one table of the scalars, and one for each dictionary or list."""
     single, found = {}, {}
     for key, value in figures.items():
         if isinstance(value, Mapping):

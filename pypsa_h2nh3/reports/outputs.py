@@ -1,4 +1,4 @@
-"""Everything that a run leaves in its folder."""
+"""Write all the output files of a run."""
 
 from __future__ import annotations
 
@@ -13,11 +13,11 @@ from pypsa_h2nh3.reports import files
 
 
 def write_run(folder: Path, n: Network, summary: dict[str, Any]) -> list[Path]:
-    """The plan is safe on disk before any report is begun, and a report that fails is only a warning."""
+    """Write the plan first and then its reports. A report that fails only gives a warning."""
     if summary["has_plan"] and "study" in summary:  # so that a later report of plan.nc shows them too
         meta.write(n, "result", meta.read(n, "result") | {"study": files.plain(summary["study"])})
     written, report = write_plan(folder, n, summary), None
-    for path in (folder / name for name in (files.PAGE, files.WORKBOOK, files.IAMC) if summary["has_plan"]):
+    for path in (folder / name for name in files.REPORTS if summary["has_plan"]):
         with files.optional(path):
             from pypsa_h2nh3.reports.report import Report  # a broken plotting library must not lose the plan
 
@@ -28,7 +28,7 @@ def write_run(folder: Path, n: Network, summary: dict[str, Any]) -> list[Path]:
 
 
 def write_plan(folder: Path, n: Network, summary: dict[str, Any]) -> list[Path]:
-    """A plan that `folder` does not take is kept elsewhere, as CSV files if need be. The error says where."""
+    """Write the plan and summary. On failure, save the plan elsewhere and raise an error saying where."""
     try:
         return files.write(folder, n, summary)
     except OSError as error:

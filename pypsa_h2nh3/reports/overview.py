@@ -1,4 +1,4 @@
-"""The one-page summary: the figures that a decision rests on, what they mean, and how far to trust them."""
+"""The report's first page: headline figures, findings and cautions."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ def cost(report: ReportData) -> list[Headline]:
 
 
 def prices(report: ReportData) -> list[Headline]:
-    """What is delivered comes first. Hydrogen and ammonia may only be a store for electricity."""
+    """Return the levelised-cost headlines, with the LCOE first if there is one, or else the LCOA."""
     keys = [key for key in ("lcoa", "lcoh", "lcoe") if key in report.levelised]
     if "lcoe" in keys:
         keys.reverse()
@@ -41,7 +41,7 @@ def curtailment(report: ReportData) -> list[Headline]:
 
 
 def of_study(report: ReportData) -> list[Headline]:
-    """A study's single numbers, whose keys end in their units."""
+    """Return headlines for a case study's scalar figures, whose keys have the form "title, unit"."""
     found = []
     for key, value in report.result.get("study", {}).items():
         if isinstance(value, int | float) and not isinstance(value, bool):
@@ -61,7 +61,7 @@ def figures(report: ReportData) -> list[Headline]:
 
 
 def sizes(report: ReportData) -> list[list[str]]:
-    """Capacities as text: a heading, and a row for each group, in five years at most."""
+    """Format the capacities as a header and a row for each group, for at most five of the years."""
     table = report.sizes_by_year(report.capacities)
     table = table.iloc[:, np.unique(np.linspace(0, table.shape[1] - 1, 5).round().astype(int))]
     rows = []
@@ -124,7 +124,7 @@ def findings(report: ReportData) -> list[str]:
 
 
 def cautions(report: ReportData) -> Iterator[str]:
-    """What a reader must know before quoting a figure."""
+    """Yield the caveats that a reader should know before quoting a figure."""
     n, horizon = report.n, report.horizon
     if report.result.get("message"):
         yield report.result["message"]

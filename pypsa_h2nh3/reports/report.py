@@ -22,13 +22,12 @@ from pypsa_h2nh3.reports.plots.figure import View
 from pypsa_h2nh3.reports.report_data import ReportData
 from pypsa_h2nh3.reports.section import Section
 
-NAMES = (files.PAGE, files.WORKBOOK, files.IAMC)
 MOST_VALUES = 3_000_000  # in the series of one plot, which keeps the page to a few MB
 _OPEN_ROWS = 14  # a longer table starts folded
 
 
 class Report:
-    """The three files share their tables."""
+    """Writes the HTML page, workbook and IAMC file of one plan, computing shared tables only once."""
 
     def __init__(self, n: Network) -> None:
         self.report = ReportData(n)
@@ -108,7 +107,7 @@ class Report:
 
 
 def _fitting(views: Iterator[View]) -> tuple[list[View], bool]:
-    """The first views that a page has room for, and whether those are all."""
+    """Return the first views that fit within `MOST_VALUES`, and whether all of them did."""
     kept: list[View] = []
     room = MOST_VALUES
     for view in views:
@@ -133,7 +132,7 @@ def write_report(n: Network, path: str | os.PathLike[str]) -> list[Path]:
     ):
         raise InputError(f"{path}: must be a folder, or end in .html, .xlsx or .csv.")
     with settled(n):
-        writer, paths = Report(n), [path] if single else [path / name for name in NAMES]
+        writer, paths = Report(n), [path] if single else [path / name for name in files.REPORTS]
         failures = []
         for target in paths:  # a workbook that is open elsewhere does not hold up the others
             try:

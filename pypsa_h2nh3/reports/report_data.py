@@ -1,4 +1,4 @@
-"""A plan's figures, each worked out once for all plots, tables and files."""
+"""`ReportData`, the object from which every table, plot and sentence of a report reads a plan's results."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Case:
-    """One period of one scenario, or one node of a tree."""
+    """One period of one scenario, or one node of a tree, with its position in the result arrays."""
 
     scenario: int
     stage: int
@@ -35,13 +35,13 @@ class Case:
 
 
 def recorded_result(n: Network) -> dict[str, Any]:
-    """The record of the solve that made this plan. Empty where another tool has solved the network since."""
+    """Return the stored record of the solve, or {} if another tool has solved the network since."""
     result = meta.read(n, "result")
     return result if result.get("objective") == n.objective else {}
 
 
 def once(work: Callable[[ReportData], T]) -> Callable[[ReportData], T]:
-    """Keep a function's answer with the plan that it is about. Callers must not change it."""
+    """Decorate a function of `ReportData` to run once for each report. Do not modify its result."""
 
     @wraps(work)
     def kept(report: ReportData) -> T:
@@ -53,26 +53,34 @@ def once(work: Callable[[ReportData], T]) -> Callable[[ReportData], T]:
 
 
 class ReportData:
+    """A solved network `n`, and results derived from it on first use. Treat them all as read-only.
+
+    A stage is an investment period, or a node of a scenario tree. `[scenario, stage]` and the like give an
+    array's axes; without scenarios or periods, that axis has length 1.
+    """
+
     def __init__(self, n: Network) -> None:
         self.n, self.horizon = n, plan.horizon_of(n)
-        self.result = recorded_result(n)
+        self.result = recorded_result(n)  # status, gap, method …; empty if another tool solved `n`
         self.currency = meta.read(n, "economics").get("currency", "EUR" if meta.read(n, "assets") else None)
-        self.money = self.currency or "currency units"
+        self.money = self.currency or "currency units"  # for labels
         self.title = n.name if n.name and n.name != "Unnamed Network" else "Energy system plan"
-        self.years = np.unique(self.horizon.dates)
-        self.columns = [str(year) if self.horizon.staged else "value" for year in self.years]
+        self.years = np.unique(self.horizon.dates)  # the first year of each period
+        self.columns = [
+            str(year) if self.horizon.staged else "value" for year in self.years
+        ]  # their headings
         self.uncertain = n.has_scenarios or bool(self.horizon.nodes)
-        self.outcome = "node" if self.horizon.nodes else "scenario"
-        self.answers: dict[Any, Any] = {}
-        self.left_out: dict[str, str] = {}
-        self.hours = np.bincount(self.horizon.stage, self.horizon.hours)
+        self.outcome = "node" if self.horizon.nodes else "scenario"  # an outcome's key in `Case.labels`
+        self.answers: dict[Any, Any] = {}  # the cache of `once`
+        self.left_out: dict[str, str] = {}  # the title of each part that failed, and why
+        self.hours = np.bincount(self.horizon.stage, self.horizon.hours)  # the weighted hours of each stage
         self.whole_year = bool(np.allclose(self.hours, HOURS_A_YEAR, rtol=0.01))
         span = f"{self.hours[0]:,g} h" if np.allclose(self.hours, self.hours[0]) else "the hours modelled"
-        self.a_year = "a year" if self.whole_year else f"in {span}"
-        self.of_costs = "in present value" if self.horizon.staged else self.a_year
+        self.a_year = "a year" if self.whole_year else f"in {span}"  # follows a unit, as in "MWh a year"
+        self.of_costs = "in present value" if self.horizon.staged else self.a_year  # follows `money`
 
     def attempt(self, title: str, work: Callable[[ReportData], T]) -> T | None:
-        """One part of a report. If it fails, the reader is told why, and the other parts go on."""
+        """Return `work(self)`. If it raises, record why in `left_out[title]` and return `None`."""
         try:
             return work(self)
         except InputError as error:
@@ -84,6 +92,7 @@ class ReportData:
 
     @cached_property
     def cases(self) -> list[Case]:
+        """Every combination of scenario and stage, ordered by scenario."""
         horizon, found = self.horizon, []
         edges = [*np.flatnonzero(horizon.first), len(horizon.stage)]
         for s, scenario in enumerate(tables.scenarios(self.n)):
@@ -95,47 +104,51 @@ class ReportData:
         return found
 
     def by_year(self, by_stage: NDArray[np.float64]) -> NDArray[np.float64]:
-        """`[..., stage]` as `[..., year]`: on a tree, the expected value over each year's nodes."""
+        """Reduce `[..., stage]` to `[..., year]`. On a tree, take the expectation over a year's nodes."""
         return by_stage @ ((self.horizon.dates[:, None] == self.years) * self.horizon.probability[:, None])
 
     def expected(self, by_case: NDArray[np.float64]) -> NDArray[np.float64]:
-        """`[scenario, stage]` as `[year]`."""
+        """Reduce `[scenario, stage]` to the expected value in each of `years`."""
         return self.by_year(tables.probabilities(self.n) @ by_case)
 
     def yearly(self, power: NDArray[np.float64]) -> NDArray[np.float64]:
-        """`[scenario, snapshot]` summed to `[scenario, stage]`."""
+        """Sum `[scenario, snapshot]` with the snapshot weightings to `[scenario, stage]`: MW to MWh."""
         return self.horizon.yearly(power[..., None])[..., 0]
 
     @cached_property
     def groups(self) -> list[Group]:
+        """The legend entries: one for each asset in a small network, or each carrier in a large one."""
         return groups.groups(self.n)
 
     @cached_property
     def labels(self) -> dict[tuple[str, str], str]:
-        """The group of each row and of each asset."""
+        """The group label of each (component, name), where the name is that of a row or an asset."""
         return {(g.component, name): g.label for g in self.groups for name in (*g.rows, *g.assets)}
 
     def grouped(self, table: pd.DataFrame) -> list[str]:
-        """The group of each line of a table by component and name."""
+        """Return the group label of each row of a table that is indexed by (component, name)."""
         return [self.labels.get(key, key[1]) for key in table.index]
 
     @cached_property
     def colours(self) -> dict[str, str]:
+        """The colour of each group label."""
         own = tables.text(tables.static(self.n, "Carrier"), "color")
         wished = {g.label: own.get(g.carrier) or usual_colour(f"{g.carrier} {g.label}") for g in self.groups}
         return distinct_colours(wished) | {flows.LOSSES.label: GREY}
 
     @cached_property
     def held(self) -> dict[str, str]:
+        """The commodity at each bus: `electricity`, `hydrogen`, `ammonia`, or else its carrier."""
         return groups.commodities(self.n)
 
     @cached_property
     def flows(self) -> list[Flow]:
+        """Each group's supply and use of each commodity, by scenario and snapshot."""
         return flows.flows(self.n, self.groups, self.held)
 
     @cached_property
     def commodities(self) -> dict[str, str]:
-        """Those that flow, with the unit of an amount. Electricity comes first."""
+        """The unit (MWh, t …) of each commodity that has a flow, with electricity first."""
         units, usual = groups.amount_units(self.n, self.held), ("electricity", "hydrogen", "ammonia")
         flowing = dict.fromkeys(flow.commodity for flow in self.flows)
         return {name: units[name] for name in (*usual, *flowing) if name in flowing}
@@ -145,7 +158,7 @@ class ReportData:
 
     @cached_property
     def capacities(self) -> pd.DataFrame:
-        """As `capacities`, but what stands on a bus of tonnes is not measured in MW."""
+        """The table of `h2.capacities`, with the bus's unit for assets on a bus that is not in MWh."""
         table, units = capacity.capacities(self.n), groups.amount_units(self.n, self.held)
         for component in tables.PLANTS if set(units.values()) != {"MWh"} else ():
             buses = tables.static(self.n, component)[f"bus{tables.ports(self.n, component)[0]}"]
@@ -159,7 +172,7 @@ class ReportData:
         return capacity.retirements(self.n)
 
     def sizes_by_stage(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Capacities or retirements by group and unit, in MW, MWh or t. What is always zero is left out."""
+        """Sum `capacities` or `retirements` by group, in MW, MWh or t. Drop shedding, offtake and zeros."""
         units = [wording.BASE.get(unit, (unit, 1.0)) for unit in table["unit"]]
         sizes = np.nan_to_num(table.iloc[:, :-1].to_numpy(float), posinf=0.0)
         sizes = sizes * np.array([factor for _, factor in units])[:, None]
@@ -170,11 +183,13 @@ class ReportData:
         return summed[summed.max(axis=1) > 1e-4]
 
     def sizes_by_year(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Return `sizes_by_stage` with a column for each year, as expected values on a tree."""
         sizes = self.sizes_by_stage(table)
         return pd.DataFrame(self.by_year(sizes.to_numpy()), sizes.index, self.columns)
 
     @cached_property
     def costs(self) -> pd.DataFrame:
+        """The table of `h2.costs`, without the columns that are negligible."""
         table = cost.costs(self.n)
         return table.loc[:, table.abs().sum() > 1e-9 * table.abs().to_numpy().sum()]
 
@@ -188,6 +203,7 @@ class ReportData:
 
     @cached_property
     def levelised(self) -> dict[str, tuple[float, str]]:
+        """The value and trading unit (per MWh, kg or t) of each levelised cost that exists."""
         return wording.levelised(self.levelised_per_mwh, self.money)
 
     @cached_property

@@ -1,4 +1,7 @@
-"""What a part of the report is made of. Features add their own."""
+"""The types with which a feature adds to the reports: list `Section`s in its `Feature(sections=...)`.
+
+Each callback runs for every plan, so it must return an empty result where the feature is not in use.
+"""
 
 from __future__ import annotations
 
@@ -13,48 +16,54 @@ from pypsa_h2nh3.reports import wording
 from pypsa_h2nh3.reports.plots.figure import View
 from pypsa_h2nh3.reports.report_data import ReportData
 
-Variable = tuple[tuple[str, ...], str, Any]  # of the IAMC file: its path, unit and `[scenario, stage]` values
-Draw = Callable[[ReportData], Iterator[View]]
+Variable = tuple[tuple[str, ...], str, Any]  # an IAMC variable: name parts, unit, `[scenario, stage]` values
+Draw = Callable[[ReportData], Iterator[View]]  # yields a plot's views, or none to omit the plot
 
 
 @dataclass(frozen=True)
 class Table:
-    """It is left out wherever `make` gives an empty table. A column `unit` holds each row's unit."""
+    """A table of the page and the workbook, omitted if empty. Put each row's unit in a column `unit`."""
 
-    title: str  # on the page, and of its sheet in the workbook
+    title: str  # its caption and sheet name, unique among all tables
     make: Callable[[ReportData], pd.DataFrame]
-    key: str = ""  # in `summary.json`, if it belongs there
-    printed: str = ""  # its title in a run's text, if it belongs there too
+    key: str = ""  # if set, the rows are also stored under this key in `summary.json`
+    printed: str = ""  # if set along with `key`, the table is also printed in the terminal under this title
 
 
 @dataclass(frozen=True)
 class Section:
-    """A part of the page. One without a table or a plot only adds to the first page."""
+    """A titled part of the HTML report, and its contributions to the other outputs.
+
+    Without a table or a plot it has no heading of its own, but its other callbacks still run.
+    """
 
     title: str
-    words: str = ""
+    words: str = ""  # the paragraph under the title
     _: KW_ONLY
     tables: tuple[Table, ...] = ()
-    plot: tuple[str, Draw] | None = None  # with its name for `h2.plot`
-    before: str = "Convergence"  # the section of `contents.py` that a feature's stands before
+    plot: tuple[str, Draw] | None = None  # its `kind` in `h2.plot`, and the function that draws it
+    before: str = "Convergence"  # the title of the built-in section (see contents.py) that this precedes
     headlines: Callable[[ReportData], list[Headline]] = lambda report: []  # figures on the first page
-    findings: Callable[[ReportData], Iterable[str]] = lambda report: ()  # sentences there
-    cautions: Callable[[ReportData], Iterable[str]] = lambda report: ()  # what a reader must know
-    summary: Callable[[ReportData], dict[str, Any]] = lambda report: {}  # further keys of `summary.json`
-    text: Callable[[dict[str, Any]], list[str]] = lambda summary: []  # lines of a run's text
-    iamc: Callable[[ReportData], Iterable[Variable]] = lambda report: ()
+    findings: Callable[[ReportData], Iterable[str]] = lambda report: ()  # sentences on the first page
+    cautions: Callable[[ReportData], Iterable[str]] = lambda report: ()  # caveats on the first page
+    summary: Callable[[ReportData], dict[str, Any]] = lambda report: {}  # extra keys of `summary.json`
+    text: Callable[[dict[str, Any]], list[str]] = lambda summary: []  # terminal lines, from `summary.json`
+    iamc: Callable[[ReportData], Iterable[Variable]] = lambda report: ()  # variables for `iamc.csv`
 
 
 @dataclass(frozen=True)
 class Headline:
+    """A key figure on the report's first page and in the workbook's summary."""
+
     title: str
     value: float
     unit: str
-    remark: str = ""
+    remark: str = ""  # a qualifier, such as "a year"
     scaled: bool = False  # whether it may be shown in thousands or millions
 
     @property
     def shown(self) -> tuple[str, str]:
+        """The formatted value and its unit."""
         if self.unit == "%":
             return f"{self.value:.1f}", self.unit
         if self.scaled:
@@ -63,4 +72,5 @@ class Headline:
 
 
 def of_features() -> list[Section]:
+    """Return the sections of all features, in the order of `features()`."""
     return [section for feature in features() for section in feature.sections]

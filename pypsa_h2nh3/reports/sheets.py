@@ -1,4 +1,4 @@
-"""Write tables as a workbook or a CSV file, so that text stays text."""
+"""Write tables as a workbook or a CSV file, without letting a spreadsheet read text as a formula."""
 
 from __future__ import annotations
 
@@ -42,7 +42,7 @@ def write_table(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """A spreadsheet would run text that starts like a formula, so that gets an apostrophe before it."""
+    """Write a CSV file, with an apostrophe before any text that a spreadsheet would run as a formula."""
 
     def guarded(value: Any) -> Any:
         risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
@@ -53,10 +53,12 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 
 
 def write_workbook(sheets: Mapping[str, pd.DataFrame], path: Path) -> None:
-    """A sheet for each flat table."""
+    """Write each table to a sheet of its own, without its index."""
     book = Workbook(write_only=True)
     for title, table in sheets.items():
-        title = _NOT_IN_TITLE.sub(" ", title.replace("/", " per "))[:29]  # two more tell twins apart
+        title = _NOT_IN_TITLE.sub(" ", title.replace("/", " per "))[
+            :29
+        ]  # Excel allows 31; duplicates get a suffix
         page, rows = book.create_sheet(title), table.to_numpy(object).tolist()
         page.freeze_panes = "A2"
         for i, name in enumerate(table.columns):

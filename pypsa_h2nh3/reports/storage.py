@@ -33,7 +33,10 @@ def storage_levels(n: Network) -> pd.DataFrame:
 
 
 def _real_days(year: Calendar, scenario: int, stage: int) -> tuple[NDArray[np.intp], Floats]:
-    """Each real day's stretch, and the days of that stretch before it. A stretch need not be whole days."""
+    """Return each calendar day's stretch, and how many days of that stretch precede it.
+
+    A stretch is a run of repeats of one representative period, and may have a fractional length.
+    """
     days = year.days[scenario, stage]
     ends = np.cumsum(days)
     day = np.arange(round(ends[-1]))
@@ -42,13 +45,13 @@ def _real_days(year: Calendar, scenario: int, stage: int) -> tuple[NDArray[np.in
 
 
 def _real_steps(year: Calendar, scenario: int, stage: int) -> NDArray[np.intp]:
-    """The snapshot that stands for each step of the real year."""
+    """Return the representative snapshot of each time step of the full year."""
     runs = year.run[scenario, stage, _real_days(year, scenario, stage)[0]]
     return (runs[:, None] * year.length + np.arange(year.length)).ravel()
 
 
 class _Levels:
-    """The results of one component type."""
+    """Rebuilds the storage levels of one component type, Store or StorageUnit, over the full year."""
 
     def __init__(self, n: Network, horizon: Horizon, year: Calendar | None, component: str) -> None:
         self.component, self.year, self.assets = component, year, plan.assets(n, component)
@@ -72,7 +75,7 @@ class _Levels:
         return pd.DataFrame(level.T).groupby(self.assets.to_numpy(), sort=False).sum().T
 
     def _openings(self, year: Calendar, scenario: int, stage: int) -> Floats:
-        """`[real day, row]`: the level before each day."""
+        """Return the level at the start of each calendar day, as `[day, row]`."""
         last = (year.run[scenario, stage] + 1) * year.length - 1
         share, gain = self.decay[scenario, last], self.gain[scenario, last]
         before = [self.opening[scenario, last[0]]]

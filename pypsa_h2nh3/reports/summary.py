@@ -19,7 +19,7 @@ FORMAT = 1
 
 
 def summarise(n: Network, result: dict[str, Any]) -> dict[str, Any]:
-    """The result's fields, and the plan's figures where there is a plan."""
+    """Return the content of `summary.json`: the result's fields, and the plan's figures if it has any."""
     summary = without_figures(n, result)
     if not result["has_plan"]:
         return summary

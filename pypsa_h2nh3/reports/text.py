@@ -1,4 +1,4 @@
-"""The short table that a run prints."""
+"""Format a run's summary, and a comparison of plans, for the terminal."""
 
 from __future__ import annotations
 
@@ -53,7 +53,7 @@ def side_by_side(table: pd.DataFrame) -> str:
 
 
 def _printable(text: str) -> str:
-    """A name from a user's file must not carry terminal codes."""
+    """Replace control characters, so that a name from a user's file cannot send terminal escape codes."""
     return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
 
 
@@ -123,7 +123,7 @@ def cell(value: float | None, digits: int) -> str:
 
 
 def grid(rows: list[list[str]]) -> list[str]:
-    """Names to the left, numbers to the right, and a unit last."""
+    """Align rows of (name, *numbers, unit) in columns: names to the left, numbers to the right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [
         "  ".join(

@@ -29,11 +29,14 @@ Flags = NDArray[np.bool_]
 _IDLE = 1e-6  # of a bus's throughput: an asset below this at all its buses does nothing
 _DRAWING = 0.1  # of its mean: a taker that draws this much while a store discharges has its full share
 _STORES = ("Store", "StorageUnit")
-_TINY = 1e-12  # a weight that counts only where there is no other
+_TINY = 1e-12  # a fallback weight, so that a state without flows still passes its cost on
 
 
 class Tracing:
-    """`assets` indexes every result. It ends with the costs that belong to no asset."""
+    """The Markov chain that allocates each asset's cost to the demands.
+
+    Results have a row for each of `assets`, which ends with the `unplaced` costs that belong to no asset.
+    """
 
     def __init__(self, n: Network, unplaced: Iterable[Key] = ()) -> None:
         self.buses = tables.static(n, "Bus").index
@@ -64,7 +67,7 @@ class Tracing:
         ]
 
     def _chain(self, flows: pd.DataFrame, demand: Flags, placed: int) -> tuple[pd.DataFrame, int]:
-        """The transitions and the count of states: assets, each bus's overhead, dead ends, and each cost.
+        """Return the transitions and the number of states: assets, bus overheads, dead ends and costs.
 
         What reaches no demand, such as a sale, a vent or an idle plant, is a dead end. Its net cost returns
         to the buses that it draws on, as their overhead, and to the plants whose by-products it takes.
@@ -108,7 +111,7 @@ class Tracing:
         return edges, first_cost + len(self.assets)
 
     def borne_by(self, takers: Iterable[pd.DataFrame]) -> Floats:
-        """`[asset, selection]`: the share of each asset's cost in what each selection of `ports` takes."""
+        """Return `[asset, selection]`: the share of each asset's cost that each subset of `ports` bears."""
         edges = self._edges
         own = pd.MultiIndex.from_frame(edges[["target", "bus"]])
         chosen = [own.isin(pd.MultiIndex.from_frame(ports[["state", "bus"]])) for ports in takers]
@@ -117,7 +120,10 @@ class Tracing:
         )
 
     def first_reaching(self, of_bus: NDArray[np.intp], of_asset: Mapping[Key, int], count: int) -> Floats:
-        """`[asset, label]`: where each asset's cost first meets a labelled bus or asset. -1 is no label."""
+        """Return `[asset, label]`: each cost's shares by the first labelled bus or asset they reach.
+
+        Labels run from 0 to `count - 1`, and -1 marks a bus without one.
+        """
         edges = self._edges
         own = np.full(self._size, -1)
         own[: len(self._asset)] = [of_asset.get(key, -1) for key in self.assets[self._asset]]
@@ -181,7 +187,7 @@ def _flows(
 
 
 def _shared(given: Floats, taken: Floats, weight: Floats, stored: Flags) -> Floats:
-    """`[giver, taker]`: the energy that passes at one bus. `given` and `taken` are `[state, snapshot]`."""
+    """Return one bus's `[giver, taker]` energy, from `given` and `taken` as `[state, snapshot]`."""
     output, intake = given @ weight, taken @ weight
     timed = np.flatnonzero(stored & (output > 0))
     meanwhile = (given[timed] * weight / output[timed, None]) @ taken.T  # each taker's mean draw

@@ -1,4 +1,4 @@
-"""Numbers and statuses in a reader's words, shared by the printed text, the page and the comparison."""
+"""Format numbers, units and solve statuses for the terminal, the HTML page and comparisons."""
 
 from __future__ import annotations
 
@@ -46,7 +46,7 @@ def levelised(
 
 
 def scale(largest: float, unit: str) -> tuple[float, str]:
-    """The divisor and unit in which a figure reads best: 12,000 MW is 12 GW, and 3e9 EUR is 3 billion EUR."""
+    """Choose a readable divisor and unit: 12,000 MW becomes 12 GW, and 3e9 EUR becomes 3 billion EUR."""
     names = _PREFIXED.get(unit) or tuple(word + unit for word in ("", "thousand ", "million ", "billion "))
     digits = math.log10(abs(largest)) if largest and math.isfinite(largest) else 0
     power = min(max(int(digits), 0) // 3, len(names) - 1) if digits >= 4 or unit in _PREFIXED else 0
@@ -54,7 +54,7 @@ def scale(largest: float, unit: str) -> tuple[float, str]:
 
 
 def number(value: float | None, beside: float | None = None) -> str:
-    """Four significant digits of the value, or of the largest value `beside` it. Never an exponent."""
+    """Format with the decimals that give `beside`, or else the value, four significant digits."""
     if value is None or math.isnan(value):
         return "–"
     if math.isinf(value):
@@ -64,14 +64,14 @@ def number(value: float | None, beside: float | None = None) -> str:
     return f"{value:,.{decimals}f}" if round(value, decimals) else "0"
 
 
-def amount(value: float, unit: str, beside: float | None = None) -> tuple[str, str]:
-    """A figure and its unit, scaled to be read."""
-    divisor, unit = scale(beside or value, unit)
-    return number(value / divisor, beside and beside / divisor), unit
+def amount(value: float, unit: str) -> tuple[str, str]:
+    """Format a value in a readable multiple of its unit, and return both."""
+    divisor, unit = scale(value, unit)
+    return number(value / divisor), unit
 
 
 def as_text(table: pd.DataFrame, *, by_row: bool) -> list[list[str]]:
-    """A table's cells. `by_row` gives a row's numbers the same decimals, for a row that has one unit."""
+    """Format a table's cells. With `by_row`, all numbers in a row get the same decimals."""
 
     def real(value: Any) -> bool:
         return isinstance(value, float | np.floating)
@@ -90,7 +90,7 @@ def percent(share: float) -> str:
 
 
 def verdict(result: Mapping[str, Any]) -> tuple[str, str]:
-    """What is proved about a plan, as a title and a sentence. `result` is empty for another tool's plan."""
+    """Describe a plan's optimality as a title and a sentence. `result` is {} for another tool's plan."""
     if not result.get("status"):
         return (
             "Status not recorded",
@@ -100,7 +100,7 @@ def verdict(result: Mapping[str, Any]) -> tuple[str, str]:
     if gap is None:
         proof = "No bound is known, so a much cheaper plan may exist."
     else:
-        # A claim of proof is rounded up, never down.
+        # Round the gap up, so that the claim is never stronger than the proof.
         step = 10.0 ** (math.floor(math.log10(max(100 * gap, 1e-4))) - 1)
         share = math.ceil(max(100 * gap, 1e-4) / step - 1e-9) * step
         proof = f"No plan in this model is more than {share:,.6f}".rstrip("0").rstrip(".") + " % cheaper."

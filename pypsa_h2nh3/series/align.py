@@ -1,4 +1,4 @@
-"""Put a profile on a network's snapshots, which may have another year, step or clock."""
+"""Align a profile with a network's snapshots, which may have another year, time step or time zone."""
 
 from __future__ import annotations
 
@@ -30,9 +30,9 @@ def align_profile(profile: Profile, n: Any, *, timezone: Any = None, to_timezone
     Parameters
     ----------
     timezone
-        The profile's clock, where neither its index nor `read_profile` states it.
+        The profile's time zone, where neither its index nor `read_profile` states it.
     to_timezone
-        The snapshots' clock, taken without summer time. If it is not given, no time is moved.
+        The snapshots' time zone, taken without daylight saving. If it is not given, no time is moved.
     """
     if not isinstance(profile, pd.Series | pd.DataFrame):
         raise InputError(f"profile: must be a pandas Series or DataFrame, not {type(profile).__name__}.")
@@ -60,7 +60,7 @@ def align_profile(profile: Profile, n: Any, *, timezone: Any = None, to_timezone
 
 
 def tell_of_other_years(profile: pd.Series, n: Any, place: str) -> None:
-    """Warn where a series of several years meets scenarios or periods that all take the same one of them."""
+    """Warn if years of a long series go unused, as all scenarios or periods share the same dates."""
     if not (getattr(n, "has_scenarios", False) or getattr(n, "has_periods", False)):
         return
     times, own = n.snapshots.get_level_values(-1), profile.index
@@ -170,7 +170,7 @@ def _seconds(index: pd.DatetimeIndex) -> Floats:
 
 
 def _lengths(starts: Floats, hours: Floats | None, step: int) -> Floats:
-    """How long each snapshot lasts: its weighting where that fits the times, else the usual distance."""
+    """Return each snapshot's seconds: its weighting if that matches the times, or else the median spacing."""
     distances = np.diff(starts)
     if not len(distances):
         return np.array([float(step)])
@@ -180,7 +180,7 @@ def _lengths(starts: Floats, hours: Floats | None, step: int) -> Floats:
 
 
 def _one_year(profile: pd.Series, step: int, place: str) -> pd.Series:
-    """A few steps beyond a year, such as the next midnight, are left out."""
+    """Return the profile's first year. Up to a day more is dropped, and anything longer is an error."""
     first = profile[profile.index < profile.index[0] + pd.DateOffset(years=1)]
     if (len(profile) - len(first)) * step > 86_400:
         raise InputError(

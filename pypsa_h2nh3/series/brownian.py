@@ -117,9 +117,9 @@ def _correlation(given: Any, count: int) -> Floats:
 
 
 def _step(log_covariance: Floats, branches: int) -> tuple[Floats, Floats]:
-    """The probabilities, and `[branch, process]` ratios, that stand for a lognormal step of mean 1.
+    """Discretise a lognormal step of mean 1 as probabilities and `[branch, process]` ratios.
 
-    Any points are moved and stretched to have its mean and covariance, so only the skewness is fitted.
+    An affine map matches the mean and covariance exactly, so least squares only has to fit the skewness.
     """
     covariance = np.expm1(log_covariance)
     variance = covariance.diagonal()

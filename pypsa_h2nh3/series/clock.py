@@ -20,7 +20,7 @@ _CLOSING = re.compile(r"(?<![a-z])(end(ing|e|time)?|hourending|bis|settlementdat
 
 
 def on_the_clock(times: Times, name: str, place: str, reading: Reading) -> pd.DatetimeIndex:
-    """The start of each step, still in the file's order and on the file's clock.
+    """Return the start time of each step, in the file's own row order and time zone.
 
     `name` is the heading of the column that gives the time of day.
     """
@@ -53,7 +53,7 @@ def on_the_clock(times: Times, name: str, place: str, reading: Reading) -> pd.Da
 
 
 def check_order(index: pd.DatetimeIndex, place: str) -> None:
-    """A spreadsheet of another locale swaps day and month wherever it can. Sorting would hide that."""
+    """Warn of unsorted rows, or raise if a spreadsheet seems to have swapped days and months."""
     if index.is_monotonic_increasing or index.has_duplicates:  # those are refused later, by their line
         return
     swapped = np.where(index.day <= 12, index.day * 100 + index.month, index.month * 100 + index.day)
@@ -67,7 +67,7 @@ def check_order(index: pd.DatetimeIndex, place: str) -> None:
 
 
 def _typical_year(days: NDArray[np.datetime64], place: str) -> NDArray[np.datetime64]:
-    """A typical year takes each month from a year of its own, so sorting would scramble it."""
+    """Date a typical meteorological year, whose months come from different years, in a single year."""
     index = pd.DatetimeIndex(days)
     months = index.year * 12 + index.month
     changes = np.flatnonzero(np.diff(months))

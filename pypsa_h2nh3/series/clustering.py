@@ -1,4 +1,4 @@
-"""Group days that are alike. A day is a row of numbers."""
+"""Cluster days by k-medoids or k-means. Each day is a row of features."""
 
 from __future__ import annotations
 
@@ -16,12 +16,12 @@ Integers = NDArray[np.intp]
 
 METHODS = ("k-medoids", "k-means")
 _STARTS = 3
-_ROUNDS = 5  # of giving out days to groups of fixed sizes
+_ROUNDS = 5  # iterations of assigning days to groups of fixed sizes
 
 
 @dataclass(frozen=True)
 class Clustering:
-    """How to group the days of one year. `season` numbers each day's from 0, and `count` is for each."""
+    """Clusters one year's days into `count` groups per season. `season` holds each day's, from 0."""
 
     method: str
     count: int
@@ -29,7 +29,7 @@ class Clustering:
     seed: int
 
     def groups(self, days: Floats, extremes: Integers) -> Integers:
-        """Each day's group: season by season, the largest first, and then each extreme day alone."""
+        """Return each day's group, numbered by season and falling size, and then one per extreme day."""
         group = np.full(len(days), -1)
         group[extremes] = self.count * (self.season.max() + 1) + np.arange(len(extremes))
         for season in range(self.season.max() + 1):
@@ -40,7 +40,7 @@ class Clustering:
         return group
 
     def groups_of_sizes(self, days: Floats, extremes: Integers, sizes: Integers) -> Integers:
-        """Groups that have these sizes, since PyPSA's scenarios share their snapshot weightings."""
+        """Cluster into groups of given sizes, since PyPSA's scenarios share their snapshot weightings."""
         group, ordinary = self.groups(days, extremes), np.setdiff1d(np.arange(len(days)), extremes)
         if np.array_equal(np.bincount(group), sizes):
             return group
@@ -68,7 +68,7 @@ class Clustering:
 
 
 def _swapped(distance: Floats, chosen: Integers) -> Integers:
-    """Swap medoids for other days until no swap brings the days nearer to them."""
+    """Improve the `chosen` medoids by swaps (as in PAM) until none lowers the total distance."""
     least, improved = distance[chosen].min(axis=0).sum(), True
     while improved:
         improved = False

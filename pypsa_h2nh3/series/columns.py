@@ -1,4 +1,4 @@
-"""Which column holds a profile, by its name or by what the file's publisher is known to write."""
+"""Identify a profile's column by its name, or by the known format of the file's publisher."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ def _bare(name: str) -> str:
 
 
 def published(names: dict[int, str], preamble: str) -> tuple[int, str, float | None] | None:
-    """For Renewables.ninja and PVGIS: the column of output, whose it is, and the capacity in its unit."""
+    """Recognise a Renewables.ninja or PVGIS file, and return its output column, technology and capacity."""
     by_name = {key(name): column for column, name in names.items()}
     if "renewables.ninja" in preamble.lower() and "electricity" in by_name:
         title = re.search(r"renewables\.ninja (wind|solar)", preamble.lower())
@@ -44,7 +44,7 @@ def published(names: dict[int, str], preamble: str) -> tuple[int, str, float | N
 
 
 def candidates(wanted: str, names: dict[int, str], preamble: str, share: bool) -> list[int]:
-    """The columns that may be meant: by the whole name, else without its unit, else by a word in it."""
+    """Find the columns that match `wanted`: exactly, else without units, by publisher, or by a keyword."""
     role = _ROLES.get(key(wanted), rf"(?<![a-z0-9]){re.escape(key(wanted))}(?![a-z0-9])")
     known = published(names, preamble)
     tests = (
@@ -68,7 +68,7 @@ def is_solar(name: str) -> bool:
 
 
 def energy_unit(heading: str) -> str | None:
-    """The unit of a column of energy in each step. A price per MWh is none, nor is a store's level."""
+    """Return the unit, such as kWh, if a heading means energy per step and not a price or a level."""
     unit = _ENERGY.search(key(heading))
     if unit is None or _NO_FLOW.search(key(heading)) or re.search(_ROLES["price"], key(heading)):
         return None

@@ -1,4 +1,4 @@
-"""Fit the weather process to measured series: first each step's distribution, then the bands."""
+"""Fit the weather process to measured series: first the marginal distributions, then the correlations."""
 
 from __future__ import annotations
 
@@ -25,13 +25,13 @@ _TERMS = 12  # of the Hermite series
 
 @dataclass(frozen=True)
 class Distributions:
-    """What each series was near each date, at each time of day."""
+    """The empirical distribution of each series at each time of day, from a window around each date."""
 
     measured: Array  # [series, day, step of the day]
     date: NDArray[np.intp]  # each measured day's place in the year
 
     def quantiles(self, series: int) -> Array:
-        """`[step of the year, rank]`: equally likely values, in order."""
+        """Return equally likely values in rising order, as `[step of the year, rank]`."""
         values = self.measured[series]
         daily_shape = np.abs(values).mean(axis=0)
         has_nights = daily_shape.min() <= 0.2 * daily_shape.max()
@@ -46,7 +46,7 @@ class Distributions:
 
 
 def at_score(quantiles: Array, score: Array) -> Array:
-    """The value that is as unusual as a normal score. `score` is `[…, step of the year]`."""
+    """Map standard normal scores `[…, step of the year]` to the values at the same quantiles."""
     count, step = quantiles.shape[1], np.arange(len(quantiles))
     rank = np.clip(ndtr(score) * count - 0.5, 0, count - 1)
     below = np.minimum(rank.astype(int), count - 2)
@@ -55,7 +55,7 @@ def at_score(quantiles: Array, score: Array) -> Array:
 
 
 def fit_bands(distributions: Distributions) -> list[Band]:
-    """Bands whose output has the measured covariances between all series, at lags of up to 5 days.
+    """Fit the bands so that the output has the measured cross-covariances at lags of up to 5 days.
 
     Scores of correlation r give values of covariance Σ a_m · b_m · r^m, where a and b are the Hermite
     coefficients of the two distributions. That holds with nights and calms, whose zeros have no score.
@@ -96,7 +96,7 @@ def fit_bands(distributions: Distributions) -> list[Band]:
 
 
 def _covariances(distributions: Distributions, lags: NDArray[np.intp]) -> tuple[Array, Array]:
-    """`[lag, series, series]`: the correlation not due to the calendar, and the factor of each power."""
+    """Return the deseasonalised `[lag, series, series]` correlations and their Hermite coefficients."""
     count, _, steps_a_day = distributions.measured.shape
     score = np.linspace(-6, 6, 1201)
     density = np.exp(-(score**2) / 2) / np.exp(-(score**2) / 2).sum()

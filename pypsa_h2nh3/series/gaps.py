@@ -20,7 +20,7 @@ _MOST_FILLED = 0.02  # of the values, unless the user sets `max_gap`
 def even_times(
     index: pd.DatetimeIndex, place: Callable[[int], str], finest: bool
 ) -> tuple[pd.DatetimeIndex, pd.Timedelta]:
-    """Every step from the first of the sorted times to the last. 29 February may be left out."""
+    """Return the regular index that spans the sorted times, and its step. 29 February may be absent."""
     if (repeated := index.duplicated()).any():
         row = int(repeated.argmax())
         advice = (
@@ -57,7 +57,7 @@ def filled(
     place: str,
     what: Callable[[int], str],
 ) -> pd.Series:
-    """Linear across each gap. `what` says where a position is in the file, and what is wrong there."""
+    """Interpolate gaps linearly, or raise if too long. `what(position)` describes a gap for the error."""
     missing = profile.isna().to_numpy()
     if not missing.any():
         return profile
@@ -85,7 +85,7 @@ def runs(marked: NDArray[np.bool_]) -> tuple[NDArray[np.intp], NDArray[np.intp]]
 
 
 def resampled(profile: pd.Series, step: pd.Timedelta, wanted: pd.Timedelta, place: str) -> pd.Series:
-    """Longer steps take the mean, and shorter ones repeat the value, so that energy is kept."""
+    """Resample to the step `wanted` by averaging or repeating values, which conserves energy."""
     if wanted == step:
         return profile
     if max(step, wanted) % min(step, wanted) or len(profile) * (step / wanted) > MOST_ROWS:

@@ -19,7 +19,7 @@ _LEAST_DAYS = 360
 
 
 def synthetic_years(measured: pd.DataFrame | pd.Series, *, years: int = 1, seed: int = 0) -> pd.DataFrame:
-    """Generate years that have the statistics of measured wind and solar series, and other weather.
+    """Generate new weather years that have the statistics of measured wind and solar series.
 
     They keep each series' distribution, daily and seasonal shape, persistence and length of lulls, and the
     correlation between the series. The result has the same columns and units. Its rows are the year, from 0,
@@ -43,7 +43,7 @@ def synthetic_years(measured: pd.DataFrame | pd.Series, *, years: int = 1, seed:
 
 
 def as_years(values: Sequence[Array], columns: Any) -> pd.DataFrame:
-    """A table from each column's `[year, step]`."""
+    """Build a table indexed by (year, step) from one `[year, step]` array for each column."""
     index = pd.MultiIndex.from_product(map(range, values[0].shape), names=["year", "step"])
     return pd.DataFrame(np.column_stack([own.ravel() for own in values]), index=index, columns=columns)
 

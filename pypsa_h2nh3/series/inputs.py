@@ -49,7 +49,7 @@ class Inputs:
         )
 
     def check(self, year: Floats) -> None:
-        """A value at a few snapshots only, such as a level on one date, has no typical day."""
+        """Reject a series that is finite at only some snapshots, such as a level set on one date."""
         finite = np.isfinite(year)
         if (partly := finite.any(axis=0) & ~finite.all(axis=0)).any():
             component, attr, name = self.columns[partly.argmax()]
@@ -61,7 +61,7 @@ class Inputs:
         return kinds + (kinds > 1)
 
     def extremes(self, days: Floats) -> Integers:
-        """The days of the peak load, of each carrier's least output, and of the worst of all at once."""
+        """Return the days of peak load, of each carrier's least output, and of the worst combination."""
         days = np.nan_to_num(days)
         load = days[..., self.is_load].sum(axis=2)
         carriers = sorted(set(self.resource) - {None})
@@ -85,7 +85,7 @@ class Inputs:
 
 
 def features(days: Floats) -> Floats:
-    """`[day, step, column]` as a row for each day. Each series spans 0 to 1, and copies of one count once."""
+    """Flatten `[day, step, column]` to a row per day, with series scaled to 0–1 and duplicates dropped."""
     days = np.nan_to_num(days, posinf=0.0, neginf=0.0)
     low, span = days.min(axis=(0, 1)), np.ptp(days, axis=(0, 1))
     scaled = ((days - low)[..., span > 0] / span[span > 0]).round(9)

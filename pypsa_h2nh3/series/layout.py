@@ -49,7 +49,7 @@ def _cell(row: Sequence[str], column: int) -> str:
 
 
 def find_layout(sheet: Sheet) -> Layout:
-    """The rows that look like most rows are the data, and the header is above them."""
+    """Locate the data, which are the rows of the commonest pattern, and the header above them."""
     records = sheet.records
     stamped, numeric = _usual_columns(sheet)
     opening = (i for i, (_, row) in enumerate(records) if _opens(row, stamped, numeric))
@@ -155,7 +155,7 @@ def _are_units(lower: list[str], upper: list[str], stamped: list[int], numeric: 
 def _body(
     place: str, records: list[Record], keys: list[int], numeric: list[int], stamped: bool
 ) -> list[Record]:
-    """Without notes, repeated headers and closing totals. A faulty row stays in, so that it is named."""
+    """Drop notes, repeated headers and closing totals. Faulty rows stay, so that an error can name them."""
 
     def keyed(row: list[str]) -> bool:
         cells = [_cell(row, i) for i in keys]

@@ -1,4 +1,4 @@
-"""Say how each file was read: in the result's `attrs`, to whoever records, and as a warning if need be."""
+"""Notes on how each file was read. `recording` collects them, and some are also issued as warnings."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ _records: ContextVar[tuple[list[str], ...]] = ContextVar("notes", default=())
 
 @contextlib.contextmanager
 def recording() -> Iterator[list[str]]:
-    """A list that collects each note made inside the block, once."""
+    """Yield a list that collects the distinct notes made inside the block."""
     notes: list[str] = []
     token = _records.set((*_records.get(), notes))
     try:
@@ -24,7 +24,7 @@ def recording() -> Iterator[list[str]]:
 
 
 def note(place: str, text: str, *, warn: bool = False) -> None:
-    """Warn where the values or their times are no longer simply those of the file."""
+    """Record a note. Pass `warn` if the values or their times now differ from those in the file."""
     line, records = f"{place}: {text}", _records.get()
     if warn and not (records and line in records[0]):
         warnings.warn(line, ModelWarning, stacklevel=3)

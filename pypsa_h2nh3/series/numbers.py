@@ -1,4 +1,4 @@
-"""Numbers as people write them. A mark that may be decimal or mark thousands is never guessed."""
+"""Parse numbers with a decimal point or comma. An ambiguous one, such as 1,234, raises an error."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ BLANKS = frozenset(["", "nan"])
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
-    """Narrower than float(), which also takes "nan", "inf" and "1_000"."""
+    """Compile a pattern for numbers, stricter than float(), which accepts "nan", "inf" and "1_000"."""
     whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{thousands} '’]\d{{3}})+)"
     return re.compile(rf"[+-]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 
@@ -33,7 +33,7 @@ def quote(cell: str) -> str:
 
 
 def _split(cell: str) -> tuple[str, str]:
-    """The digits and the unit."""
+    """Split a cell into its number and its unit. Parentheses mean a negative number."""
     text = plain(cell)
     if text[-1:].isdigit():
         return text, ""
@@ -53,7 +53,7 @@ def is_missing(cell: str) -> bool:
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
-    """The mark of most of the cells that can be read in only one way."""
+    """Return the decimal mark that most of the unambiguous cells use, or `None` on a tie."""
     votes = 0
     for count, cell in enumerate(cells):
         if abs(votes) > 50 or count > _SAMPLE:
@@ -93,7 +93,7 @@ def parse_numbers(
 
 
 def _only_mark(text: str, separator: str, place: str) -> str:
-    """Where no other number shows the mark. Those who separate by commas write decimal points."""
+    """Infer the decimal mark from one cell, or raise. In a comma-separated file, a point is decimal."""
     point, comma = (pattern.fullmatch(text) for pattern in _NUMBER.values())
     if point and comma and ("," in text or ("." in text and separator != ",")):
         raise InputError(

@@ -1,4 +1,4 @@
-"""The options that settle what a file leaves open, and the files and options of several profiles."""
+"""The options for reading profile files (`Reading`), and which files to read (`Source`)."""
 
 from __future__ import annotations
 
@@ -45,7 +45,7 @@ class Reading:
     divide_by: float | str | None = None
 
     def given(self, options: Mapping[str, Any]) -> Reading:
-        """These options over the present ones, checked."""
+        """Return a copy with these options validated and applied."""
         return replace(self, **{k: parse_option(k, v) for k, v in options.items() if v is not None})
 
 
@@ -76,7 +76,7 @@ def _zone(value: Any) -> tzinfo | None:
 
 
 def _length(value: Any) -> pd.Timedelta | None:
-    """A bare number counts hours."""
+    """Parse a duration. A bare number is in hours."""
     bare = isinstance(value, Real) or re.fullmatch(r"[\d.]+", str(value))
     length = pd.Timedelta(hours=float(value)) if bare else pd.Timedelta(value)
     return length.round("s") if length >= pd.Timedelta(0) else None
@@ -151,7 +151,7 @@ class Source:
         return cls(tuple(map(_path, paths)), reading, named)
 
     def check_names(self) -> None:
-        """A profile that nobody looked for is a misspelling."""
+        """Raise for a named profile that was never requested, which is probably a misspelling."""
         for name in self.named.keys() - self.asked:
             raise InputError(
                 f"{name}: is not one of the profiles that are read. {hint(name, sorted(self.asked))}"
@@ -159,7 +159,7 @@ class Source:
 
     @property
     def is_one_file(self) -> bool:
-        """Whether its path says it all."""
+        """Whether this is a single file without options, so that its path can stand for it."""
         return len(self.files) == 1 and not self.named and self.reading == Reading()
 
     @property
@@ -175,7 +175,7 @@ def as_mapping(given: Any) -> dict[Any, Any]:
 
 
 def is_path(entry: Any) -> bool:
-    """The value of a misspelt option, such as 0.5 or Europe/Berlin, has no suffix."""
+    """Whether an entry looks like a file name, unlike an option's value such as 0.5 or Europe/Berlin."""
     return isinstance(entry, os.PathLike) or (isinstance(entry, str) and Path(entry).suffix[1:2].isalpha())
 
 

@@ -22,7 +22,7 @@ class Band:
 
 
 def scores(bands: Sequence[Band], *, seed: int, steps_a_day: int, exact: bool = False) -> Iterator[Array]:
-    """Independent years without end, each `[series, step]`: the sum of the bands.
+    """Yield independent years of scores indefinitely, each `[series, step]` and the sum of the bands.
 
     A year is circular, so 31 December runs into 1 January, as a cyclic storage level assumes. With `exact`,
     each source has exactly the mean 0 and the variance 1 within the year, so no year is a good or a bad one.
@@ -41,12 +41,12 @@ def scores(bands: Sequence[Band], *, seed: int, steps_a_day: int, exact: bool = 
 
 
 def autocorrelation(memories: Sequence[float], steps_a_day: int) -> Array:
-    """Of one band, at a lag of 0, 1, 2 … steps."""
+    """Return one band's autocorrelation at lags of 0, 1, 2 … steps."""
     return np.fft.irfft(np.abs(_response(memories, steps_a_day)) ** 2, DAYS * steps_a_day)
 
 
 def _response(memories: Sequence[float], steps_a_day: int) -> NDArray[np.complexfloating]:
-    """The lags' frequency response, scaled so that they keep the variance."""
+    """Return the frequency response of the first-order filters in series, scaled to unit variance."""
     steps = DAYS * steps_a_day
     delay = np.exp(-2j * np.pi * np.fft.rfftfreq(steps))
     response = np.prod([1 / (1 - np.exp(-24 / steps_a_day / memory) * delay) for memory in memories], axis=0)

@@ -1,4 +1,4 @@
-"""One table of a file, from which columns are taken as evenly spaced profiles."""
+"""Extract evenly spaced profiles from the columns of one table in a file."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ from pypsa_h2nh3.series.table import key
 from pypsa_h2nh3.series.times import Times, read_times
 
 _NO_VALUE = (-999, -9999)  # as weather services write it
-_METERING = 0.01
+_METERING = 0.01  # how far a metered share may lie outside 0 to 1
 _DAYLIGHT = (8, 17)  # hours between which the middle of a day's sunshine falls on any local clock
 
 
@@ -38,7 +38,7 @@ class Profiles:
 
     @cached_property
     def names(self) -> dict[int, str]:
-        """The columns that could be profiles. One day to a row makes one, which has no name."""
+        """The name of each column that could be a profile. A table with a day per row has one, unnamed."""
         if self.times.across:
             return {self.times.across[0]: ""}
         times = {*self.times.columns, *self.layout.stamped}
@@ -50,7 +50,7 @@ class Profiles:
         return [column for column in self.names if any(is_number(row[column]) for row in sample)]
 
     def take(self, column: int, name: str, share: bool) -> pd.Series:
-        """`share` asks for values from 0 to 1."""
+        """Read a column as an evenly spaced series. With `share`, its values must be from 0 to 1."""
         table, reading = self.table, self.reading
         place = self.place if self.times.across else f"{self.place}, column {quote(table.header[column])}"
         note(self.place, f"{table.sheet.how}; {len(table.rows)} rows from line {table.lines[0]}")
@@ -90,14 +90,14 @@ class Profiles:
 
     @cached_property
     def _blank(self) -> NDArray[np.bool_]:
-        """For each time, whether no column has a value."""
+        """A mask of the times at which no column has a value."""
         if self.times.across:
             return np.array([is_missing(row[i]) for row in self.table.rows for i in self.times.across])
         return np.array([all(is_missing(row[i]) for i in self.numeric) for row in self.table.rows])
 
     @cached_property
     def _clock(self) -> tuple[pd.DatetimeIndex, pd.Timedelta | None]:
-        """Each value's time on one offset from UTC, and that offset if it is known."""
+        """Each value's time without daylight saving, and the UTC offset if it is known."""
         times, reading = self.times, self.reading
         headings = [self.table.header[column] for column in times.columns]
         index = on_the_clock(times, key("".join(headings[-1:])), self.place, reading)
@@ -126,7 +126,7 @@ class Profiles:
         return index[::turn], offset
 
     def _cell(self, position: int, column: int | None) -> tuple[str, str]:
-        """The place and text of a value, or of its time."""
+        """Return the location and text of a value's cell, or of its time's cell if `column` is `None`."""
         row, within = divmod(int(position), len(self.times.across) or 1)
         if column is None:
             column = self.times.columns[-1] if self.times.columns else 0
@@ -137,7 +137,7 @@ class Profiles:
     def _trimmed(
         self, order: NDArray[np.intp], values: NDArray[np.float64], column: int, place: str
     ) -> NDArray[np.intp]:
-        """Without the times that a download lists before its data begin or after they end."""
+        """Drop long runs of times without values at the start and the end, as downloads often have."""
         present = np.flatnonzero(~np.isnan(values[order]))
         if not len(present):
             raise InputError(f"{place}: has no numbers")
@@ -163,8 +163,8 @@ class Profiles:
             shown = "NaN" if key(cell) == "nan" else quote(cell)
             return f"{where}: the value is {shown}" if cell else f"{where}: the cell is empty"
 
-        # A publisher leaves out or marks what it lacks. NaN or an empty cell is more often a slip, except
-        # in a table of intervals, which is how ENTSO-E writes.
+        # Absent rows and marks like n/a are a publisher's gaps, and are filled. NaN or an empty cell is
+        # more often a mistake, and raises, except in a table of intervals such as ENTSO-E's.
         is_download = self.times.intervals and self.layout.stamped and not self.times.across
         if self.reading.max_gap is None and not is_download:
             missing = np.flatnonzero(profile.isna() & (at >= 0))
@@ -177,7 +177,7 @@ class Profiles:
         return f"{self.table.header[column]} [{''.join(self.layout.units[column : column + 1])}]"
 
     def _as_power(self, profile: pd.Series, heading: str, step: pd.Timedelta, place: str) -> pd.Series:
-        """Energy in each step is not kept by a mean over steps, nor is it the power that a network needs."""
+        """Warn if the values are energy per step, or convert them to power if they are to be resampled."""
         unit, hours, divisor = energy_unit(heading), step / HOUR, self.reading.divide_by
         if unit is None or hours == 1 or divisor == "peak" or np.isclose(divisor or 0, hours):
             return profile
@@ -228,7 +228,7 @@ class Profiles:
 
 
 def _as_share(profile: pd.Series, place: str) -> pd.Series:
-    """Meters show a plant's own use at night, and a little more than its rating."""
+    """Clip values just outside 0 to 1, such as a plant's own use at night. Raise for larger excesses."""
     excess = (profile - profile.clip(0, 1)).abs()
     if excess.max() > _METERING:
         at = excess.idxmax()
@@ -244,7 +244,7 @@ def _as_share(profile: pd.Series, place: str) -> pd.Series:
 
 
 def _check_daylight(profile: pd.Series, step: pd.Timedelta, place: str) -> None:
-    """Sunshine at night means that the clock is not the site's."""
+    """Warn if solar output peaks at night, which means that the time zone is not the site's."""
     if step > 4 * HOUR or len(profile) * step < 24 * HOUR:
         return
     hours = (profile.index - profile.index.normalize() + step / 2) / HOUR

@@ -1,4 +1,4 @@
-"""The one reader of profiles. It says how it read each file, and refuses what it would have to guess."""
+"""Read profiles from CSV and xlsx files, noting how each was read and raising on anything ambiguous."""
 
 from __future__ import annotations
 
@@ -20,8 +20,6 @@ from pypsa_h2nh3.series.profile import Profiles
 from pypsa_h2nh3.series.steps import step_hours
 from pypsa_h2nh3.series.table import key, listing, only_sheet, tables_in
 
-__all__ = ["read_profile", "read_profiles", "step_hours"]
-
 File = str | os.PathLike[str]
 Files = File | Sequence[File] | Mapping[str, Any] | Source
 Choice = tuple[Profiles, int]
@@ -30,9 +28,9 @@ Choice = tuple[Profiles, int]
 def read_profile(path: Files, column: str | None = None, *, share: bool = False, **options: Any) -> pd.Series:
     """One column of a CSV or xlsx file as floats, indexed by the evenly spaced starts of its steps.
 
-    A file's only profile needs no name. Times are naive, on the file's clock without summer time.
+    A file's only profile needs no name. Times are naive, in the file's time zone without daylight saving.
     With `share` the values must be from 0 to 1, and a stated capacity or percent sign is applied.
-    `attrs["notes"]` says how the file was read, and `attrs["timezone"]` names its clock if it is known.
+    `attrs["notes"]` says how the file was read, and `attrs["timezone"]` names its time zone if it is known.
 
     What a file leaves open raises an `InputError` that names the option to settle it: `sheet`, `encoding`,
     `separator`, `decimal`, `time_column`, `date_order`, `stamps`, `start`, `step`, `timezone`, `max_gap` or
@@ -90,7 +88,7 @@ def read_profiles(
 
 
 def read_each(path: Files, most: int) -> list[str]:
-    """Read the first columns of numbers in a file for the sake of their notes, and return the faults."""
+    """Read up to `most` numeric columns of a file only to record their notes, and return the errors."""
     source, faults = Source.of(path), []
     source.check_names()
     if source.reading.column:
@@ -108,7 +106,7 @@ def read_each(path: Files, most: int) -> list[str]:
 
 
 class _Files:
-    """Each file is opened once for each way of reading it."""
+    """A cache of parsed files, by path and reading options."""
 
     def __init__(self) -> None:
         self._tables: dict[tuple[str, Reading], list[Profiles]] = {}
@@ -122,7 +120,7 @@ class _Files:
 
 
 def _with_times(tables: list[Profiles]) -> list[Profiles]:
-    """A sheet of notes or parameters has numbers too, but no times."""
+    """Keep the tables that have times, dropping sheets of notes or parameters."""
     timed = []
     for profiles in tables:
         try:
@@ -175,7 +173,7 @@ def _by_name(tables: list[Profiles], name: str, share: bool, option: str = "colu
 
 
 def _only(tables: list[Profiles], name: str, option: str) -> Choice:
-    """The one profile of a file, unless the file says that it is something other than `name`."""
+    """Return a file's only profile, or raise if there are several or it is labelled as other than `name`."""
     only_sheet([own.table for own in tables])
     (own,) = tables
     if known := columns.published(own.names, own.layout.preamble):
@@ -199,7 +197,7 @@ def _missing(tables: list[Profiles], name: str, option: str) -> InputError:
 
 
 def _joined(found: dict[str, pd.Series]) -> pd.DataFrame:
-    """All on the times of the one with the longest steps; among equals, of the shortest."""
+    """Align all profiles on the index of the one with the longest step, or the shortest of those."""
     if not found:
         return pd.DataFrame()
     lead = min(found.values(), key=lambda own: (-step_hours(own.index), len(own)))

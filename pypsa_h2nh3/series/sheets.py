@@ -1,4 +1,4 @@
-"""A text file or a workbook as rows of text cells that remember their line, so that errors can name it."""
+"""Read a text file or a workbook as rows of text cells, with line numbers for error messages."""
 
 from __future__ import annotations
 
@@ -51,12 +51,12 @@ class Sheet:
 
 
 def plain(cell: str) -> str:
-    """Full-width signs, and the minus and spaces of typesetting, as ASCII."""
+    """Convert full-width characters, typographic minus signs and special spaces to ASCII."""
     return cell if cell.isascii() and "\0" not in cell else cell.translate(_PLAIN).strip()
 
 
 def read_sheets(file: str, reading: Reading) -> list[Sheet]:
-    """The content decides what kind of file it is, and not its name."""
+    """Read a text file or workbook, which may be compressed. The type is detected from the content."""
     data = _bytes(file)
     try:
         with contextlib.suppress(gzip.BadGzipFile):
@@ -113,7 +113,7 @@ def _within_limit(file: str, data: bytes) -> bytes:
 
 
 def _separator(lines: list[str]) -> str:
-    """What `csv.Sniffer` finds in most pairs of lines. Given all at once, it gives up at a title."""
+    """Detect the separator by a vote of `csv.Sniffer` on pairs of lines, as a title line defeats it."""
     if lines and (stated := re.fullmatch(r'"?sep=([,;|\t])"?\s*', lines[0], re.IGNORECASE)):
         return stated[1]
     sample = [re.sub(r'"[^"]*"', "x", line).strip(" \n") for line in lines[:: len(lines) // 100 + 1]]
@@ -131,7 +131,7 @@ def _separator(lines: list[str]) -> str:
 
 
 def _records(lines: list[str], separator: str) -> Iterator[Record]:
-    """A quotation mark that is not closed, as in a title, spoils no line but its own."""
+    """Yield (line number, cells). An unclosed quotation mark, as in a title, affects only its own line."""
     if separator == " ":
         lines, separator = [_SPACES.sub("\t", line.strip()) for line in lines], "\t"
     at = 0

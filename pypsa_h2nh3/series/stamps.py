@@ -1,4 +1,4 @@
-"""Dates and times of day. dateutil knows their spellings, but is never left to order day and month."""
+"""Parse dates and times of day with dateutil, but decide the order of day and month from the whole column."""
 
 from __future__ import annotations
 
@@ -70,7 +70,7 @@ def is_hour_range(cell: str) -> bool:
 
 @functools.lru_cache(maxsize=4096)
 def parse_stamp(cell: str) -> Stamp | None:
-    """Of an interval, its start."""
+    """Parse a cell as a date, a time of day or both, or return `None`. An interval gives its start."""
     if len(cell) > 100:
         return None
     if is_hour_range(cell):
@@ -92,7 +92,7 @@ def parse_stamp(cell: str) -> Stamp | None:
 
 
 def _stamp(day: str, clock: str) -> Stamp | None:
-    """The two are parsed apart, since a year of stamps has only a few hundred of each."""
+    """Parse the date and the time separately, so that each is cached: a year has few distinct ones."""
     written, time = _day(day) if day else (None, "ymd"), _clock(clock) if clock else (None, None)
     if written is None or time is None or not (day or clock):
         return None
@@ -181,7 +181,7 @@ def days_of(
 
 
 def _orders(written: list[tuple[tuple[int, int, int], str]]) -> list[str]:
-    """Of two short numbers, the year is the one that changes less. Nobody puts the month first with dots."""
+    """List the possible date orders. A two-digit year is the part that varies less; dots mean day first."""
     firsts, lasts = ({day[i] for day, _ in written} for i in (0, 2))
     if written and max(lasts) < 100 and len(firsts) < len(lasts):
         return ["ymd"]

@@ -1,7 +1,6 @@
 """The step length of a time index."""
 
 import calendar
-from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -19,19 +18,16 @@ def step_hours(index: pd.DatetimeIndex) -> float:
         raise InputError(f"index needs at least two times to have a step, and has {len(index)}")
     if index.hasnans:
         raise InputError(f"index, position {index.isna().argmax()}: the time is missing")
-    return even_step(index, lambda row: f"index, position {row}")
-
-
-def even_step(index: pd.DatetimeIndex, place: Callable[[int], str]) -> float:
-    """Return the step in hours, or raise an error that starts with the `place` of the row at fault."""
     gaps = (index[1:] - index[:-1]).to_numpy()
     # Order comes first, since a row out of place also looks like a gap.
     if (repeated := index.duplicated()).any():
         row = int(repeated.argmax())
-        raise InputError(f"{place(row)}: duplicate time {index[row]}")
+        raise InputError(f"index, position {row}: duplicate time {index[row]}")
     if (backwards := gaps / _HOUR < 0).any():
         row = int(backwards.argmax()) + 1
-        raise InputError(f"{place(row)}: times are not sorted: {index[row]} follows {index[row - 1]}")
+        raise InputError(
+            f"index, position {row}: times are not sorted: {index[row]} follows {index[row - 1]}"
+        )
 
     lengths, counts = np.unique(gaps, return_counts=True)
     step = lengths[counts.argmax()]
@@ -39,7 +35,7 @@ def even_step(index: pd.DatetimeIndex, place: Callable[[int], str]) -> float:
         before, after, gap = index[row - 1], index[row], gaps[row - 1]
         if not (gap == step + 24 * _HOUR and _spans_leap_day(before, after)):
             raise InputError(
-                f"{place(row)}: uneven steps: {after} is {gap / _HOUR:.10g} h after {before}, "
+                f"index, position {row}: uneven steps: {after} is {gap / _HOUR:.10g} h after {before}, "
                 f"but the usual step is {step / _HOUR:.10g} h"
             )
     return float(step / _HOUR)

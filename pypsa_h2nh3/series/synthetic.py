@@ -106,7 +106,7 @@ def _bands(kinds: Array, correlation: float) -> list[Band]:
 def _calibrated(
     kind: str, hours: float, latitude: float, sample: Array, weight: Array
 ) -> tuple[Output, float]:
-    """A site's output, and the setting at which the weighted years of scores in `sample` give `hours`."""
+    """Return a site's output function, and the setting at which `sample` averages `hours` a year."""
     if kind == "wind":
         if hours in (0, HOURS):
             return _wind, np.inf if hours else -np.inf

@@ -19,7 +19,7 @@ from pypsa_h2nh3.series.options import Reading, Source
 from pypsa_h2nh3.series.sheets import Record, Sheet, plain, read_sheets
 
 T = TypeVar("T")
-File = str | os.PathLike[str] | Mapping[str, Any]
+File = str | os.PathLike[str] | Mapping[str, Any]  # a path, or `file` with options for reading it
 
 _MOST_LISTED = 20
 _PREAMBLE = 300  # rows above a header
@@ -98,7 +98,7 @@ def listing(names: Iterable[str]) -> str:
 
 
 def tables_in(file: str, reading: Reading, find: Callable[[Sheet], T]) -> list[T]:
-    """What `find` finds in each sheet that has a table, which is at least one."""
+    """Apply `find` to each sheet and return the tables found, or raise if there is none."""
     found, faults = [], []
     for sheet in read_sheets(file, reading):
         try:
@@ -117,7 +117,7 @@ def only_sheet(tables: Sequence[Table]) -> None:
 
 
 def read_table(path: File, columns: Sequence[str] = ()) -> Table:
-    """A table that is no time series, whose header is the first row that has all of `columns`.
+    """Read a table that is not a time series. Its header is the first row that has all of `columns`.
 
     `path` may be a mapping of `file` and options.
     """
@@ -128,7 +128,7 @@ def read_table(path: File, columns: Sequence[str] = ()) -> Table:
     tables = tables_in(source.files[0], source.reading, lambda sheet: _named_table(sheet, columns))
     only_sheet(tables)
     (table,) = tables
-    if not Path(source.files[0]).is_relative_to(Path(__file__).parents[1]):  # the package's own are no news
+    if not Path(source.files[0]).is_relative_to(Path(__file__).parents[1]):  # no note for shipped files
         note(table.sheet.place, f"{table.sheet.how}; {len(table.rows)} rows below line {table.header_line}")
     return table
 
@@ -141,7 +141,7 @@ def read_records(
     numbers: Sequence[str] = (),
     keep: Callable[[dict[str, Any]], bool] = lambda _: True,
 ) -> list[tuple[str, dict[str, Any]]]:
-    """The place and the cells of each row of such a table, by the names asked for.
+    """Read a table with `read_table`, and return each row's location and its cells by column name.
 
     Of the rows to `keep`, the columns in `numbers` become floats, with NaN where one is missing.
     An `optional` column that is not there is empty.

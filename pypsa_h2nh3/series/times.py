@@ -1,4 +1,4 @@
-"""The time of each value as the file writes it: in one column or several, along a row, or not at all."""
+"""Read the time of each value: from one column or several, from the header, or by counting rows."""
 
 from __future__ import annotations
 
@@ -44,7 +44,7 @@ _ORDERS = {"dmy": "day", "mdy": "month", "ymd": "year"}
 
 @dataclass
 class Times:
-    """With one day to a row, `across` holds the columns of values, and there is a time for each cell."""
+    """The date and time of each value. If a row holds a whole day, `across` lists its value columns."""
 
     days: NDArray[np.datetime64]
     seconds: Floats
@@ -81,7 +81,7 @@ def read_times(layout: Layout, reading: Reading) -> Times:
 
 
 def _is_amount(table: Table, column: int) -> bool:
-    """20200101 is a date, and 3-4 an hour, only under such a name, or in the first column."""
+    """Whether a column like 20200101 or 3-4 holds values: it is not the first, nor named as a time."""
     cell = table.rows[0][column]
     return column > 0 and (is_number(cell) or is_hour_range(cell)) and not _is_named(table, column)
 
@@ -91,7 +91,7 @@ def _is_named(table: Table, column: int) -> bool:
 
 
 def _without_events(table: Table, stamped: list[int], chosen: int | None) -> list[int]:
-    """A sunrise, or the time of a forecast's issue, is a value of its row and not the row's time."""
+    """Drop time columns that are data and not the row's own time, such as sunrise or a forecast's issue."""
     rows = table.rows[:50]
     cells = {i: {row[i] for row in rows} for i in stamped}
     dated = [i for i in stamped if _example(table, i).day]
@@ -113,7 +113,7 @@ def _example(table: Table, column: int) -> Stamp:
 
 
 def _has_clock(table: Table, column: int) -> bool:
-    """A workbook writes a date as its midnight."""
+    """Whether a column has times of day other than midnight, which is how workbooks store plain dates."""
     return any((stamp := parse_stamp(row[column])) and stamp.seconds for row in table.rows[:50])
 
 
@@ -143,7 +143,7 @@ def _stamped(table: Table, stamped: list[int], reading: Reading) -> Times:
 
 
 def _serial_dates(table: Table, reading: Reading) -> Times | None:
-    """A column of dates that a spreadsheet saved as its numbers of days."""
+    """Read a column of dates saved as spreadsheet serial numbers, if there is one."""
     for column, name in enumerate(table.header):
         if re.fullmatch("date|day|datum|fecha|日期", key(name)) and re.fullmatch(
             r"\d{5}", table.rows[0][column]
@@ -207,10 +207,8 @@ def _from_parts(table: Table, parts: dict[str, int]) -> Times:
     month, day = (part["month"], part["day"]) if by_day else (ones, ones)
     year = part.get("year", ones * (NOMINAL_YEAR - ((month == 2) & (day == 29)).any()))
     written = list(zip(year.tolist(), month.tolist(), day.tolist(), strict=True))
-    stamps, cells = (
-        [Stamp(own, "ymd", None, None) for own in written],
-        ["-".join(map(str, w)) for w in written],
-    )
+    stamps = [Stamp(own, "ymd", None, None) for own in written]
+    cells = ["-".join(map(str, own)) for own in written]
     days, _ = days_of(stamps, cells, "ymd", lambda row: table.place(max(used.values()), row))
     return Times(days if by_day else days + part["doy"] - 1, np.zeros(len(days)), list(used.values()))
 
@@ -246,7 +244,7 @@ def _within_days(table: Table, times: Times, reading: Reading) -> Times:
 
 
 def _of_day(name: str) -> float | None:
-    """A number that puts a column such as `T0015`, `h7` or `07:00` in its place in the day."""
+    """Return a sort key for a header that names a time of day, such as `T0015`, `h7` or `07:00`."""
     if (stamp := parse_stamp(name)) and stamp.day is None:
         return stamp.seconds
     match = re.fullmatch(
@@ -256,7 +254,7 @@ def _of_day(name: str) -> float | None:
 
 
 def _numbered(table: Table, column: int, reading: Reading) -> Times | None:
-    """Times written as numbers: a spreadsheet's days, Unix time, or a count of the steps."""
+    """Read times written as numbers: spreadsheet serial days, Unix time, or a step counter."""
     if not is_number(table.rows[0][column]):
         return None
     values = _whole(table, column)
@@ -281,7 +279,7 @@ def _numbered(table: Table, column: int, reading: Reading) -> Times | None:
 
 
 def _counted(table: Table, columns: list[int], reading: Reading, step: float | None = None) -> Times:
-    """Rows without times. Only a year's worth of them shows how long a step is."""
+    """Assign times to rows that have none. The step is given, or inferred if the rows make up a year."""
     rows = len(table.rows)
     step = reading.step.total_seconds() if reading.step else step or _YEARS.get(rows)
     if step is None:

@@ -1,4 +1,4 @@
-"""Time zones. A profile's clock has one offset from UTC all year, so that its steps are even."""
+"""Time zones. Profiles are put on standard time, without daylight saving, so that their steps are even."""
 
 from __future__ import annotations
 
@@ -22,13 +22,13 @@ _NAMED = {
     "北京时间": "UTC+8",
 }
 _UTC = re.compile(r"(?<![A-Z])(?:UTC|GMT)(?: ?[+-]\d\d?(?::?\d\d)?)?(?![A-Z])")
-# One zone for each rule of summer time.
+# One zone for each set of daylight saving rules.
 _RULES = ("Europe/Berlin", "Europe/London", "Europe/Athens", "America/New_York", "Australia/Sydney")
 _HOUR = pd.Timedelta(hours=1)
 
 
 def stated_zone(name: str, cell: str, preamble: str) -> tzinfo | None:
-    """The zone in the time column's name, after its first time, or in a line above such as "time in UTC"."""
+    """Find a time zone in the time column's name, its first cell, or a line such as "time in UTC"."""
     above = re.search(
         rf"(?:\b{re.escape(name)} in|time ?zone:?|^dates.* in) +(.{{3,12}})", preamble, re.I | re.M
     )
@@ -40,7 +40,7 @@ def stated_zone(name: str, cell: str, preamble: str) -> tzinfo | None:
 
 
 def listed_zone(rows: list[list[str]]) -> tzinfo | None:
-    """The zone among the metadata above a header, where a value is beside its name or below it.
+    """Find a time zone in the metadata above the header, with its value beside or below its name.
 
     NSRDB's `Local Time Zone` is the site's, not the file's. Open-Meteo keeps one offset in any named zone.
     """
@@ -67,9 +67,9 @@ def standard_offset(zone: tzinfo, year: int) -> pd.Timedelta:
 def without_summer_time(
     index: pd.DatetimeIndex, blank: NDArray[np.bool_], zone: tzinfo | None, given: bool, place: str
 ) -> tuple[pd.DatetimeIndex, pd.Timedelta | None]:
-    """Times on one offset, and that offset if it is known. The `blank` rows of a skipped hour become NaT.
+    """Remove daylight saving, and return the times and their UTC offset if it is known.
 
-    A zone that is not `given` counts only where the rows bear it out.
+    `blank` rows in the skipped hour become NaT. A zone not `given` by the user applies only if the rows fit.
     """
     if isinstance(zone, timezone):
         return index, pd.Timedelta(zone.utcoffset(None))
@@ -102,14 +102,14 @@ def _is_uneven(index: pd.DatetimeIndex, blank: NDArray[np.bool_]) -> bool:
 
 
 def _faults(index: pd.DatetimeIndex) -> float:
-    """Repeated times, and gaps. Autumn's repeated hour may be written only once, so that gap counts less."""
+    """Count repeated times and gaps. An autumn gap counts half: the repeated hour may be listed once."""
     steps = np.diff(index.sort_values().to_numpy())
     autumn = np.isin(index.sort_values().month[1:], (10, 11))
     return float((steps == np.timedelta64(0)).sum() + ((steps > np.median(steps)) * (1 - autumn / 2)).sum())
 
 
 def shifted(profile: pd.Series, shift: pd.Timedelta, step: pd.Timedelta, place: str) -> pd.Series:
-    """On a clock that is `shift` ahead. Whole years stay whole: what leaves one end joins the other."""
+    """Shift the times by `shift`. A profile of whole years wraps around, so that it stays whole."""
     start, end = profile.index[0], profile.index[-1] + step
     if not all(time == pd.Timestamp(time.year, 1, 1) for time in (start, end)):
         return profile.set_axis(profile.index + shift)

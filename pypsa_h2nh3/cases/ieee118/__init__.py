@@ -30,7 +30,6 @@ GAP = 0.005  # the paper's
 
 
 def build(content: Mapping[str, Any], edited: Collection[str]) -> Network:
-    """`edited` names the keys that differ from the shipped file's."""
     case = sections.validate(Case, content)
     if case.nrel118 is None:
         system = ieee(case)
@@ -52,7 +51,7 @@ def unused(content: Mapping[str, Any]) -> dict[str, str]:
 
 
 def _on_tree(n: Network, case: Case) -> Network:
-    """Gas is the only running cost of those that burn it, so one factor serves them all."""
+    """Build the scenario tree. Gas is a gas plant's only running cost, so one factor scales them all."""
     volatility = {"Load.p_set": case.tree.demand_volatility, "gas": case.tree.gas_volatility}
     with fields.naming("tree"):
         nodes = brownian_tree(
@@ -96,7 +95,7 @@ def figures(n: Network) -> dict[str, float]:
 
 
 def _congested(n: Network, horizon: Horizon) -> float:
-    """The lines that are ever full while the prices at their ends differ. A flow alone may just go round."""
+    """Count the lines that are ever full with different prices at their ends, which excludes loop flows."""
     if n.c.buses.dynamic["marginal_price"].dropna(axis=1, how="all").empty:
         return np.nan
     component, count = "Line" if len(n.c.lines.static) else "Link", 0

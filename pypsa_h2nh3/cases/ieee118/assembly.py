@@ -62,15 +62,8 @@ class Assembly:
                 ("secondary up", "secondary", "up"),
                 ("secondary down", "secondary", "down"),
             ):
-                call(
-                    add_reserve,
-                    f"reserves.{key}",
-                    getattr(case.reserves, key),
-                    n,
-                    name,
-                    direction=way,
-                    buses=zone,
-                )
+                options = getattr(case.reserves, key)
+                call(add_reserve, f"reserves.{key}", options, n, name, direction=way, buses=zone)
         with fields.naming("shedding_price"):
             add_load_shedding(n, case.shedding_price)
         add_carbon_cap(
@@ -79,13 +72,13 @@ class Assembly:
         return n
 
     def _sites(self, buses: Sequence[int], each: int) -> Counter[str]:
-        """The units that may be built at each bus or region."""
+        """Count the units that may be built at each bus or region."""
         return +Counter({bus: k * each for bus, k in Counter(self.place[str(bus)] for bus in buses).items()})
 
     def _invest(
         self, key: str, options: Mapping[str, Any], component: str, name: str, unit: float, count: int
     ) -> None:
-        """Whole units, which serve from the stage after their order."""
+        """Allow investment in up to `count` whole units, with a lead time of one stage."""
         nominal = tables.NOMINAL[component]
         tables.assign(self.n, component, [name], {f"{nominal}_mod": unit})
         most = float(tables.static(self.n, component).at[name, nominal]) + count * unit
@@ -93,7 +86,7 @@ class Assembly:
         call(add_pathway, f"{key}.investment", options, self.n, name, **fixed)
 
     def _add_loads(self) -> None:
-        """As in the paper the first stage only invests, so it has no load."""
+        """Add carriers, buses and loads. As in the paper, the first stage only invests and has no load."""
         buses, n = self.system.buses, self.n
         n.add("Carrier", list(_COLOURS), color=list(_COLOURS.values()))
         n.add("Bus", buses.index, carrier="AC", **buses[["x", "y", "v_nom"]])
@@ -130,22 +123,14 @@ class Assembly:
                 raise InputError(f"lines.candidates: no line joins the buses {pair}.")
             circuits.update(joining(lines, list(self.place[ends])) * options.max_units)
         for name, count in circuits.items():
-            self._invest(
-                "lines",
-                options.investment,
-                component,
-                name,
-                megawatts("lines.unit_size", options.unit_size),
-                count,
-            )
+            unit = megawatts("lines.unit_size", options.unit_size)
+            self._invest("lines", options.investment, component, name, unit, count)
 
     def _add_plants(self, technology: str) -> None:
-        """New units join the cluster at their bus, unless its units have another size."""
+        """Add a technology's clusters. New units join the one at their bus if the unit sizes match."""
         plant, plants = getattr(self.case, technology), self.system.plants
-        unit, sites = (
-            megawatts(f"{technology}.unit_size", plant.unit_size),
-            self._sites(plant.candidates, plant.max_units),
-        )
+        unit = megawatts(f"{technology}.unit_size", plant.unit_size)
+        sites = self._sites(plant.candidates, plant.max_units)
         rows = []
         for _, row in plants[plants["technology"] == technology].iterrows():
             own = row["capacity"] / row["units"]
@@ -164,7 +149,7 @@ class Assembly:
             existing = table[table["p_nom"] > 0]
             added = existing.assign(p_nom=growth * existing["p_nom"] / existing["p_nom"].sum())
             for year in self.case.periods[1:]:
-                # A type of its own keeps each given size out of the vintages' pool, as a plain number.
+                # A distinct `type` stops these fixed sizes from being pooled with other vintages.
                 self._add_generators(
                     "wind", added.set_axis(added.index + f" {year}"), build_year=year, type=f"of {year}"
                 )
@@ -217,20 +202,10 @@ class Assembly:
         if options.get("heat_rate"):
             options["fuel_price"] = dict(zip(case.periods, case.fuel_prices.gas, strict=False))
         for bus, count in self._sites(store.candidates, store.max_units).items():
-            name, fixed = (
-                f"{carrier} {bus}",
-                {"unit_size": unit, "max_capacity": count * unit, "carrier": carrier},
-            )
-            call(
-                add_storage,
-                f"{technology}.options",
-                options,
-                self.n,
-                name,
-                bus,
-                lead_time=case.years_per_stage,
-                **fixed,
-            )
+            name = f"{carrier} {bus}"
+            fixed = {"unit_size": unit, "max_capacity": count * unit, "carrier": carrier}
+            fixed["lead_time"] = case.years_per_stage
+            call(add_storage, f"{technology}.options", options, self.n, name, bus, **fixed)
             tables.assign(
                 self.n, "StorageUnit", list(tables.vintages(self.n, "StorageUnit", name)), {"p_nom_mod": unit}
             )

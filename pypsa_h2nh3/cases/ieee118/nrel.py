@@ -20,7 +20,7 @@ from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.series.text import decode
 
 CLUSTERS = 46
-# The start of a generator's name. As in the paper, steam turbines burn coal, and these two are left out.
+# The start of a generator's name. As in the paper, steam turbines burn coal, and Hydro and Geo are left out.
 _KINDS = {"ST": "coal", "CC": "ccgt", "CT": "ocgt", "ICE": "ocgt", "Biomass": "biomass"}
 _KINDS |= {"Solar": "solar", "Wind": "wind", "Hydro": "", "Geo": ""}
 _BASE_MVA = 100.0
@@ -62,7 +62,7 @@ def read_nrel(path: Any) -> System:
 
 
 def _read(folder: Path, name: str, texts: Sequence[str], numbers: Sequence[str]) -> pd.DataFrame:
-    """A table that may be packed with gzip. Its numbers are 0 or more."""
+    """Read columns of a CSV file, which may be gzipped. The `numbers` must not be negative."""
     path = next((path for path in (folder / name, folder / f"{name}.gz") if path.is_file()), None)
     if path is None:
         raise InputError(f"{folder} has no {name}.")
@@ -83,7 +83,7 @@ def _read(folder: Path, name: str, texts: Sequence[str], numbers: Sequence[str])
 
 
 def _bus(table: pd.DataFrame, column: str, known: pd.Index) -> pd.Series:
-    """`bus012` is the bus `12`."""
+    """Convert bus names such as `bus012` to `12`, and check that they exist."""
     names = table[column].str.replace(r"^\D*0*", "", regex=True)
     for row in np.flatnonzero(~names.isin(known)):
         raise InputError(
@@ -93,7 +93,7 @@ def _bus(table: pd.DataFrame, column: str, known: pd.Index) -> pd.Series:
 
 
 def _series(folder: Path, plants: pd.DataFrame) -> pd.DataFrame:
-    """A region's wind or solar is the output of all its plants over their size, or else the system's."""
+    """Read regional load and capacity factors. A region without wind or solar takes the system's factor."""
     load = _read(folder, "load-da.csv", ["time"], REGIONS)
     time = pd.to_datetime(load["time"], errors="coerce")
     if time.isna().any() or len(time) not in (8760, 8784):
@@ -113,7 +113,7 @@ def _series(folder: Path, plants: pd.DataFrame) -> pd.DataFrame:
 
 
 def _clustered(plants: pd.DataFrame, buses: pd.DataFrame, lines: pd.DataFrame) -> pd.DataFrame:
-    """Group by technology and bus. While there are too many, the smallest joins the nearest like it."""
+    """Group plants by technology and bus, then merge the smallest into its nearest peer to `CLUSTERS`."""
     ends = tuple(buses.index.get_indexer(lines[key]) for key in ("bus0", "bus1"))
     graph = sparse.csr_matrix((np.ones(len(lines)), ends), shape=(len(buses),) * 2)
     hops = pd.DataFrame(

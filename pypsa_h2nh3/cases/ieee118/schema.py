@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from pypsa_h2nh3.cases.sections import Section, Weather
+from pypsa_h2nh3.cases.sections import Options, Section, Weather
 from pypsa_h2nh3.inputs import fields
 from pypsa_h2nh3.inputs.units import Rating
 
@@ -14,7 +14,6 @@ THERMAL = {"coal": "coal", "ccgt": "gas", "ocgt": "gas", "biomass": "biomass"}  
 PLANTS = (*THERMAL, "solar", "wind")
 STORES = ("pumped_hydro", "compressed_air", "battery")
 
-Options = dict[str, Any]
 Buses = list[Annotated[int, Field(ge=1, le=118)]]
 ByStage = Annotated[list[Annotated[float, Field(ge=0)]], Field(min_length=5, max_length=5)]
 

@@ -64,7 +64,7 @@ def ieee(case: Case) -> System:
 def _ratings(
     case: Case, buses: pd.DataFrame, lines: pd.DataFrame, plants: pd.DataFrame, peak: float
 ) -> np.ndarray:
-    """A margin on the DC flow at peak load, which the thermal plants share in proportion to their size."""
+    """Rate each line at a margin over its DC flow at peak load, with thermal plants dispatched pro rata."""
     thermal = plants[plants["technology"].isin(list(THERMAL))].groupby("bus")["capacity"].sum()
     supply = (thermal / thermal.sum()).reindex(buses.index, fill_value=0.0)
     injection = peak * (supply - buses["load"] / buses["load"].sum()).to_numpy()
@@ -97,7 +97,7 @@ def _series(case: Case) -> pd.DataFrame:
 
 
 def _synthetic_load(time: pd.DatetimeIndex) -> np.ndarray:
-    """Low at night and at weekends, with peaks in the evening, in summer and less so in winter."""
+    """Return a load shape: low at night and at weekends, with evening, summer and lesser winter peaks."""
     hour, day = 2 * np.pi * time.hour.to_numpy() / 24, 2 * np.pi * (time.day_of_year.to_numpy() - 205) / 365
     daily = 1 + 0.16 * np.cos(hour - 2 * np.pi * 16.5 / 24) + 0.06 * np.cos(2 * (hour - 2 * np.pi * 21 / 24))
     return (
@@ -106,7 +106,7 @@ def _synthetic_load(time: pd.DatetimeIndex) -> np.ndarray:
 
 
 def reduced(system: System) -> System:
-    """A bus for each region. Lines between two regions add up, and so do a region's plants of one kind."""
+    """Aggregate to one bus for each region, summing the lines between regions and plants of one kind."""
     region = system.buses["region"]
     buses = system.buses.groupby("region").agg({"x": "mean", "y": "mean", "v_nom": "max", "load": "sum"})
     ends = np.sort(np.column_stack([system.lines[key].map(region) for key in ("bus0", "bus1")]))

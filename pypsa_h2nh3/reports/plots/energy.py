@@ -1,4 +1,4 @@
-"""Plots of a year's energy: its sources, its way through the system, and how long storage discharges."""
+"""Plots of yearly energy: the supply mix, a Sankey diagram, and discharge durations."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ Links = dict[tuple[Node, Node], float]
 
 
 def sources(report: ReportData) -> dict[str, NDArray[np.float64]]:
-    """The expected MWh of electricity from each group in each year. Storage counts only what it adds."""
+    """Return each group's expected MWh of electricity by year. Storage counts only its net output."""
     found = {}
     for flow in report.flows_of("electricity"):
         power = flow.gives - flow.takes if flow.group.component in _STORES else flow.gives
@@ -58,7 +58,7 @@ def supply(report: ReportData) -> Iterator[View]:
 
 
 def durations(report: ReportData) -> dict[str, NDArray[np.float64]]:
-    """For each store, fuel cell and co-fired unit: its MWh a year as `[scenario, stage, duration]`."""
+    """Return the yearly MWh `[scenario, stage, duration]` of each store, fuel cell and co-fired unit."""
     found: dict[str, NDArray[np.float64]] = {}
     for flow in report.flows:
         group = flow.group
@@ -97,7 +97,7 @@ def flows(report: ReportData) -> Iterator[View]:
 
 
 def _links(yearly: list[Any], case: Case) -> Links:
-    """Storage and transport show only what they lose or add over the year."""
+    """Return the Sankey links of one case. Storage and transport appear only as net losses or gains."""
     links: Links = defaultdict(float)
     for flow, *both in yearly:
         gives, takes = (energy[case.scenario, case.stage] for energy in both)
@@ -119,7 +119,7 @@ def _sankey(report: ReportData, links: Links) -> figure.Spec:
         return {"hub": _HUBS.get(name, INK), "losses": GREY}.get(kind) or report.colours[name]
 
     def label(node: Node) -> str:
-        """A converter shows what goes in and what comes out."""
+        """Return a node's name and its energy, as input → output for a converter."""
         through = (sum(energy for ends, energy in links.items() if ends[side] == node) for side in (1, 0))
         amounts = dict.fromkeys(wording.number(energy / divisor) for energy in through if energy)
         shown = list(amounts)[: 1 if node[0] == "hub" else 2]

@@ -1,4 +1,4 @@
-"""Plotly figures as plain dictionaries, which cost nothing to build, in one style."""
+"""Build Plotly figures in one style, as plain dictionaries, which are much faster than Plotly's objects."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ Panel = tuple[str, list[Spec], Spec, Spec]  # a title, traces, and the x and y a
 
 @dataclass(frozen=True)
 class View:
-    """One picture of a plot, and what selects it."""
+    """One variant of a plot, with the labels (period, scenario, carrier …) by which a reader selects it."""
 
     figure: Spec
     labels: dict[str, Any] = field(default_factory=dict)
@@ -32,12 +32,12 @@ class Row:
 
 
 def opening(views: Sequence[View]) -> int:
-    """Which view is shown first: the last period's, with the first of every other choice."""
+    """Return the index of the view shown first: the first one of the last period."""
     return max(range(len(views)), key=lambda i: views[i].labels.get("period", 0))
 
 
 def text(value: Any) -> str:
-    """Plotly reads tags in a label, `$` as mathematics, and `%{` as a template."""
+    """Escape a label, in which Plotly would interpret HTML tags, `$` (LaTeX) and `%{` (templates)."""
     return html.escape(str(value), quote=False).replace("$", "&#36;").replace("%{", "&#37;{")
 
 
@@ -92,7 +92,7 @@ def figure(data: Sequence[Spec], *, height: int = 340, **layout: Any) -> Spec:
 
 
 def note(words: str, x: float, y: float, **more: Any) -> Spec:
-    """Text at a place given in shares of the plot."""
+    """Return a text annotation at (x, y), given as fractions of the plot area."""
     place = {"x": x, "y": y, "xref": "paper", "yref": "paper", "xanchor": "left", "yanchor": "bottom"}
     return {"text": text(words), "showarrow": False, **place, **more}
 
@@ -103,7 +103,7 @@ def grid(parts: Sequence[Panel], across: int, height: int) -> list[Row]:
 
 
 def panels(rows: Sequence[Row], **layout: Any) -> Spec:
-    """Small plots, row by row."""
+    """Lay out rows of subplots as one figure."""
     data: list[Spec] = []
     titles: list[Spec] = []
     height = sum(row.height for row in rows)
@@ -120,7 +120,7 @@ def panels(rows: Sequence[Row], **layout: Any) -> Spec:
     return figure(data, height=height + 20, annotations=titles, **layout)
 
 
-def segments(name: str, starts: Any, ends: Any, colour: str = GREY) -> Spec:
+def segments(name: str, starts: Any, ends: Any) -> Spec:
     """Many straight lines in one trace. `starts` and `ends` are `[line, x or y]`."""
     x, y = ([v for a, b in zip(starts, ends, strict=True) for v in (a[i], b[i], None)] for i in (0, 1))
-    return points(name, x, y, "lines", line={"color": colour, "width": 1}, hoverinfo="skip", showlegend=False)
+    return points(name, x, y, "lines", line={"color": GREY, "width": 1}, hoverinfo="skip", showlegend=False)

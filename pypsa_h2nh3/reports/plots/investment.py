@@ -1,4 +1,4 @@
-"""Plots of what is built, what it costs, and how the solve closed in on that cost."""
+"""Plots of capacities, costs and the convergence of the solve."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ def retirements(report: ReportData) -> Iterator[View]:
 
 
 def _sizes(report: ReportData, sizes: pd.DataFrame) -> Iterator[View]:
-    """A panel for each unit, since GW and tonnes share no axis."""
+    """Plot capacities with one panel for each unit, since GW and tonnes cannot share an axis."""
     wide, narrow = [], []
     for unit, own in sizes.groupby(level="unit", sort=False):
         divisor, shown = wording.scale(own.to_numpy().max(), unit)
@@ -69,7 +69,7 @@ def kind_colours(report: ReportData, kinds: Iterable[str]) -> dict[str, str]:
 
 
 def _by_kind(report: ReportData, table: pd.DataFrame, unit: str) -> figure.Spec:
-    """A bar for each row, the dearest first, split into its columns."""
+    """Plot a horizontal bar for each row, the most expensive first, stacked by column."""
     weight = table.abs().sum(axis=1).sort_values(ascending=False)
     table = table.loc[weight.index[weight > 1e-6 * weight.max()]]
     if len(table) > _MOST_BARS:

@@ -34,7 +34,7 @@ class Clock:
 
 
 def _clock(report: ReportData, case: Case) -> Clock:
-    """Dates where the snapshots are evenly spaced in time, or else the hours as they follow in the model."""
+    """Build the x axis: dates for evenly spaced snapshots, or else hours in the model's order."""
     times = report.n.snapshots.get_level_values(-1)[case.snapshots]
     dated = isinstance(times, pd.DatetimeIndex)
     gaps = (times[1:] - times[:-1]).unique() if dated else []
@@ -66,7 +66,7 @@ def _clock(report: ReportData, case: Case) -> Clock:
 
 
 def dispatch(report: ReportData) -> Iterator[View]:
-    """The whole period is in each figure, and a week is a range of its axis."""
+    """Plot each commodity's supply and use over a whole period. A week is a range of the x axis."""
     peaks = {name: np.max(sum(flow.gives for flow in report.flows_of(name))) for name in report.commodities}
     for case in report.cases:
         clock = _clock(report, case)
@@ -131,7 +131,7 @@ def storage(report: ReportData) -> Iterator[View]:
 
 
 def _level_unit(report: ReportData, group: Group, largest: float) -> tuple[float, str]:
-    """The unit of a tank's size, where it has its own, or else that of its bus."""
+    """Return the divisor and unit for a storage level: the tank's own unit, or else that of its bus."""
     entry = meta.asset(report.n, group.component, group.assets[0])
     if group.component == "Store" and math.isfinite(entry.get("unit_size", math.nan)):
         return entry["unit_size"], entry["unit"]

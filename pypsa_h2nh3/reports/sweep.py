@@ -1,4 +1,4 @@
-"""A sweep's figures against its first key, as a page that works offline."""
+"""Plot a sweep's figures against its first key, as a self-contained HTML page."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ _QUANTITY = re.compile(r"\s*([-+]?\d+\.?\d*(?:[eE][-+]?\d+)?)\s*(.*?)\s*")
 def write_sweep_plot(
     table: pd.DataFrame, path: str | os.PathLike[str], *, keys: Sequence[str], figures: Mapping[str, str]
 ) -> None:
-    """A panel for each of `figures`, a column with its unit, and a line for each set of the other keys.
+    """Write a panel for each of `figures` (column: unit), with a line per value of the other keys.
 
     A point without a plan is NaN, and leaves a gap in its line.
     """
@@ -58,7 +58,7 @@ def write_sweep_plot(
 
 
 def _positions(values: pd.Series, key: str) -> tuple[list[Any], figure.Spec]:
-    """Numbers, and quantities in one unit such as `40 %`, lie on a true scale."""
+    """Return x values and their axis: numeric if all are numbers in one unit, or else categorical."""
     found = [match for value in values if (match := _QUANTITY.fullmatch(str(value)))]
     if len(found) == len(values) and len(units := {match[2] for match in found}) == 1:
         title = ", ".join(filter(None, [key, *units]))
