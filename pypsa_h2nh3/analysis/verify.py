@@ -47,6 +47,9 @@ class Verification:
     stated_cost: float
     constraints: int
 
+    def __bool__(self) -> bool:
+        return self.ok
+
     def __str__(self) -> str:
         if self.ok:
             return (

@@ -18,7 +18,6 @@ from pypsa_h2nh3.network import meta
 from pypsa_h2nh3.network.provenance import record_file
 
 _SOURCE = re.compile(r"\b(paper|assumed|synthetic|technology-data)\b", re.IGNORECASE)
-_FILE_SUFFIXES = (".csv", ".txt", ".tsv", ".xlsx", ".json", ".nc", ".h5")
 
 
 def record_case(n: Network, content: Mapping[str, Any], *, shipped: Path, own: Path) -> None:
@@ -50,7 +49,7 @@ def record_case(n: Network, content: Mapping[str, Any], *, shipped: Path, own: P
 
 
 def _is_file(value: Any) -> bool:
-    named = isinstance(value, str) and value.lower().endswith(_FILE_SUFFIXES)
+    named = isinstance(value, str) and re.search(r"[./\\]", value) is not None  # a bare word is a name
     return (named or isinstance(value, os.PathLike)) and os.path.isfile(value)  # noqa: PTH113  (it never raises)
 
 

@@ -90,8 +90,10 @@ _SECTIONS = (
 
 def sections() -> list[Section]:
     """Return the built-in sections, with each feature's section inserted where its `before` says."""
-    added = of_features()
-    return [each for own in _SECTIONS for each in (*(s for s in added if s.before == own.title), own)]
+    found = list(_SECTIONS)
+    for added in of_features():
+        found.insert(found.index({own.title: own for own in _SECTIONS}[added.before]), added)
+    return found
 
 
 def plots() -> dict[str, Draw]:

@@ -53,4 +53,4 @@ def _variables(report: ReportData) -> Iterator[Variable]:
             if power.any():
                 yield (title, product, flow.group.label), unit + per, report.yearly(power) * factor
     for section in of_features():
-        yield from report.attempt(section.title, lambda own, its=section.iamc: list(its(own))) or ()  # type: ignore[misc]
+        yield from report.listed(section.title, section.iamc)

@@ -57,7 +57,7 @@ def figures(report: ReportData) -> list[Headline]:
         **{s.title: s.headlines for s in of_features()},
         "Curtailment": curtailment,
     }
-    return [figure for title, part in parts.items() for figure in report.attempt(title, part) or []]
+    return [figure for title, part in parts.items() for figure in report.listed(title, part)]
 
 
 def sizes(report: ReportData) -> list[list[str]]:
@@ -116,11 +116,7 @@ def findings(report: ReportData) -> list[str]:
         "Retirements": _retiring,
         **{section.title: section.findings for section in of_features()},
     }
-    return [
-        sentence
-        for title, part in parts.items()
-        for sentence in report.attempt(title, lambda own, part=part: list(part(own))) or []  # type: ignore[misc]
-    ]
+    return [sentence for title, part in parts.items() for sentence in report.listed(title, part)]
 
 
 def cautions(report: ReportData) -> Iterator[str]:
@@ -129,7 +125,7 @@ def cautions(report: ReportData) -> Iterator[str]:
     if report.result.get("message"):
         yield report.result["message"]
     for section in of_features():
-        yield from section.cautions(report)
+        yield from report.listed(section.title, section.cautions)
     if unpaid := report.attempt("Levelised costs", lambda own: levelised.left_out(own.n)):
         yield unpaid
     if meta.read(n, "case").get("profiles") == "synthetic":

@@ -47,7 +47,7 @@ class Report:
             "figures": overview.figures(report),
             "of_study": overview.of_study(report),
             "findings": overview.findings(report),
-            "cautions": report.attempt("Cautions", lambda own: list(overview.cautions(own))) or [],
+            "cautions": report.listed("Cautions", overview.cautions),
             "sizes": report.attempt("Capacities", overview.sizes),
         }
 

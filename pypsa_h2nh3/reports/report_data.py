@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, wraps
 from typing import Any, TypeVar
@@ -89,6 +89,10 @@ class ReportData:
             self.left_out.setdefault(title, f"{type(error).__name__}: {error}")
             warnings.warn(f"The report leaves out {title!r}: {error!r}", ModelWarning, stacklevel=2)
         return None
+
+    def listed(self, title: str, work: Callable[[ReportData], Iterable[T]]) -> list[T]:
+        """As `attempt`, for a part that yields its entries."""
+        return self.attempt(title, lambda own: list(work(own))) or []
 
     @cached_property
     def cases(self) -> list[Case]:

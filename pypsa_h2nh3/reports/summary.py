@@ -38,6 +38,7 @@ def _figures(report: ReportData) -> dict[str, Any]:
     levelised = {key: report.levelised_per_mwh.get(key) for key in LEVELISED}
     parts = sections()
     further = {own.key: report.attempt(own.key, own.make) for part in parts for own in part.tables if own.key}
+    added = [report.attempt(part.title, part.summary) or {} for part in parts]
     return {
         "currency": report.currency,
         "lcoe": levelised["lcoe"],
@@ -49,7 +50,7 @@ def _figures(report: ReportData) -> dict[str, Any]:
         **({"capacities_by_node": _by_node(report)} if report.horizon.nodes else {}),
         "retired_share": retired_share(n),
         "curtailment": report.curtailment,
-        **{key: value for part in parts for key, value in part.summary(report).items()},
+        **{key: value for own in added for key, value in own.items()},
         **{
             key: table.to_dict("records")
             for key, table in further.items()

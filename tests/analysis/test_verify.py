@@ -30,6 +30,7 @@ def stored(tmp_path_factory):
 def test_a_plan_holds(stored):
     verdict = h2.verify(pypsa.Network(stored[0]))
     assert (verdict.ok, verdict.faults, verdict.total_cost) == (True, (), near(stored[1]))
+    assert verdict
     assert "as stated" in str(verdict)
 
 
@@ -38,6 +39,7 @@ def test_a_false_cost_is_found(stored):
     upstream.set_objective(n, 0.99 * n.objective, n.objective_constant)
     verdict = h2.verify(n)
     assert (verdict.ok, verdict.total_cost) == (False, near(stored[1]))
+    assert not verdict
     assert "but states" in verdict.faults[0]
 
 

@@ -1,3 +1,4 @@
+import pandas as pd
 import pytest
 from toy import ROOT, inputs, near
 
@@ -119,3 +120,12 @@ def test_values_keep_their_sources_in_any_encoding(encoding, space, tmp_path):
     values = meta.read(h2.build_case(tmp_path / "mine.yaml"), "inputs")["values"]
     assert ["stages", "2", "mine.yaml: 厂家报价"] in values
     assert ["hours", "24", "mine.yaml"] in values
+
+
+@pytest.mark.parametrize("name", ["site.csv.gz", "site.dat", "site"])
+def test_a_profile_of_any_name_is_recorded_without_its_folder(name, tmp_path):
+    times = pd.date_range("2021", periods=48, freq="h", name="time")
+    pd.DataFrame({"wind": 0.4, "solar": 0.2}, times).to_csv(tmp_path / name)
+    recorded = h2.build_case("ammonia-plant", {"hours": 24}, profiles=str(tmp_path / name)).meta["h2nh3"]
+    assert name in str(recorded["inputs"]["files"])
+    assert str(tmp_path) not in str(recorded)

@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
+from pypsa_h2nh3.methods import run, strategy
 from pypsa_h2nh3.methods.sos import enforce
 from pypsa_h2nh3.methods.sos.binaries import ceilings, with_binaries
 from pypsa_h2nh3.methods.sos.sets import SOS
@@ -69,6 +70,12 @@ def site(seed, hours=16, *, purchases=np.inf, unit=0.0, must_use=0.9):
     return problem, Tags(nowhere, nowhere, snapshot, snapshot >= 0), rules
 
 
+def enforced(problem, tags, rules, options, solve):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(run, "solve", lambda problem, tags, options, *_: solve(problem, tags, options))
+        return enforce.enforce(problem, tags, rules, options)
+
+
 def textbook(problem, rules):
     everywhere = [np.ones(len(rule.columns), bool) for rule in rules]
     whole, _ = with_binaries(problem, rules, everywhere, ceilings(problem))
@@ -82,8 +89,8 @@ def textbook(problem, rules):
 def test_the_search_agrees_with_binaries_everywhere(seed, long, purchases, unit):
     problem, tags, rules = site(seed, purchases=purchases, unit=unit)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(enforce, "LONG", long)
-        outcome = enforce.enforce(problem, tags, rules, OPTIONS, in_process)
+        patch.setattr(strategy, "LONG", long)
+        outcome = enforced(problem, tags, rules, OPTIONS, in_process)
     found, right = outcome.solution, textbook(problem, rules)
     assert found.status == right.status
     if right.status == "optimal":
@@ -94,7 +101,7 @@ def test_the_search_agrees_with_binaries_everywhere(seed, long, purchases, unit)
 
 
 def test_a_long_problem_never_goes_whole_to_the_integer_solver(monkeypatch):
-    monkeypatch.setattr(enforce, "LONG", 0)
+    monkeypatch.setattr(strategy, "LONG", 0)
     problem, tags, rules = site(1, hours=200, unit=7)
     whole = []
 
@@ -103,7 +110,7 @@ def test_a_long_problem_never_goes_whole_to_the_integer_solver(monkeypatch):
         return in_process(given, *arguments)
 
     options = replace(OPTIONS, settings=SolverSettings(gap=0.01))
-    assert enforce.enforce(problem, tags, rules[1:], options, watched).solution.status == "optimal"
+    assert enforced(problem, tags, rules[1:], options, watched).solution.status == "optimal"
     assert len(whole) > 2
     assert not any(whole)
 
@@ -111,7 +118,7 @@ def test_a_long_problem_never_goes_whole_to_the_integer_solver(monkeypatch):
 def test_a_relaxed_plan_that_keeps_the_rules_costs_one_solve():
     problem, tags, rules = site(0, must_use=0.0)
     calls = []
-    outcome = enforce.enforce(problem, tags, rules[:1], OPTIONS, lambda *a: calls.append(1) or in_process(*a))
+    outcome = enforced(problem, tags, rules[:1], OPTIONS, lambda *a: calls.append(1) or in_process(*a))
     assert (outcome.solution.status, len(calls)) == ("optimal", 1)
 
 
@@ -123,7 +130,7 @@ def test_a_plan_that_breaks_a_rule_is_never_returned(ending):
     answers = iter([relaxed])
     options = replace(OPTIONS, deadline=time.monotonic() - 1 if ending == "time_limit" else None)
     stopped = Outcome(Solution(ending), "direct")
-    found = enforce.enforce(problem, tags, rules, options, lambda *_: next(answers, stopped)).solution
+    found = enforced(problem, tags, rules, options, lambda *_: next(answers, stopped)).solution
     assert (found.status, found.primal, found.bound) == (ending, None, relaxed.solution.bound)
 
 
@@ -133,7 +140,7 @@ def test_a_problem_that_only_its_relaxation_can_meet_is_infeasible():
     lower[np.argmax(tags.snapshot < 0)] = 60  # more wind than taking turns can burn
     problem = replace(problem, lower=lower, upper=np.where(tags.snapshot < 0, 1e3, problem.upper))
     assert in_process(problem, tags, OPTIONS).solution.status == "optimal"
-    assert enforce.enforce(problem, tags, rules[:1], OPTIONS, in_process).solution.status == "infeasible"
+    assert enforced(problem, tags, rules[:1], OPTIONS, in_process).solution.status == "infeasible"
 
 
 def test_broken_sets_take_turns_in_their_shares():

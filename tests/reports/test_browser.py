@@ -7,7 +7,7 @@ import pytest
 from toy import near
 
 import pypsa_h2nh3 as h2
-from pypsa_h2nh3.pages.sweep import write_sweep_plot
+from pypsa_h2nh3.reports.sweep import write_sweep_plot
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 FLAGS = "gpu quic background-networking component-update sync".split()  # noqa: SIM905

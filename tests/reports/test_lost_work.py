@@ -16,7 +16,9 @@ import pypsa_h2nh3 as h2
 from pypsa_h2nh3.cases import solving, sweep_table
 from pypsa_h2nh3.cases.sweep import _keep
 from pypsa_h2nh3.cli import main
-from pypsa_h2nh3.reports import files, report
+from pypsa_h2nh3.reports import contents, files, overview, report, summary
+from pypsa_h2nh3.reports.report_data import ReportData
+from pypsa_h2nh3.reports.section import Section
 
 RUN = {"plan.nc", "summary.json", "report.html", "results.xlsx", "iamc.csv"}
 
@@ -157,6 +159,16 @@ def test_a_studys_figures_that_fail_are_left_out(solved, monkeypatch):
     monkeypatch.setattr("pypsa_h2nh3.cases.ammonia_plant.figures", raising(KeyError("lcoa")))
     with pytest.warns(h2.ModelWarning, match="own figures are left out"):
         assert solving.summary_of(solved[0], "ammonia-plant", solved[1], 0.0)["total_cost"] == near(1100)
+
+
+def test_a_features_section_that_fails_takes_no_other_with_it(solved, monkeypatch):
+    broken = Section("Broken", cautions=raising(KeyError("x")), summary=raising(KeyError("x")))
+    for module in (contents, overview):
+        monkeypatch.setattr(module, "of_features", lambda: [broken])
+    with pytest.warns(h2.ModelWarning, match="leaves out 'Broken'"):
+        assert summary.summarise(solved[0], solved[1].to_dict())["costs"]["operation"] == near(1100)
+    with pytest.warns(h2.ModelWarning, match="leaves out 'Broken'"):
+        assert "2 h" in " ".join(overview.cautions(ReportData(solved[0])))
 
 
 def test_write_report_writes_the_files_that_it_can(solved, out, monkeypatch):
