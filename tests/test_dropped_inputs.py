@@ -1,5 +1,6 @@
 """Every value that a user sets is used, or the user is told."""
 
+import functools
 import re
 import warnings
 
@@ -231,6 +232,7 @@ TAKEOVERS = {
 }
 
 
+@functools.cache
 def other_values(component):
     """For each number and switch among PyPSA's inputs, a value that is not the default."""
     table = pypsa.Network().c[component].defaults
@@ -243,21 +245,22 @@ def other_values(component):
     }
 
 
-def one_row_for_each(component, changes, base):
-    """Each row on buses of its own, with a load by which its part of the matrix can be found."""
+def one_row_for_each(rows):
+    """Each `(component, attributes)` on buses of its own, with a load that marks its part of the matrix."""
     n = network(steps=4, periods=[2030, 2040])
-    names = list(changes)
+    names = list(rows)
     marks = 1000.0 + np.arange(len(names))
-    ends = {port: [f"{name} {port}" for name in names] for port in ("bus", "bus0", "fuel")}
-    for port, buses in ends.items():
+    for port in ("bus", "bus0", "fuel"):
+        buses = [f"{name} {port}" for name in names]
         n.add("Bus", buses, carrier="NH3" if port == "fuel" else "AC")
         n.add("Generator", buses, bus=buses, p_nom=999, p_min_pu=-1, marginal_cost=5)
-    n.add("Load", names, bus=ends["bus"], p_set=marks)
-    at = {"bus": ends["bus"]} if component in ("Generator", "StorageUnit", "Store") else {}
-    n.add(component, names, **(at or {"bus0": ends["bus0"], "bus1": ends["bus"]}), **base)
-    for name, change in changes.items():
-        for attr, value in change.items():
-            n.c[component].static.loc[name, attr] = value
+    n.add("Load", names, bus=[f"{name} bus" for name in names], p_set=marks)
+    for component in dict.fromkeys(component for component, _ in rows.values()):
+        own = {name: attrs for name, (kind, attrs) in rows.items() if kind == component}
+        ports = {"bus": "bus"} if "bus" in n.c[component].static else {"bus0": "bus0", "bus1": "bus"}
+        usual = {key: n.c[component].defaults.at[key, "default"] for attrs in own.values() for key in attrs}
+        table = pd.DataFrame([usual | attrs for attrs in own.values()], list(own))
+        n.add(component, table.index, **table, **{key: table.index + f" {end}" for key, end in ports.items()})
     return n, dict(zip(names, marks, strict=True))
 
 
@@ -284,39 +287,61 @@ def parts_of_the_model(n, marks):
     return found
 
 
-@pytest.mark.thorough
-@pytest.mark.parametrize(("function", "component"), [(f, c) for f, own in TAKEOVERS.items() for c in own[0]])
-def test_each_attribute_that_pypsa_would_use_is_used_or_told(function, component):
-    _, options, switch = TAKEOVERS[function]
+def variants(function, component):
+    """By the attribute that differs from `plain`, a row as the call gets it."""
     nominal, sized = tables.NOMINAL[component], function in ("add_siting", "add_cost_curve")
     base = {f"{nominal}_extendable": True, "capital_cost": 2.0} if sized else {nominal: 20.0}
-    base |= {
-        "lifetime": 30.0,
-        "build_year": 2030,
-        "discount_rate": 0.0,
-        **({"x": 1.0} if component == "Line" else {}),
-    }
+    base |= {"lifetime": 30.0, "build_year": 2030, "discount_rate": 0.0}
+    base |= {"x": 1.0} if component == "Line" else {}
     changes = {"plain": {}} | {attr: {attr: value} for attr, value in other_values(component).items()}
     changes[f"{nominal}_set"][f"{nominal}_extendable"] = True  # PyPSA raises without it
     changes.get("maintainable", {}).update(maintenance_duration=2.0, p_nom_max=90.0)
     changes[f"{nominal}_mod"][f"{nominal}_mod"] = 10.0
-    switch = {key.replace("extendable", f"{nominal}_extendable"): value for key, value in switch.items()}
-    changes = {name: change for name, change in changes.items() if name not in switch}
-    in_pypsa = parts_of_the_model(*one_row_for_each(component, changes, base | switch))
-    read = [name for name in changes if in_pypsa[name] != in_pypsa["plain"]]
-    assert len(read) > 5
+    return {attr: base | change for attr, change in changes.items()}
 
-    n, marks = one_row_for_each(component, {name: changes[name] for name in ("plain", *read)}, base)
-    words, parts = {}, {}
-    for name in marks:
+
+@pytest.fixture(scope="module")
+def used_by_pypsa():
+    """By call and component, the attributes that change PyPSA's model where its own switch is on."""
+    rows, keys = {}, {}
+    for function, (components, _, switch) in TAKEOVERS.items():
+        for component in components:
+            on = {
+                key.replace("extendable", f"{tables.NOMINAL[component]}_extendable"): True for key in switch
+            }
+            for attr, row in variants(function, component).items():
+                if attr not in on:
+                    key = keys[function, component, attr] = f"{component} {sorted((row | on).items())}"
+                    rows[key] = (component, row | on)
+    parts, used = parts_of_the_model(*one_row_for_each(rows)), {}
+    for (function, component, attr), key in keys.items():
+        if parts[key] != parts[keys[function, component, "plain"]]:
+            used.setdefault((function, component), []).append(attr)
+    return used
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("function", TAKEOVERS)
+def test_each_attribute_that_pypsa_would_use_is_used_or_told(function, used_by_pypsa):
+    components, options, _ = TAKEOVERS[function]
+    rows, words, parts = {}, {}, {}
+    for component in components:
+        assert len(used_by_pypsa[function, component]) > 5
+        own = variants(function, component)
+        rows |= {
+            f"{component} {a}": (component, own[a]) for a in ("plain", *used_by_pypsa[function, component])
+        }
+    n, marks = one_row_for_each(rows)
+    for name, (component, _) in rows.items():
         more = {"add_siting": [[f"{name} bus"]], "add_cofiring": [f"{name} fuel"]}.get(function, [])
         kind = {} if function == "add_part_load_curve" else {"component": component}
         words[name] = told(getattr(h2, function), n, name, *more, **options, **kind)
     later = told(lambda: parts.update(parts_of_the_model(n, marks)))
     assert parts, later
-    assert not words["plain"]
-    lost = [name for name in read if parts[name] == parts["plain"] and not words[name] and name not in later]
-    assert lost == []
+    same = [name for name, (component, _) in rows.items() if parts[name] == parts[f"{component} plain"]]
+    assert [name for name in same if not words[name] and repr(name) not in later] == [
+        f"{c} plain" for c in components
+    ]
 
 
 def leaves(value, path=()):

@@ -32,12 +32,10 @@ def test_a_deadline_ends_the_wait():
         jobs.map(time.sleep, [(600,)])
 
 
-def test_the_jobs_of_a_worker_share_one_solver_process_which_ends_with_them():
+def test_a_jobs_solver_process_ends_with_its_solve():
     task = problem([2, 5], [(9.5, [1, 1], INF)], upper=6, integer=True), Options()
     with open_jobs(workers=1) as jobs:
-        worker, seen = psutil.Process(jobs.map(os.getpid, [()])[0]), set()
+        worker = psutil.Process(jobs.map(os.getpid, [()])[0])
         for _ in range(2):
             assert jobs.map(direct, [task])[0].objective == 32
-            seen |= set(worker.children())
-        (solver,) = seen
-    assert psutil.wait_procs([solver], 5)[0] or solver.status() == psutil.STATUS_ZOMBIE
+            assert worker.children() == []

@@ -134,7 +134,7 @@ def test_the_model_equals_the_real_year_with_each_day_run_like_its_representativ
         rows = Rows(n, snapshots)
         for name in ("Store-p", "StorageUnit-p_store", "StorageUnit-p_dispatch", "StorageUnit-spill"):
             names = list(n.model[name].indexes["name"])
-            p = rows.labels(name, names)
+            p = rows.labels(*name.split("-"), names)
             mask = (p != ABSENT) & (twin != np.arange(60))[:, None]
             rows.add(f"alike {name}", [(1, p), (-1, p[:, twin])], "=", names=names, mask=mask)
 

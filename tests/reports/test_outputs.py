@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from dataclasses import replace
 
 import pypsa
 import pytest
@@ -9,9 +10,8 @@ from toy import ROOT, near, network
 
 import pypsa_h2nh3 as h2
 from pypsa_h2nh3.network import upstream
-from pypsa_h2nh3.reports import report, text
+from pypsa_h2nh3.reports import contents, report, text
 from pypsa_h2nh3.reports.outputs import write_run
-from pypsa_h2nh3.reports.plots import by_name
 
 STORED = ROOT / "tests" / "stored" / "format-1" / "plan.nc"
 
@@ -27,7 +27,10 @@ def fail(*_):
 def test_a_report_that_fails_loses_neither_the_plan_nor_the_other_files(named, tmp_path, monkeypatch):
     (tmp_path / "results.xlsx").write_text("of an earlier plan")
     monkeypatch.setattr(report.sheets, "write_workbook", fail)
-    monkeypatch.setitem(by_name.PLOTS, "flows", fail)
+    broken = [
+        replace(s, plot=("flows", fail)) if s.title == "Energy flows" else s for s in contents.sections()
+    ]
+    monkeypatch.setattr(contents, "sections", lambda: broken)
     n, summary = upstream.copy_without_model(named), {"has_plan": True, "study": {"IRR, %": float("nan")}}
     with pytest.warns(h2.ModelWarning) as caught:
         written = write_run(tmp_path, n, summary)

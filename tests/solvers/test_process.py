@@ -71,12 +71,13 @@ def test_a_deadline_or_a_crash_ends_the_child_and_the_next_call_restarts_it(proc
 
 
 def test_closing_from_another_thread_aborts_a_call_for_good(process):
+    pid = process.pid
     threading.Timer(0.2, process.close).start()
     with pytest.raises(SolverCrash, match="closed"):
         process.call(time.sleep, 600)
     with pytest.raises(SolverCrash, match="closed"):
         process.call(abs, -1)
-    assert not psutil.pid_exists(process.pid)
+    assert not psutil.pid_exists(pid)
 
 
 def test_the_child_outlives_the_thread_that_started_it():
