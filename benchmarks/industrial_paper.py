@@ -83,6 +83,7 @@ def model(series: xr.Dataset, weight: float, scale: dict) -> linopy.Model:
     moved = weight * (ETA * charge + discharge / ETA).sum()
     m.add_constraints(moved - 365 * (1 - LEAST_LEVEL) * size["battery"] <= 0)
     m.add_constraints(size["converter"] - 0.8 * size["battery"] >= 0)  # (17)
+    m.add_constraints(net + output["wind"] + output["solar"] >= 0)  # Section 2.1
     charging, discharging = hourly("charging", binary=True), hourly("discharging", binary=True)
     big = (1 - KEPT * LEAST_LEVEL) * PLANTS["battery"][0] / ETA
     m.add_constraints(charging + discharging <= 1)  # (26)

@@ -4,7 +4,7 @@
 #
 # Copy this file, edit it, and run `h2nh3 run my-copy.yaml`. A key left out keeps the value given here.
 # Each value is marked "paper" or "assumed". A price or a size needs its unit.
-format: 1
+format: 2
 study: industrial
 
 hours: 8760          # paper. Fewer: whole days spread over the year and weighted to it, for a quick look.
@@ -124,6 +124,7 @@ reserve:             # the arguments of add_flexibility_reserve; null for none
 
 grid:                # the arguments of add_grid_connection
   max_renewable_ratio: 100 %   # paper
+  renewable_charging: true     # paper, Section 2.1: the battery never charges from the grid
   demand_charge: null          # paper: it has none. Try 30 CNY/kW, for each month.
   price:                       # paper: a row for each month, with the 24 hours from midnight
     - [

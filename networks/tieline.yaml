@@ -4,7 +4,7 @@
 #
 # Copy this file, edit it, and run `h2nh3 run my-copy.yaml`. A key left out keeps the value given here.
 # Each value is marked "paper" or "assumed". A price or a size needs its unit.
-format: 1
+format: 2
 study: tieline
 
 hours: 8760               # paper. Fewer: whole days spread over the year and weighted to it, for a quick look.
@@ -13,9 +13,10 @@ wind_share: 0.5           # paper: wind's share of that, used where `search` is 
 max_curtailment: 5 %      # paper: of wind and solar together, in the year
 exclusive_charging: true  # paper: no store charges and discharges at once
 
-search:              # for the wind share that delivers most; null to size storage at `wind_share` alone
-  least: 0.0         # assumed
-  most: 1.0          # assumed
+search:              # for the best wind share; null to size storage at `wind_share` alone
+  least: 0.3333      # paper: wind is half of solar
+  most: 0.6667       # paper: wind is twice solar
+  score: curtailment # paper: the least, as in its Figure 4; or delivered, the most, as in its equation (20)
   algorithm: fibonacci-tree   # paper; or particle-swarm
   rounds: 4          # assumed
   seed: 0            # assumed

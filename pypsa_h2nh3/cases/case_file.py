@@ -24,7 +24,7 @@ from pypsa_h2nh3.network.tables import suggest
 from pypsa_h2nh3.series.notes import recording
 from pypsa_h2nh3.series.options import Source
 
-FORMAT = 1
+FORMATS = ("1", "2")  # they differ in the values of keys left out; a file that names none is of the first
 
 
 def study_module(study: str) -> Any:
@@ -33,7 +33,8 @@ def study_module(study: str) -> Any:
     `edited` names the keys that differ from the shipped file, and `SHOWN` those that the summary repeats.
     Optional: `solve(n, **options)` replaces `optimize`; `figures(n)` adds to the summary; `FILES` lists the
     keys besides `profiles` that name series files, and `FOLDERS` those with other paths; `unused(content)`
-    maps keys without effect to the reason; `WEATHER_WITH_PROFILES` lists the `weather` keys used with files.
+    maps keys without effect to the reason; `WEATHER_WITH_PROFILES` lists the `weather` keys used with files;
+    `FORMAT_1` holds the values of format 1 that the shipped file has since changed.
     """
     return import_module(f"{__package__}.{study.replace('-', '_')}")
 
@@ -57,9 +58,9 @@ def _read(path: Path) -> dict[str, Any]:
         raise InputError(f"cannot be read: {error.strerror}.{hint}") from None
     if not isinstance(content, dict):
         raise InputError("must hold keys and values, as the shipped case files do.")
-    if str(content.get("format", FORMAT)) != str(FORMAT):
+    if (version := str(content.get("format", 1))) not in FORMATS:
         raise InputError(
-            f"format: {content['format']!r} is not known to this release, which reads format {FORMAT}."
+            f"format: {content['format']!r} is not known to this release, which reads up to {FORMATS[-1]}."
         )
     study = content.get("study", OWN_NETWORK if "network" in content else None)
     if str(study).casefold() not in (*STUDIES, OWN_NETWORK):
@@ -67,14 +68,21 @@ def _read(path: Path) -> dict[str, Any]:
             f"study: must name a shipped study, not {study!r}. {suggest(study, STUDIES)} "
             "To start from a network of your own, name its file in the key network."
         )
-    return content | {"format": FORMAT, "study": str(study).casefold()}
+    return content | {"format": int(version), "study": str(study).casefold()}
+
+
+def _earlier_defaults(base: Mapping[str, Any]) -> Mapping[str, Any]:
+    """The dotted keys that a file of this format gets in place of the shipped file's."""
+    return getattr(study_module(base["study"]), "FORMAT_1", {}) if base["format"] == 1 else {}
 
 
 def load_case(case: str | os.PathLike[str], settings: Mapping[str, Any] | None, profiles: Any) -> Case:
     path = shipped(case) if isinstance(case, str) and case in STUDIES else Path(case)
     own = _read(path)
     study = own["study"]
-    base = {"format": FORMAT, "study": study} if study == OWN_NETWORK else _read(shipped(study))
+    base = ({"study": study} if study == OWN_NETWORK else _read(shipped(study))) | {"format": own["format"]}
+    for dotted, value in _earlier_defaults(base).items():
+        base = case_values.with_setting(base, dotted.split("."), value)
     named = (key for kind in ("FILES", "FOLDERS") for key in getattr(study_module(study), kind, ()))
     file_keys = ("profiles", "cost_file", *named)
     content = case_values.merged(base, case_values.located(own, path.parent, file_keys))
@@ -118,7 +126,7 @@ def build(case: Case) -> Network:
         shown["network"], edited = Path(content["network"]).name, set()
     shown["profiles"] = ", ".join(files) or ("" if name == OWN_NETWORK else "synthetic")
     meta.write(n, "case", shown | {"edited": sorted(edited - set(shown))})
-    record_case(n, case.content, shipped=shipped(name), own=case.path)
+    record_case(n, case.content, shipped=shipped(name), own=case.path, earlier=_earlier_defaults(case.base))
     if notes:  # keep the user's folder names out of a plan that may be shared
         for path in case_values.files_in(case.content):
             notes = [line.replace(str(path), path.name) for line in notes]

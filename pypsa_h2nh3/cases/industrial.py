@@ -37,6 +37,7 @@ from pypsa_h2nh3.reports.capacity import curtailment
 
 WEATHER_WITH_PROFILES = ("seed",)
 SHOWN = ("max_curtailment", "hours")
+FORMAT_1 = {"grid.renewable_charging": False}
 GAP = 0.005
 _SCALED = {
     "wind": ("Generator", "wind"),

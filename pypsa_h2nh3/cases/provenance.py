@@ -20,7 +20,9 @@ from pypsa_h2nh3.network.provenance import record_file
 _SOURCE = re.compile(r"\b(paper|assumed|synthetic|technology-data)\b", re.IGNORECASE)
 
 
-def record_case(n: Network, content: Mapping[str, Any], *, shipped: Path, own: Path) -> None:
+def record_case(
+    n: Network, content: Mapping[str, Any], *, shipped: Path, own: Path, earlier: Mapping[str, Any]
+) -> None:
     """Store each value of `content`, the case after all overrides, and its source in the network.
 
     A changed value never inherits the shipped one's source, even if the copied comment still stands by it.
@@ -43,6 +45,8 @@ def record_case(n: Network, content: Mapping[str, Any], *, shipped: Path, own: P
             source = usual_comment if _SOURCE.search(usual_comment) else "shipped case"
         elif text == own_text:
             source = own.name
+        elif key in earlier and value == earlier[key]:
+            source = "the default of format 1"
         if value is not None and key != "format":
             values.append([key, text, source])
     meta.write(n, "inputs", meta.read(n, "inputs") | {"values": values})

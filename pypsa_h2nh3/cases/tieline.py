@@ -8,6 +8,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any, Literal
 
+import pandas as pd
 from pydantic import Field
 from pypsa import Network
 
@@ -30,6 +31,7 @@ from pypsa_h2nh3.series import step_hours
 
 SHOWN = ("capacity", "max_curtailment", "hours")
 LINE = "tie-line"
+FORMAT_1 = {"search.least": 0.0, "search.most": 1.0, "search.score": "delivered"}
 GAP = 1e-3
 _WEEK = 168.0  # hours
 _FOR_THE_SEARCH = 0.7  # the share of a time limit
@@ -43,6 +45,7 @@ class Line(Section):
 class Search(Section):
     least: float = Field(ge=0, le=1)
     most: float = Field(ge=0, le=1)
+    score: Literal["delivered", "curtailment"]
     algorithm: Literal["fibonacci-tree", "particle-swarm"]
     rounds: int = Field(ge=0, le=100)
     seed: int = Field(ge=0)
@@ -121,6 +124,24 @@ def delivered(n: Network) -> float:
     return -float(plan.present_values(n, plan.horizon_of(n), "Generator", "p", [LINE])[0]) / 1e3
 
 
+def curtailed(n: Network) -> float:
+    """Return the curtailed share in per cent, to three decimals, as a score to minimise.
+
+    Splits that all sit at the yearly limit tie, so a fourth decimal ranks them by their cost of storage.
+    """
+    return round(100 * (curtailment(n) or 0.0), 3) + 1e-3 * _storage_cost(n) / max(
+        _plant_costs(n).sum(), 1e-9
+    )
+
+
+def _plant_costs(n: Network) -> pd.Series:
+    return costs(n)[["investment", "fixed O&M"]].sum(axis=1) / 1e6
+
+
+def _storage_cost(n: Network) -> float:
+    return float(_plant_costs(n).drop("Generator", level=0, errors="ignore").sum())
+
+
 def solve(n: Network, **options: Any) -> Result:
     """Search for the split, and then size the storage at the best one, by ADMM over weeks."""
     start, entry = time.monotonic(), meta.read(n, "tieline")
@@ -148,7 +169,9 @@ def _search(n: Network, entry: Mapping[str, Any], options: Mapping[str, Any]) ->
         settings["block_length"] = entry["week"]
     if options.get("time_limit") is not None:
         settings["time_limit"] = _FOR_THE_SEARCH * options["time_limit"]
-    found = search(lambda given: split(pattern, **given), shares, score=delivered, maximise=True, **settings)
+    most = settings.pop("score", "delivered") == "delivered"
+    settings |= {"score": delivered if most else curtailed, "maximise": most}
+    found = search(lambda given: split(pattern, **given), shares, **settings)
     if found.parameters is None:
         return f"{found.message} The split is the file's wind_share."
     split(n, **found.parameters)
@@ -159,7 +182,6 @@ def _search(n: Network, entry: Mapping[str, Any], options: Mapping[str, Any]) ->
 
 def figures(n: Network) -> dict[str, Any]:
     money, entry = meta.read(n, "economics")["currency"], meta.read(n, "tieline")
-    spent = costs(n)[["investment", "fixed O&M"]].sum(axis=1) / 1e6
     available = plan.present_values(n, plan.horizon_of(n), "Generator", "p_max_pu", site.RENEWABLES)
     sizes = n.c.generators.static.loc[list(site.RENEWABLES), "p_nom_opt"].to_numpy()
     unused = curtailment(n) or 0.0
@@ -170,8 +192,8 @@ def figures(n: Network) -> dict[str, Any]:
         "Lost in storage, %": max(
             100 * (1 - unused - 1e3 * delivered(n) / float(available @ sizes or 1)), 0.0
         ),
-        f"Cost of storage, million {money}": float(spent.drop("Generator", level=0, errors="ignore").sum()),
-        f"Cost of all plant, million {money}": float(spent.sum()),
+        f"Cost of storage, million {money}": _storage_cost(n),
+        f"Cost of all plant, million {money}": float(_plant_costs(n).sum()),
     }
     if "candidates" in entry:
         found["Search"] = f"the best of {len(entry['candidates'])} splits; it proves no gap"

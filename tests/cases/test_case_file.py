@@ -60,7 +60,7 @@ def test_a_bad_key_or_value_is_named(settings, message):
     ("text", "message"),
     [
         ("study: longdong\nstages: 2\nstages: 3\n", "line 3: the key 'stages' is given twice"),
-        ("study: longdong\nformat: 2\n", "format: 2 is not known"),
+        ("study: longdong\nformat: 3\n", "format: 3 is not known"),
         ("stages: 2\n", "study: must name a shipped study"),
         ("study: [longdong\n", "is not valid YAML.*line 1"),
         ("study: !!python/object/apply:os.getcwd []\n", "is not valid YAML"),
@@ -129,3 +129,17 @@ def test_a_profile_of_any_name_is_recorded_without_its_folder(name, tmp_path):
     recorded = h2.build_case("ammonia-plant", {"hours": 24}, profiles=str(tmp_path / name)).meta["h2nh3"]
     assert name in str(recorded["inputs"]["files"])
     assert str(tmp_path) not in str(recorded)
+
+
+@pytest.mark.parametrize(("line", "earlier"), [("", True), ("format: 1\n", True), ("format: 2\n", False)])
+def test_a_key_left_out_gets_the_value_of_the_files_format(line, earlier, tmp_path):
+    for study in ("tieline", "industrial"):
+        (tmp_path / f"{study}.yaml").write_text(f"{line}study: {study}\nhours: 24\n")
+    stored = h2.build_case(tmp_path / "tieline.yaml").meta["h2nh3"]
+    search = stored["tieline"]["search"]
+    expected = (0, 1, "delivered") if earlier else (0.3333, 0.6667, "curtailment")
+    assert (search["least"], search["most"], search["score"]) == expected
+    assert (["search.most", "1", "the default of format 1"] in stored["inputs"]["values"]) == earlier
+    assert stored["case"]["edited"] == []
+    grid = h2.build_case(tmp_path / "industrial.yaml").meta["h2nh3"]["grids"]["grid"]
+    assert ("renewable_charging" not in grid) == earlier

@@ -32,13 +32,36 @@ def test_the_case_searches_for_the_split_that_delivers_most(tmp_path):
     # Wind gives 80 % in one hour and solar in the next, so only an even split passes a line of 40 % whole.
     times = pd.date_range("2021-01-01", periods=24, freq="h", name="time")
     pd.DataFrame({"wind": [0.8, 0] * 12, "solar": [0, 0.8] * 12}, times).to_csv(tmp_path / "a.csv")
+    search = {"rounds": 0, "least": 0, "most": 1, "score": "delivered"}
     with pytest.warns(h2.ModelWarning, match="not a year"):
-        n = h2.build_case("tieline", {"search.rounds": 0, "wind_share": 1}, profiles=tmp_path / "a.csv")
+        n = h2.build_case("tieline", {"search": search, "wind_share": 1}, profiles=tmp_path / "a.csv")
     result = tieline.solve(n, method="direct", workers=1, progress=False)
     assert "The search proves no gap" in result.message
     figures = tieline.figures(n)
     assert (figures["Wind share, %"], figures["Delivered, GWh"]) == pytest.approx((50, 248 * 8.76), rel=1e-3)
     assert [row[0] for row in n.meta["h2nh3"]["tieline"]["candidates"]] == [0, 0.5, 1]
+
+
+@pytest.mark.thorough
+def test_the_search_finds_an_optimum_inside_its_range_as_a_grid_does(tmp_path):
+    # Wind gives 100 % in one hour and solar 75 % in the next. Of 100 MW with the wind share w, a line of
+    # 40 MW curtails max(0, 100 w - 40) + max(0, 35 - 75 w): least at w = 0.4, as 5 of 85 MWh.
+    times = pd.date_range("2021-01-01", periods=24, freq="h", name="time")
+    pd.DataFrame({"wind": [1.0, 0] * 12, "solar": [0, 0.75] * 12}, times).to_csv(tmp_path / "a.csv")
+    storage = {"battery": None, "long store": None}
+    settings = {"search.rounds": 2, "capacity": "100 MW", "max_curtailment": 1, "storage": storage}
+    with pytest.warns(h2.ModelWarning, match="not a year"):
+        n = h2.build_case("tieline", settings, profiles=tmp_path / "a.csv")
+    tieline.solve(n, method="direct", workers=1, progress=False)
+
+    def curtailed(w):
+        return 100 * (np.maximum(0, 100 * w - 40) + np.maximum(0, 35 - 75 * w)) / (75 + 25 * w)
+
+    shares, scores, _ = np.array(n.meta["h2nh3"]["tieline"]["candidates"]).T
+    assert scores == pytest.approx(curtailed(shares), abs=1e-3)
+    grid, figures = np.linspace(1 / 3, 2 / 3, len(shares)), tieline.figures(n)
+    assert figures["Curtailment, %"] <= curtailed(grid).min() + 0.1
+    assert figures["Wind share, %"] == pytest.approx(40, abs=1)
 
 
 @pytest.mark.parametrize(

@@ -344,3 +344,20 @@ def test_bad_input_is_named_and_changes_nothing(unsolved, function, options, mes
     with pytest.raises(h2.InputError, match=message):
         getattr(h2, function)(unsolved, **options)
     assert (str(unsolved.meta), [len(c.static) for c in unsolved.components]) == before
+
+
+def test_a_battery_under_the_rule_charges_from_renewables_alone():
+    n = empty()
+    for name, converter in (("plain", False), ("apart", FREE), ("free", False)):
+        site(n, name, [0, 0, 0, 30], [0.5, 0.25, 0, 0], capacity=16)
+        rule = {} if name == "free" else {"renewable_charging": True, "renewables": f"{name} wind"}
+        h2.add_grid_connection(n, f"{name} grid", name, price=by_snapshot(1, 1, 1, 100), **rule)
+        cells = {"cost": 2, "round_trip_efficiency": 1, "max_hours": 1, **YEARLY}
+        h2.add_battery(n, name, name, converter=converter, **cells)
+    site(n, "none", 1, [1.0] * 4)
+    h2.add_grid_connection(n, "none", "none", price=1, renewable_charging=True)
+    with pytest.warns(h2.ModelWarning, match="'none': renewable_charging has no effect"):
+        toy.solve(n)
+    # Wind gives 8 + 4 MWh. Without the rule, the other 18 are bought cheaply and stored.
+    bought = [toy.flow(n, "Generator", "p", f"{name} grid import")[-1] for name in ("plain", "apart", "free")]
+    assert bought == near([18, 18, 0])

@@ -12,7 +12,13 @@ from pypsa import Network
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.feature import Feature
 from pypsa_h2nh3.features import trade
-from pypsa_h2nh3.features.grid.rows import GRIDS, define_demand_charges, define_import_limits
+from pypsa_h2nh3.features.grid.rows import (
+    GRIDS,
+    define_demand_charges,
+    define_import_limits,
+    define_renewable_charging,
+    local_storage,
+)
 from pypsa_h2nh3.inputs import fields, tariffs, units
 from pypsa_h2nh3.inputs.draft import Draft
 from pypsa_h2nh3.inputs.fields import Fields
@@ -46,6 +52,7 @@ def add_grid_connection(
     max_renewable_ratio: float | str | None = None,
     renewables: str | Sequence[str] | None = None,
     emissions: Any = None,
+    renewable_charging: bool = False,
 ) -> None:
     """Buy and sell electricity at `bus`, through the generators `"<name> import"` and `"<name> export"`.
 
@@ -65,16 +72,22 @@ def add_grid_connection(
         have a `p_max_pu` series and emit nothing.
     emissions
         Of imports, in tonnes per MWh or as in `"400 g/kWh"`. It may change as a price does.
+    renewable_charging
+        Whether the batteries and other storage units at `bus` may charge only with what `renewables` give
+        in the same snapshot, and so never from the grid.
     """
     given = fields.among(locals(), _OPTIONS)
     draft = Draft(n, name)
     with fields.naming(f"add_grid_connection({name!r})"):
         draft.use_bus("bus", bus, "electricity")
         read = Fields(n, given, _OPTIONS)
-        for key, needed in (("max_export", export_price), ("renewables", max_renewable_ratio)):
-            if (given | {"renewables": renewables})[key] is not None and needed is None:
-                other = "an `export_price`" if key == "max_export" else "a `max_renewable_ratio`"
-                raise InputError(f"{key}: needs {other}.")
+        uses_renewables = (
+            fields.switch("renewable_charging", renewable_charging) or max_renewable_ratio is not None
+        )
+        if max_export is not None and export_price is None:
+            raise InputError("max_export: needs an `export_price`.")
+        if renewables is not None and not uses_renewables:
+            raise InputError("renewables: needs a `max_renewable_ratio`, or `renewable_charging`.")
         if price is None:
             raise InputError("price: is needed.")
         entry: dict[str, Any] = {"import": f"{name} import"}
@@ -92,6 +105,9 @@ def add_grid_connection(
             entry["demand_charge"] = read.horizon.pack(charge)
         if max_renewable_ratio is not None:
             entry["max_renewable_ratio"] = read.one("max_renewable_ratio", units.share)
+        if renewable_charging:
+            entry["renewable_charging"] = True
+        if uses_renewables:
             entry["renewables"] = choose_renewables(n, renewables)
         draft.then(meta.write, n, GRIDS, {**meta.read(n, GRIDS), name: entry})
     draft.commit()
@@ -123,8 +139,10 @@ def _emitting(draft: Draft, read: Fields, generator: str) -> dict[str, Any]:
     return {"carrier": generator, "efficiency": most / np.clip(rate, 1e-9 * most, math.inf)}
 
 
-def _coarse_steps(n: Network, horizon: Horizon) -> Iterator[str]:
+def _doubts(n: Network, horizon: Horizon) -> Iterator[str]:
     for name, grid in meta.read(n, GRIDS).items():
+        if "renewable_charging" in grid and not local_storage(n, grid):
+            yield f"Grid connection {name!r}: renewable_charging has no effect without storage at its bus."
         if "demand_charge" in grid and (longest := horizon.step.max()) > 1.0 + 1e-6:
             yield (
                 f"Grid connection {name!r}: the demand_charge is paid on means over up to {longest:g} h, "
@@ -132,4 +150,6 @@ def _coarse_steps(n: Network, horizon: Horizon) -> Iterator[str]:
             )
 
 
-FEATURE = Feature(check=_coarse_steps, rules=(define_demand_charges, define_import_limits))
+FEATURE = Feature(
+    check=_doubts, rules=(define_demand_charges, define_import_limits, define_renewable_charging)
+)

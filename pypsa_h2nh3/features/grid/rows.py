@@ -1,4 +1,4 @@
-"""A grid connection's demand charge, and its limit by renewable capacity."""
+"""A grid connection's demand charge, its limit by renewable capacity, and its rule on charging."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from pypsa import Network
 
 from pypsa_h2nh3.inputs import tariffs
 from pypsa_h2nh3.model import sums
@@ -50,6 +51,28 @@ def define_import_limits(rows: Rows) -> None:
     for name, entry in _connections(rows, "max_renewable_ratio"):
         terms = [*sums.flow(rows, "Generator", "p", [entry["import"]]), *renewable_limit(rows, name, entry)]
         rows.add(f"import limit of {name!r}", terms, "<=", dims=sums.HOURLY, summed=True, meaning=POLICY)
+
+
+def local_storage(n: Network, entry: Mapping[str, Any]) -> list[str]:
+    """The storage units at a connection's bus, and the batteries whose converter is there."""
+    at = tables.static(n, "Generator").loc[tables.vintages(n, "Generator", entry["import"]), "bus"]
+    links, units = tables.static(n, "Link"), tables.static(n, "StorageUnit")
+    converters = tables.asset_of(n, "Link").isin(
+        [own["converter"] for *_, own in meta.assets(n, "converter")]
+    )
+    buses = [*at, *links.loc[converters & links["bus1"].isin(at), "bus0"]]
+    return list(units.index[units["bus"].isin(buses) & units["active"]])
+
+
+def define_renewable_charging(rows: Rows) -> None:
+    """Σ (charge[t] - discharge[t]) ≤ Σ renewable output[t], in MW."""
+    for name, entry in _connections(rows, "renewable_charging"):
+        if units := local_storage(rows.n, entry):
+            plants = selection.rows_of(rows.n, "Generator", entry["renewables"], name)
+            terms = [*sums.discharge(rows, units), *sums.flow(rows, "Generator", "p", plants)]
+            rows.add(
+                f"renewable charging at {name!r}", terms, ">=", dims=sums.HOURLY, summed=True, meaning=POLICY
+            )
 
 
 def monthly_bills(stage: NDArray[np.intp], month: NDArray[np.intp]) -> NDArray[np.float64]:
