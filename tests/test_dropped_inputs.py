@@ -459,3 +459,47 @@ def test_a_dumped_fuel_earns_no_credit():
     n.remove("GlobalConstraint", n.c.global_constraints.static.index)
     solve(n)
     assert h2.emissions(n).tolist() == near([0.2 * (200 + 10)])
+
+
+@pytest.mark.parametrize("sign", ["carrier", "grid connection", None])
+def test_a_works_own_emissions_add_to_those_of_its_power_or_the_doubt_is_told(sign):
+    n = network()
+    n.remove("Load", "demand")
+    n.c.buses.static["carrier"] = "electricity" if sign == "carrier" else "AC"
+    if sign == "grid connection":
+        h2.add_grid_connection(n, "mains", "grid", price=10, emissions=1)
+    else:
+        supply(n, "coal", 10, carrier="coal")
+    n.add("Carrier", "anode", co2_emissions=0.1)
+    n.add("Bus", "metal", carrier="metal")
+    n.add("Load", "metal", bus="metal", p_set=10)
+    n.add("Link", "smelter", bus0="grid", bus1="metal", carrier="anode", efficiency=0.5, p_nom=100)
+    assert ("give it the carrier 'electricity'" in told(solve, n)) == (sign is None)
+    assert h2.emissions(n).tolist() == near([20 * 0.1 + 20 * bool(sign)])
+
+
+def test_fuel_that_is_shed_does_not_emit():
+    n = network()
+    n.add("Carrier", "gas", co2_emissions=0.2)
+    n.add("Bus", "gas", carrier="gas")
+    n.add("Load", "homes", bus="gas", p_set=100)
+    supply(n, "well", 30, 60, bus="gas")
+    h2.add_load_shedding(n, 1000)
+    solve(n)
+    assert h2.emissions(n).tolist() == near([0.2 * 60])
+
+
+def test_a_pathway_keeps_a_rows_least_size_from_its_build_year():
+    n = network(100.0, periods=[2030, 2040])
+    supply(n, price=50)
+    for name, size in (("new", 0), ("planned", 10)):
+        supply(n, name, 0, size, p_nom_min=40, p_nom_extendable=True, build_year=2040, lifetime=30)
+        h2.add_pathway(n, name, cost=1e6)
+    solve(n)
+    assert sizes(n, "new") + sizes(n, "planned") == near([0, 40, 0, 40])
+
+
+def test_a_transition_without_a_held_set_point_is_told():
+    n = network()
+    h2.add_hydrogen(n, "H2", "grid")
+    assert "no effect" in told(h2.add_ammonia, n, "NH3", "grid", "H2", synthesis={"transition_hours": 5})

@@ -56,7 +56,12 @@ def add_solve_options(command: argparse.ArgumentParser, *, checkpoints: bool = T
     )
     group.add_argument("--block-length", type=int, metavar="SNAPSHOTS", help="of a block of time")
     group.add_argument("--gap", type=_gap, help="to prove, as 0.005 or 0.5%% (default: 1e-4, or the study's)")
-    group.add_argument("--time-limit", type=float, metavar="SECONDS", help="end with the best plan so far")
+    group.add_argument(
+        "--time-limit",
+        type=float,
+        metavar="SECONDS",
+        help="end with the best plan so far; it counts from when the network is read",
+    )
     group.add_argument("--workers", type=int, help="the cores to use (default: all)")
     group.add_argument(
         "--scheduler", metavar="ADDRESS", help="a Dask scheduler, in place of the local cluster"

@@ -116,7 +116,7 @@ def add_pathway(
         read, rating = Fields(n, given, OPTIONS), rating_of(n, component, row)
         existing = cost is None or bool(tables.values(n, component, nominal, [name]).any())
         rows = {} if cost is None else _vintages(read, rating, name, component, existing=existing)
-        if not existing and n.has_periods:
+        if rows and n.has_periods and (not existing or row[f"{nominal}_extendable"]):
             rows = {
                 key: columns for key, columns in rows.items() if columns["build_year"] >= row["build_year"]
             }
@@ -155,6 +155,8 @@ def _inherit(n: Network, component: str, name: str, given: dict[str, Any]) -> di
             most = max(most, row[nominal])
         # A minimum that only states what exists must not rebuild it when its life ends.
         own["min_capacity"] = f"{float(least)!r} {unit}" if row[nominal] < least < math.inf else None
+        if own["min_capacity"] and n.has_periods and (first := int(row["build_year"])) > n.periods[0]:
+            own["min_capacity"] = {first - 1: f"0 {unit}", first: own["min_capacity"]}
         own["max_capacity"] = f"{float(most)!r} {unit}" if most < math.inf else None
     return {key: own.get(key) if value is None else value for key, value in given.items()}
 

@@ -270,6 +270,10 @@ class Rows:
 
     def pay(self, component: str, names: Sequence[str], part: str, price: Any, labels: Labels) -> None:
         """Charge `price` per unit and hour on operational variables, as `part` of `h2.costs`."""
+        if labels.shape[1:] != (len(self.snapshots), len(names)):
+            raise ValueError(
+                "pay: needs `[scenario, snapshot, name]`. Use add_operating_cost for other shapes."
+            )
         hours = self.weight.sum(axis=0) / tables.probabilities(self.n).sum()
         self.add_operating_cost(price * hours, labels, (component, names, part))
 

@@ -16,9 +16,11 @@ from numpy.typing import NDArray
 from pypsa import Network
 
 from pypsa_h2nh3.errors import InputError
-from pypsa_h2nh3.network import tables
+from pypsa_h2nh3.network import meta, tables
 
 ELECTRIC = ("AC", "DC")
+POWER = (*ELECTRIC, "electricity", "low voltage")  # the last is PyPSA-Eur's distribution grid
+_TAKING_POWER = ("battery", "electrolyser")
 EMISSION_FACTOR = "h2nh3_emission_factor"  # tonnes for each MWh that a storage unit discharges
 
 
@@ -45,6 +47,19 @@ def emitters(n: Network, scenario: Any = None) -> list[Emitter]:
     return [emitter for emitter in found if np.abs(emitter.rate).max() > 1e-12]
 
 
+def doubts(n: Network) -> Iterator[str]:
+    """Warn of each `AC` bus that is taken for a fuel bus, where that changes the count."""
+    if not tables.static(n, "Carrier")["co2_emissions"].any():
+        return
+    ledger = _Ledger(n, tables.scenarios(n)[0])
+    for bus, carrier in ledger.doubtful.items():
+        yield (
+            f"Bus {bus!r} has no load or line, so it is taken to carry the fuel {ledger.fuel[bus]!r}, "
+            f"and the co2_emissions of {carrier!r} replace that fuel's. If so, give the bus the fuel's "
+            "carrier. If it carries electricity, so that both emit, give it the carrier 'electricity'."
+        )
+
+
 class _Ledger:
     def __init__(self, n: Network, scenario: Any) -> None:
         self.n = n
@@ -55,6 +70,7 @@ class _Ledger:
         factors = tables.static(n, "Carrier", scenario)["co2_emissions"].fillna(0.0)
         self.factor: dict[str, float] = factors[factors != 0].to_dict()
         self.fuel = {bus: carrier for bus, carrier in self.bus_carrier.items() if carrier in self.factor}
+        self.doubtful: dict[str, str] = {}  # fuel buses that may be electric, and the carrier that draws
         self._find_unmarked_fuel_buses()
         # Where no supply states a factor, supplies are fossil. Otherwise one without a factor is clean.
         self.declared = {
@@ -77,9 +93,24 @@ class _Ledger:
             for name, bus, carrier in zip(table.index, table["bus"], table["carrier"], strict=True):
                 yield component, name, bus, carrier or self.bus_carrier[bus]
 
+    def _known_to_be_electric(self) -> set[str]:
+        """Buses with a line, a grid connection, a battery or an electrolyser, or of a carrier for power.
+
+        `AC` says nothing, since it is PyPSA's default.
+        """
+        n, lines = self.n, self.table["Line"]
+        found = {*lines["bus0"], *lines["bus1"]}
+        found |= {bus for bus, carrier in self.bus_carrier.items() if carrier in POWER[1:]}
+        ours = [("Generator", entry["import"]) for entry in meta.read(n, "grids").values()]
+        ours += [(c, name) for c, name, own in meta.assets(n, "role") if own["role"] in _TAKING_POWER]
+        for component, asset in ours:
+            table = tables.static(n, component).loc[tables.vintages(n, component, asset)]
+            found |= {*table["bus0" if component == "Link" else "bus"]}
+        return found
+
     def _find_unmarked_fuel_buses(self) -> None:
         """Find fuel buses whose own carrier has no factor, from what feeds them and what they feed."""
-        grid = {*self.table["Line"]["bus0"], *self.table["Line"]["bus1"]}
+        grid = self._known_to_be_electric()
         demand = {*self.table["Load"]["bus"]}
         links = pd.concat([self.table[c][["bus0", "bus1", "carrier"]] for c in ("Link", "Process")])
         supplied: dict[str, set[str]] = {}
@@ -87,18 +118,20 @@ class _Ledger:
             supplied.setdefault(bus, set()).add(carrier)
         pending = [(bus, carrier) for bus, _, carrier in links.to_numpy() if self.factor.get(carrier, 0) > 0]
         for bus, carriers in supplied.items():
-            if len(carriers) == 1 and self.bus_carrier[bus] not in ELECTRIC and bus not in demand:
+            if len(carriers) == 1 and self.bus_carrier[bus] not in POWER and bus not in demand:
                 pending += [(bus, carrier) for carrier in carriers if carrier in self.factor]
         while pending:
             bus, carrier = pending.pop()
-            if bus in self.fuel or bus in grid or (bus in demand and self.bus_carrier[bus] in ELECTRIC):
+            if bus in self.fuel or bus in grid or (bus in demand and self.bus_carrier[bus] in POWER):
                 continue
             own = sorted(supplied.get(bus, set()) & self.factor.keys())
             self.fuel[bus] = own[0] if own and carrier not in own else carrier
+            if self.bus_carrier[bus] in POWER and self.factor[self.fuel[bus]] != self.factor[carrier]:
+                self.doubtful[bus] = carrier
             for near, far in (("bus1", "bus0"), ("bus0", "bus1")):  # along pipelines
                 for other in links.loc[links[near] == bus, far]:
                     alike = self.bus_carrier.get(other) == self.bus_carrier[bus]
-                    if alike and (far == "bus0" or self.bus_carrier[bus] not in ELECTRIC):
+                    if alike and (far == "bus0" or self.bus_carrier[bus] not in POWER):
                         pending.append((other, self.fuel[bus]))
 
     def _content(self, bus: str) -> float:
@@ -122,7 +155,8 @@ class _Ledger:
     def sources(self) -> Iterator[Emitter]:
         for component, name, bus, carrier in self._supplies():
             in_air = self._content(bus) < 0
-            credited = in_air or self.fuel.get(bus) in self.declared
+            unserved = meta.asset(self.n, component, name).get("role") == "shedding"
+            credited = in_air or unserved or self.fuel.get(bus) in self.declared
             credit = self._content(bus) * self.table[component].at[name, "sign"] * credited
             rate: Any = self.factor.get(carrier, 0.0)
             if (rate == 0 and credit == 0) or (in_air and component != "Generator"):

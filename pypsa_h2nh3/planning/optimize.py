@@ -150,6 +150,7 @@ def _plan(n: pypsa.Network, request: _Request, options: Options) -> Result:
     model, outcome = solve.solve(built.rows, model, strategy, options)
     model, outcome = redispatch(built.rows, model, outcome, options)
     result = result_of(outcome, model.constant + built.constant, time.monotonic() - request.start)
+    result = _resumable(result, options)
     if not result.has_plan:
         results.clear(n)
         return _explained(n, built, model, result, request, options)
@@ -164,6 +165,12 @@ def _warm_up(n: pypsa.Network, request: _Request, options: Options) -> None:
     assets = sum(len(n.c[name].static) for name in ("Generator", "Link", "Store", "StorageUnit", "Line"))
     if options.process and request.snapshots is None and warms_up(len(n.snapshots) * assets, options):
         options.process.warm_up(load_barrier)
+
+
+def _resumable(result: Result, options: Options) -> Result:
+    if options.folder is None or result.status not in ("time_limit", "interrupted"):
+        return result
+    return replace(result, message=f"{result.message} To go on, resume from the checkpoint.".strip())
 
 
 def _explained(

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from pypsa import Network
 
 from pypsa_h2nh3.feature import CostItem, features
@@ -112,6 +113,11 @@ def _fixed_by_node(n: Network, horizon: Horizon) -> Iterator[CostItem]:
 
 
 def running_items(n: Network, horizon: Horizon) -> Iterator[CostItem]:
+    return ((own, row, kind, float(paid.sum())) for own, row, kind, paid in running_by_stage(n, horizon))
+
+
+def running_by_stage(n: Network, horizon: Horizon) -> Iterator[tuple[str, str, str, NDArray[np.float64]]]:
+    """Yield the component, row, kind and present value by stage of each cost that is linear in dispatch."""
     weight = n.snapshot_weightings["objective"].to_numpy() * horizon.weight[horizon.stage]
     for component, paid_on in _PAID_ON.items():
         table, assets = n.c[component].static, plan.assets(n, component)
@@ -123,8 +129,9 @@ def running_items(n: Network, horizon: Horizon) -> Iterator[CostItem]:
                 price[..., priced.get_indexer(curved)] = tables.series(
                     n, component, f"{attr}_piecewise_opt", curved
                 )
-            paid = tables.probabilities(n) @ (weight @ np.nan_to_num(price * amount, copy=False))
-            for name, value in zip(priced, paid.tolist(), strict=True):
+            paid = np.tensordot(tables.probabilities(n), np.nan_to_num(price * amount, copy=False), 1)
+            paid = np.add.reduceat(weight[:, None] * paid, np.flatnonzero(horizon.first))
+            for name, value in zip(priced, paid.T, strict=True):
                 yield component, name, _RUNNING.get(plan.role(n, component, assets[name]), "operation"), value
 
 

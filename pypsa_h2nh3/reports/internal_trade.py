@@ -63,7 +63,7 @@ def prices(n: Network, tracing: Tracing) -> Iterator[tuple[str, Priced]]:
         rows[at].append((component, name, asset, role, buses))
         held = {commodity[bus] for bus in buses if bus}
         part = PART_OF_ROLE.get(role, next(iter(held)) if len(held) == 1 else None)
-        if part is not None and not _is_demand(component, role):
+        if part is not None and (component, asset) not in tracing.demands:
             homes[component, asset] = len(_PARTS) * at + _PARTS.index(part)
     of_bus = np.full(len(is_product), -1)
     of_bus[is_product] = len(_PARTS) * position + [_PARTS.index(own) for own in tracing.commodity[is_product]]
@@ -71,6 +71,7 @@ def prices(n: Network, tracing: Tracing) -> Iterator[tuple[str, Priced]]:
     energy = functools.cache(functools.partial(_energies, n))
     for own_rows, own in zip(rows, np.hsplit(shares, len(islands)), strict=True):
         book = {part: _Account() for part in (*_PARTS, "demand")}
+        generators = {part: np.zeros(len(own)) for part in _PARTS}
         for row in own_rows:
             component, name, asset, role, buses = row
             ports = {
@@ -83,15 +84,13 @@ def prices(n: Network, tracing: Tracing) -> Iterator[tuple[str, Priced]]:
                 book["battery"].takes["electricity"] += energy(component, "p_store")[name]
                 book["battery"].discharge += (out := energy(component, "p_dispatch")[name])
                 book["battery"].fired += out
-            elif _is_demand(component, role):
+            elif (component, asset) in tracing.demands:
                 book["demand"].takes[flows[0][0]] += flows[0][1]
             elif len(set(ports.values())) > 1:
-                _enter(book, role, flows, own[tracing.assets.get_loc((component, asset))])
-        yield from _break_even(book, own)
-
-
-def _is_demand(component: str, role: str) -> bool:
-    return component == "Load" or role == "offtake"
+                _enter(book, role, flows, own[at := tracing.assets.get_loc((component, asset))])
+                if role in _GENERATORS:
+                    generators[PART_OF_ROLE[role]][at] = 1.0
+        yield from _break_even(book, own, generators)
 
 
 def _energies(n: Network, component: str, attr: str) -> dict[str, float]:
@@ -114,10 +113,14 @@ def _enter(book: dict[str, _Account], role: str, flows: list[tuple[str, float]],
                 book[part].takes[held] += share * taken
 
 
-def _break_even(book: dict[str, _Account], shares: Floats) -> Iterator[tuple[str, Priced]]:
+def _break_even(
+    book: dict[str, _Account], shares: Floats, generators: dict[str, Floats]
+) -> Iterator[tuple[str, Priced]]:
     """Solve cost + Σ price · bought = price · sold for each part that sells anything.
 
-    A part that sells nothing has no price, so its cost and its purchases stay with the generation.
+    A part that sells nothing has no price, so its cost and its purchases stay with the generation. Where
+    hydrogen or ammonia has a demand, a part's `generators`, such as fuel cells, are paid by their electricity
+    alone.
     """
     sold = {part: book[part].fired + sum(account.takes[part] for account in book.values()) for part in STORES}
     floor = _NEGLIGIBLE * sum(map(abs, book["demand"].takes.values()))
@@ -133,7 +136,9 @@ def _break_even(book: dict[str, _Account], shares: Floats) -> Iterator[tuple[str
     if not floor or not members or np.linalg.matrix_rank(matrix) < len(members):
         return
     costs = [shares[:, [_PARTS.index(part) for part in own]].sum(axis=1) for own in members.values()]
-    for part, price in zip(members, np.linalg.solve(matrix, costs), strict=True):
+    demanded = any(book["demand"].takes[product] > floor for product in PRODUCTS[1:])
+    apart = np.array([generators[part] * (demanded and book[part].discharge > floor) for part in members])
+    for part, price, own in zip(members, np.linalg.solve(matrix, costs - apart), apart, strict=True):
         yield part, (price * sold[part], sold[part])
         if book[part].discharge > floor:
-            yield f"lcos_{part}", (price * book[part].fired, book[part].discharge)
+            yield f"lcos_{part}", (price * book[part].fired + own, book[part].discharge)

@@ -12,11 +12,10 @@ from pypsa import Network
 from pypsa_h2nh3.inputs.draft import substance_at
 from pypsa_h2nh3.model.rows import PREMIUM
 from pypsa_h2nh3.network import plan, tables
-from pypsa_h2nh3.network.emissions import ELECTRIC
+from pypsa_h2nh3.network.emissions import POWER
 from pypsa_h2nh3.reports.cost import costs
 
 PRODUCTS = ("electricity", "hydrogen", "ammonia")
-_ELECTRIC = (*ELECTRIC, "electricity", "low voltage")  # the last is PyPSA-Eur's distribution grid
 PART_OF_ROLE = {
     **dict.fromkeys(("battery", "battery converter"), "battery"),
     **dict.fromkeys(("electrolyser", "fuel cell", "ammonia cracker"), "hydrogen"),
@@ -41,7 +40,7 @@ def commodities(n: Network) -> dict[str, str]:
     """Map each bus to `electricity`, `hydrogen`, `ammonia`, or "" for anything else."""
     carriers = tables.static(n, "Bus")["carrier"]
     commodity = {
-        bus: substance_at(n, bus) or ("electricity" if carriers[bus] in _ELECTRIC else "")
+        bus: substance_at(n, bus) or ("electricity" if carriers[bus] in POWER else "")
         for bus in carriers.index
     }
     for *_, role, buses in members(n):  # where our plants take or give power, whatever its carrier is called
@@ -68,6 +67,24 @@ def injections(n: Network) -> Iterator[tuple[str, str, str, NDArray[np.float64]]
             for i, (name, bus) in enumerate(table[f"bus{port}"].items()):
                 if bus:
                     yield component, assets[name], bus, power[..., i]
+
+
+def demands(n: Network) -> set[tuple[str, str]]:
+    """The component type and asset of each load, offtake, and generator that must take from its bus."""
+    table = tables.static(n, "Generator")
+    sinks, takers = table[(table["sign"] < 0) | (table["p_min_pu"] < 0)], set()
+    for name, asset in plan.assets(n, "Generator").items():
+        role = plan.role(n, "Generator", asset)
+        if role == "offtake" or (not role and name in sinks.index and _must_take(n, sinks.loc[name])):
+            takers.add(asset)
+    return {("Generator", name) for name in takers} | {("Load", name) for name in plan.assets(n, "Load")}
+
+
+def _must_take(n: Network, row: pd.Series) -> bool:
+    total, share = ("e_sum_min", "p_min_pu") if row["sign"] < 0 else ("e_sum_max", "p_max_pu")
+    return bool(
+        (row["sign"] * np.append(tables.series(n, "Generator", share, [row.name]), row[total]) < 0).any()
+    )
 
 
 def is_demand(n: Network, component: str, asset: str) -> bool:

@@ -14,7 +14,7 @@ from pypsa_h2nh3.inputs.units import convert
 from pypsa_h2nh3.network import tables
 from pypsa_h2nh3.reports import cost, internal_trade, ledger
 from pypsa_h2nh3.reports.cache import remembered
-from pypsa_h2nh3.reports.tracing import Tracing
+from pypsa_h2nh3.reports.tracing import Floats, Tracing
 
 _PRODUCT = {"lcoe": "electricity", "lcoh": "hydrogen", "lcoa": "ammonia"}
 _FIGURE_OF_PART = {"electricity": "lcoe_generation", "hydrogen": "lcoh", "ammonia": "lcoa"}
@@ -25,20 +25,38 @@ _NEGLIGIBLE = 1e-9  # of an island's throughput
 @remembered
 def _markups(n: Network) -> pd.DataFrame:
     """Return how much one unit of each asset's cost adds to each levelised cost per MWh (NaN if none)."""
-    tracing = Tracing(n, ledger.payments(n).index)
+    tracing = Tracing(n)
     found: dict[str, list[internal_trade.Priced]] = defaultdict(list)
     for key, priced in internal_trade.prices(n, tracing):
         found[_FIGURE_OF_PART.get(key, key)].append(priced)
     buyers = {key: _buyers(tracing, product) for key, product in _PRODUCT.items()}
-    for (key, ports), shares in zip(buyers.items(), tracing.borne_by(buyers.values()).T, strict=True):
-        if (energy := (ports["taken"] - ports["given"]).sum()) > 0:
-            found[key] = [(shares, energy)]
+    found |= {key: [(markups, 1.0)] for key, markups in _of_demands(tracing, buyers).items()}
     columns = {
         key: sum(shares for shares, _ in found[key]) / sum(energy for _, energy in found[key])
         for key in _FIGURES
         if found[key]
     }
     return pd.DataFrame(columns, index=tracing.assets, columns=list(_FIGURES), dtype=float)
+
+
+def _of_demands(tracing: Tracing, buyers: dict[str, pd.DataFrame]) -> dict[str, Floats]:
+    """Return the markups of the products that have buyers.
+
+    A negative load is a supply that is paid the product's own levelised cost, so it moves no figure.
+    """
+    if not (
+        buyers := {key: ports for key, ports in buyers.items() if ports["taken"].sum() > ports["given"].sum()}
+    ):
+        return {}
+    shares, ports = tracing.borne_by(buyers.values()), tracing.ports
+    ports = ports[tracing.assets[ports["asset"]].get_level_values(0) == "Load"]
+    held = tracing.commodity[ports["bus"]]
+    given = [(ports["given"] * (held == _PRODUCT[key])).to_numpy() @ shares[ports["asset"]] for key in buyers]
+    energy = np.array([(own["taken"] - own["given"]).sum() for own in buyers.values()])
+    net = np.diag(energy) - np.transpose(given)
+    if (net.diagonal() <= _NEGLIGIBLE * energy).any():  # negative loads are its only supply
+        net = np.diag(energy)
+    return dict(zip(buyers, np.linalg.solve(net, shares.T), strict=True))
 
 
 def _buyers(tracing: Tracing, product: str) -> pd.DataFrame:
@@ -71,8 +89,15 @@ def left_out(n: Network) -> str:
     )
 
 
-def _warn_of_fixed_sizes(n: Network) -> None:
+def _warn_of_doubts(n: Network) -> None:
     if message := left_out(n):
+        warnings.warn(message, ModelWarning, stacklevel=3)
+    paid, counted = n.snapshot_weightings[["objective", "generators"]].sum()
+    if not np.isclose(paid, counted, rtol=0.01):
+        message = (
+            f"The snapshots' `objective` weights add up to {paid:g} h, and their `generators` weights to "
+            f"{counted:g} h. Levelised costs divide the costs of the first by the energy of the second."
+        )
         warnings.warn(message, ModelWarning, stacklevel=3)
 
 
@@ -88,7 +113,7 @@ def levelised_costs(
 
     A figure is NaN where there is no such energy, as for a part that never discharges.
     """
-    _warn_of_fixed_sizes(n)
+    _warn_of_doubts(n)
     markups = _markups(n)
     per_mwh = ledger.payments(n).sum(axis=1).reindex(markups.index, fill_value=0.0) @ markups
     units = {"lcoh": (hydrogen, "hydrogen"), "lcoa": (ammonia, "ammonia")}
@@ -107,7 +132,7 @@ def cost_breakdown(n: Network, *, hydrogen: str = "MWh", ammonia: str = "MWh") -
     The columns add up to those figures of `levelised_costs`, and are NaN where they are. Electricity and
     hydrogen that a plant takes appear as the costs of the assets that supply them.
     """
-    _warn_of_fixed_sizes(n)
+    _warn_of_doubts(n)
     paid = ledger.payments(n).rename_axis(columns="kind").stack()
     paid = paid[paid != 0]
     markups = _markups(n).loc[paid.index.droplevel("kind")]

@@ -119,6 +119,18 @@ def findings(report: ReportData) -> list[str]:
     return [sentence for title, part in parts.items() for sentence in report.listed(title, part)]
 
 
+def _rated_on_input(report: ReportData) -> Iterator[str]:
+    links = tables.static(report.n, "Link")
+    own = ~tables.asset_of(report.n, "Link").isin([name for _, name, _ in meta.assets(report.n, "rated_on")])
+    making = links["bus0"].map(report.held).ne("electricity") & links["bus1"].map(report.held).eq(
+        "electricity"
+    )
+    if labels := {
+        report.labels["Link", name] for name in links.index[own & making & (links["p_nom_opt"] > 0)]
+    }:
+        yield f"As in PyPSA, the size of {tables.some(sorted(labels))} is its fuel intake, not its power."
+
+
 def cautions(report: ReportData) -> Iterator[str]:
     """Yield the caveats that a reader should know before quoting a figure."""
     n, horizon = report.n, report.horizon
@@ -128,6 +140,7 @@ def cautions(report: ReportData) -> Iterator[str]:
         yield from report.listed(section.title, section.cautions)
     if unpaid := report.attempt("Levelised costs", lambda own: levelised.left_out(own.n)):
         yield unpaid
+    yield from report.listed("Capacities", _rated_on_input)
     if meta.read(n, "case").get("profiles") == "synthetic":
         yield "The weather is synthetic, not measured."
     sources = [source for _, _, source in meta.read(n, "inputs").get("values", [])]

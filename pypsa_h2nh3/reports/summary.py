@@ -16,6 +16,7 @@ from pypsa_h2nh3.reports.report_data import ReportData
 from pypsa_h2nh3.reports.wording import LEVELISED
 
 FORMAT = 1
+_MANY = 30  # assets, from which they are also added up by carrier
 
 
 def summarise(n: Network, result: dict[str, Any]) -> dict[str, Any]:
@@ -48,6 +49,7 @@ def _figures(report: ReportData) -> dict[str, Any]:
         "capacities": _records(by_period(n, report.capacities)),
         "retirements": _records(by_period(n, report.retirements)),
         **({"capacities_by_node": _by_node(report)} if report.horizon.nodes else {}),
+        **({"capacities_by_carrier": _by_carrier(report)} if len(report.capacities) > _MANY else {}),
         "retired_share": retired_share(n),
         "curtailment": report.curtailment,
         **{key: value for own in added for key, value in own.items()},
@@ -61,6 +63,10 @@ def _figures(report: ReportData) -> dict[str, Any]:
 
 def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
     return table.reset_index().to_dict("records")
+
+
+def _by_carrier(report: ReportData) -> list[dict[str, Any]]:
+    return _records(report.sizes_by_year(report.capacities).set_axis(list(map(str, report.years)), axis=1))
 
 
 def _by_node(report: ReportData) -> list[dict[str, Any]]:

@@ -22,7 +22,9 @@ def describe(summary: dict[str, Any]) -> str:
         money = summary["currency"] or "currency"
         mean = ", expected" if "capacities_by_node" in summary else ""
         blocks += [
-            _sizes(f"Capacity in service{mean}", summary["capacities"]),
+            _sizes(
+                f"Capacity in service{mean}", summary.get("capacities_by_carrier") or summary["capacities"]
+            ),
             _sizes(f"Retired early{mean}", summary["retirements"]),
             _costs(summary, money),
             _levelised(summary, money),

@@ -1,15 +1,16 @@
 """Follow each asset's cost along the flows of a plan, by proportional sharing, to the demand that bears it.
 
 What is put into a bus is shared among those who take from it, in proportion to what they take. That is done
-over the whole horizon, so that ties between snapshots change nothing. Stored electricity is shared only
-among those who draw while it is discharged. An asset passes its own cost, and that of its inputs, evenly
-over its output. That makes a Markov chain, whose *states* are the assets. The demands absorb.
+over each whole period, so that ties between snapshots change nothing. Stored electricity is shared only
+among those who draw while it is discharged, and shed load only among the loads. An asset passes its own
+cost, and that of its inputs, evenly over its output; its running costs stay in their period. That makes a
+Markov chain, whose *states* are the assets in each period. The demands absorb.
 """
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.sparse.linalg import splu
 
 from pypsa_h2nh3.network import meta, plan, tables
-from pypsa_h2nh3.reports import groups, ledger
+from pypsa_h2nh3.reports import cost, groups, ledger
 
 Key = tuple[str, str]  # component and asset
 Floats = NDArray[np.float64]
@@ -35,10 +36,12 @@ _TINY = 1e-12  # a fallback weight, so that a state without flows still passes i
 class Tracing:
     """The Markov chain that allocates each asset's cost to the demands.
 
-    Results have a row for each of `assets`, which ends with the `unplaced` costs that belong to no asset.
+    Results have a row for each of `assets`, which ends with the costs that belong to no asset. The row of a
+    load is that of the energy which it gives where it is negative.
     """
 
-    def __init__(self, n: Network, unplaced: Iterable[Key] = ()) -> None:
+    def __init__(self, n: Network) -> None:
+        paid = ledger.payments(n).sum(axis=1)
         self.buses = tables.static(n, "Bus").index
         held = groups.commodities(n)
         units = groups.amount_units(n, held)
@@ -46,22 +49,47 @@ class Tracing:
         self._rank = np.array(
             [2 if own in ledger.PRODUCTS[1:] else units[own] == "MWh" for own in self.commodity]
         )
-        keys, self.ports, flows = _flows(n, self.buses, held)
+        keys, years, self.ports, flows = _flows(n, self.buses, held)
         placed = list(dict.fromkeys(keys))
         self.assets = pd.MultiIndex.from_tuples(
-            dict.fromkeys([*placed, *unplaced]), names=["component", "name"]
+            dict.fromkeys([*placed, *paid.index]), names=["component", "name"]
         )
         self._asset = self.assets.get_indexer(keys)  # of each state
-        demand = np.array([key[0] == "Load" or plan.role(n, *key) == "offtake" for key in keys])
+        self.demands = ledger.demands(n)
+        gives = np.bincount(self.ports["state"], self.ports["given"]) > np.bincount(
+            self.ports["state"], self.ports["taken"]
+        )
+        demand = np.array([key in self.demands for key in keys]) & ~gives
         self.ports["demand"] = demand[self.ports["state"]]
         self.ports["asset"] = self._asset[self.ports["state"]]
         self.island = _components(self.ports["asset"], len(placed), self.ports["bus"], len(self.buses))[1]
+        self._paying = self._paying_states(n, paid, years)
         self._edges, self._size = self._chain(self._without_idle(flows, demand), demand, len(placed))
+
+    def _paying_states(self, n: Network, paid: pd.Series, years: NDArray[np.int64]) -> Floats:
+        """Return each state's share of its asset's cost."""
+        output = pd.Series(np.bincount(self.ports["state"], self.ports["given"]) + _TINY)
+        shares = output / output.groupby(self._asset).transform("sum")
+        horizon, running = plan.horizon_of(n), defaultdict[tuple[int, int], float](float)
+        assets = {component: plan.assets(n, component) for component in tables.PLANTS}
+        for component, row, _, by_stage in cost.running_by_stage(n, horizon) if np.ptp(years) else ():
+            for year, value in zip(horizon.dates, by_stage, strict=True) if by_stage.any() else ():
+                running[self.assets.get_loc((component, assets[component][row])), year] += value
+        dated = output / output.groupby([self._asset, years]).transform("sum")
+        dated *= [running[key] for key in zip(self._asset, years, strict=True)]
+        total, ran = (
+            paid.reindex(self.assets, fill_value=0.0).to_numpy()[self._asset],
+            dated.groupby(self._asset),
+        )
+        cancels = np.abs(total) <= _IDLE * dated.abs().groupby(self._asset).transform("sum")
+        moved = (dated - shares * ran.transform("sum")) / np.where(cancels, np.inf, total)
+        return (shares + moved).to_numpy()
 
     def _without_idle(self, flows: pd.DataFrame, demand: Flags) -> pd.DataFrame:
         ports = self.ports
         throughput = ports.groupby("bus")["taken"].transform("sum")
         working = np.bincount(ports["state"], ports["taken"] + ports["given"] > _IDLE * throughput) > 0
+        ports["idle"] = ~working[ports["state"]]
         return flows[
             working[flows["source"]] & ~demand[flows["source"]] & (working | demand)[flows["target"]]
         ]
@@ -70,16 +98,18 @@ class Tracing:
         """Return the transitions and the number of states: assets, bus overheads, dead ends and costs.
 
         What reaches no demand, such as a sale, a vent or an idle plant, is a dead end. Its net cost returns
-        to the buses that it draws on, as their overhead, and to the plants whose by-products it takes.
+        to the buses that it draws on, as their overhead, and to the plants whose by-products it takes. An
+        idle converter's goes to the bus that it would feed.
         """
         ports, count, buses = self.ports, len(demand), len(self.buses)
-        rank = pd.Series(self._rank[flows["bus"]], flows.index)
-        flows = flows[rank == rank.groupby(flows["source"]).transform("max")]  # by-products bear nothing
-        backwards = _matrix(flows["target"], flows["source"], 1.0, count)
         sinks = ports.loc[ports["demand"] & (ports["taken"] > 0), "state"].unique()
-        useful = np.zeros(count, bool)
-        if len(sinks):
-            useful = np.isfinite(dijkstra(backwards, indices=sinks, min_only=True))
+        wanted = _reaching(flows, sinks, count)[flows["target"]]
+        rank = pd.Series(self._rank[flows["bus"]] + 3 * wanted, flows.index)
+        main = rank.groupby(flows["source"]).transform("max")
+        flows = flows[
+            (rank == main) | (rank == main - 3)
+        ]  # by-products bear nothing, nor does what is not wanted
+        useful = _reaching(flows, sinks, count)
         ports["useful"] = useful[ports["state"]]
         takers = ports[ports["useful"] & (ports["taken"] > 0)]
         live = np.isin(np.arange(buses), takers["bus"])
@@ -93,14 +123,16 @@ class Tracing:
         stuck = np.flatnonzero(~useful & ~demand)
         electric = takers[self.commodity[takers["bus"]] == "electricity"]
         overhead = (electric if len(electric) else takers).groupby("bus")["taken"].sum()
-        output = np.bincount(ports["state"], ports["given"], count)
+        drawn = np.where(
+            drawing["idle"], np.where(drawing["inlet"], _TINY**2, _TINY), drawing["taken"] + _TINY
+        )
         parts = [
             flows[useful[flows["source"]]],
             _edges(count + takers["bus"], takers["state"], takers["taken"], takers["bus"]),
             _edges(stuck, of_state[stuck], 1.0),
-            _edges(of_state[drawing["state"]], count + drawing["bus"], drawing["taken"] + _TINY),
+            _edges(of_state[drawing["state"]], count + drawing["bus"], drawn),
             _edges(of_bus[feeding["bus"]], feeding["state"], feeding["given"] + _TINY),
-            _edges(first_cost + self._asset, np.arange(count), output + _TINY),
+            _edges(first_cost + self._asset, np.arange(count), self._paying),
             *(
                 _edges(first_cost + asset, count + overhead.index, overhead)
                 for asset in range(placed, len(self.assets))
@@ -141,52 +173,77 @@ class Tracing:
         return splu(chain.tocsc()).solve(np.transpose(sides))[-len(self.assets) :]
 
 
+def _reaching(flows: pd.DataFrame, sinks: NDArray[np.intp], count: int) -> Flags:
+    """Flag the states from which the flows lead to one of the sinks."""
+    if not len(sinks):
+        return np.zeros(count, bool)
+    backwards = _matrix(flows["target"], flows["source"], 1.0, count)
+    return np.isfinite(dijkstra(backwards, indices=sinks, min_only=True))
+
+
 def _flows(
     n: Network, buses: pd.Index, held: Mapping[str, str]
-) -> tuple[list[Key], pd.DataFrame, pd.DataFrame]:
-    """Each state's asset, the energy at each of its ports, and the energy from one state to another.
+) -> tuple[list[Key], NDArray[np.int64], pd.DataFrame, pd.DataFrame]:
+    """Each state's asset and year, the energy at each of its ports, and the energy from one state to another.
 
-    A branch has a state for each direction. Energy is discounted and expected, in MWh.
+    Energy is discounted and expected, in MWh.
     """
     horizon = plan.horizon_of(n)
-    weight = np.outer(tables.probabilities(n), horizon.hours * horizon.weight[horizon.stage]).ravel()
+    weights = np.outer(tables.probabilities(n), horizon.hours * horizon.weight[horizon.stage])
     unit_of = {
         (component, name): (entry["standby"]["component"], entry["standby"]["unit"])
         for component, name, entry in meta.assets(n, "standby")
     }
     by_asset: dict[Key, dict[str, Any]] = defaultdict(lambda: defaultdict(float))
     for component, asset, bus, power in ledger.injections(n):
-        by_asset[unit_of.get((component, asset), (component, asset))][bus] += power.ravel()
+        by_asset[unit_of.get((component, asset), (component, asset))][bus] += power
     storing = {bus for key, own in by_asset.items() for bus in own if key[0] in _STORES}
     storing -= {bus for key, own in by_asset.items() for bus in own if key[0] in ("Generator", "Load")}
     storing -= {bus for key, own in by_asset.items() for bus in own if key[0] in n.passive_branch_components}
     storing |= {bus for bus in buses if held[bus] in ledger.PRODUCTS[1:]}
     keys: list[Key] = []
-    stored: list[bool] = []  # whether a state gives back what was stored
-    at_bus: dict[str, dict[int, Floats]] = defaultdict(dict)
-    for key in list(by_asset):
-        own = by_asset.pop(key)
-        backwards = (next(iter(own.values())) > 0) & (len(own) > 1) & (key[0] != "Generator")
+    years, ports, flows = [], [], []
+    for year in np.unique(horizon.dates):
+        within = horizon.dates[horizon.stage] == year
+        weight, at_bus = weights[:, within].ravel(), defaultdict(list)
+        for key, own in _directions(by_asset, within):
+            drawn = any(own[bus].sum() < 0 for bus in storing.intersection(own))
+            stored = key[0] in _STORES or (key[0] != "Generator" and drawn)  # it gives back what was stored
+            shed = plan.role(n, *key) == "shedding"
+            for port, (bus, power) in enumerate(own.items()):
+                at_bus[bus].append(
+                    (power, len(keys), port == 0 and len(own) > 1, stored, shed, key[0] == "Load")
+                )
+            keys.append(key)
+            years.append(year)
+        for bus, entries in at_bus.items():
+            power, states, inlet, is_stored, is_shed, is_load = map(np.array, zip(*entries, strict=True))
+            given, taken, at = power.clip(min=0), -power.clip(max=0), buses.get_loc(bus)
+            ports.append(np.c_[states, np.full(len(states), at), inlet, given @ weight, taken @ weight])
+            energy = _shared(given, taken, weight, is_stored & (held[bus] == "electricity"), is_shed, is_load)
+            source, target = np.nonzero(energy)
+            flows.append(
+                np.c_[states[source], states[target], energy[source, target], np.full(len(source), at)]
+            )
+    table = pd.DataFrame(np.concatenate(ports), columns=["state", "bus", "inlet", "given", "taken"])
+    table = table.astype({"state": int, "bus": int, "inlet": bool})
+    return keys, np.array(years), table, _edges(*np.concatenate(flows).T)
+
+
+def _directions(
+    by_asset: Mapping[Key, Mapping[str, Floats]], within: Flags
+) -> Iterator[tuple[Key, dict[str, Floats]]]:
+    """Yield each asset's injections in these snapshots. A branch or a load yields each direction apart."""
+    for key, ports in by_asset.items():
+        own = {bus: power[:, within].ravel() for bus, power in ports.items()}
+        two_way = key[0] == "Load" or (len(own) > 1 and key[0] != "Generator")
+        backwards = (next(iter(own.values())) > 0) & two_way
         for when in (~backwards, backwards):
             if when.any():
-                for bus, power in own.items():
-                    at_bus[bus][len(keys)] = power * when
-                keys.append(key)
-                drawn = {bus for bus in storing.intersection(own) if own[bus][when].sum() < 0}
-                stored.append(key[0] in _STORES or (key[0] != "Generator" and bool(drawn)))
-    ports, flows = [], []
-    for bus, by_state in at_bus.items():
-        states, power, at = np.array(list(by_state)), np.array(list(by_state.values())), buses.get_loc(bus)
-        given, taken = power.clip(min=0), -power.clip(max=0)
-        ports.append(np.c_[states, np.full(len(states), at), given @ weight, taken @ weight])
-        energy = _shared(given, taken, weight, np.array(stored)[states] & (held[bus] == "electricity"))
-        source, target = np.nonzero(energy)
-        flows.append(np.c_[states[source], states[target], energy[source, target], np.full(len(source), at)])
-    table = pd.DataFrame(np.concatenate(ports), columns=["state", "bus", "given", "taken"])
-    return keys, table.astype({"state": int, "bus": int}), _edges(*np.concatenate(flows).T)
+                yield key, own if when.all() else {bus: power * when for bus, power in own.items()}
 
 
-def _shared(given: Floats, taken: Floats, weight: Floats, stored: Flags) -> Floats:
+def _shared(given: Floats, taken: Floats, weight: Floats, stored: Flags, shed: Flags, load: Flags) -> Floats:
     """Return one bus's `[giver, taker]` energy, from `given` and `taken` as `[state, snapshot]`."""
     output, intake = given @ weight, taken @ weight
     timed = np.flatnonzero(stored & (output > 0))
@@ -194,8 +251,9 @@ def _shared(given: Floats, taken: Floats, weight: Floats, stored: Flags) -> Floa
     claims = np.minimum(intake, meanwhile * weight.sum() / _DRAWING)
     energy = np.zeros((len(output), len(output)))
     energy[timed] = output[timed, None] * claims / claims.sum(axis=1, keepdims=True).clip(1e-300)
-    rest = (intake - energy.sum(axis=0)).clip(min=0)
-    energy[~stored] = np.outer(output[~stored], rest / (rest.sum() or 1.0))
+    energy[shed] = np.outer(output[shed], load * intake / (load @ intake or 1.0))
+    rest, others = (intake - energy.sum(axis=0)).clip(min=0), ~stored & ~shed
+    energy[others] = np.outer(output[others], rest / (rest.sum() or 1.0))
     return energy
 
 

@@ -233,3 +233,14 @@ def test_pypsas_system_cost_lacks_the_weights_of_fixed_upkeep():
     lacking = statistics.fom().sum() @ (n.investment_period_weightings["objective"] - 1)
     assert lacking == near(100 * (7 + 4))
     assert statistics.system_cost().sum().sum() + lacking == near(total)
+
+
+def test_a_cost_that_a_rule_books_falls_in_its_own_period():
+    n = toy.network(10.0, hours=8760)
+    toy.supply(n, "wind", 1, 30)
+    h2.set_stages(n, [2030, 2032], end=2034)
+    n.c.generators.dynamic["p_max_pu"]["wind"] = [0.5, 1.0]
+    h2.add_curtailment_penalty(n, 2)
+    toy.solve(n)
+    paid = h2.cash_flows(n).flows.loc["project", "curtailment"].loc[2030:]
+    assert paid.tolist() == near([-2 * 8760 * spilt for spilt in (5, 5, 20, 20)])

@@ -244,3 +244,89 @@ def test_piecewise_costs_are_those_that_the_objective_holds():
         solve(n)
     paid = h2.costs(n).sum()
     assert paid[paid != 0].to_dict() == near({"investment": 10 * 2 + 5 * 4, "operation": 45})
+
+
+def electrolysis(n, load):
+    n.add("Bus", "H2", carrier="H2")
+    n.add("Load", "works", bus="H2", p_set=load)
+    n.add("Link", "electrolyser", bus0="grid", bus1="H2", efficiency=0.5, p_nom=1000)
+
+
+def other_bus(n, name, load=None):
+    n.add("Bus", name, carrier=name)
+    if load:
+        n.add("Load", name, bus=name, p_set=load)
+
+
+def test_a_negative_load_moves_no_figure():
+    n = network([100.0, -90.0])
+    supply(n, price=50)
+    n.add("Load", "roofs", bus="grid", p_set=-2)
+    electrolysis(n, 60)
+    n.add("Load", "by-product", bus="H2", p_set=-9)
+    solve(n)
+    assert known(n) == near({"lcoe": 50, "lcoe_generation": 50, "lcoh": 100})
+
+
+def test_shed_load_is_paid_by_the_loads_alone():
+    n = network([100.0, 100.0])
+    supply(n, price=50, size=200, p_max_pu=[1, 0.4])
+    electrolysis(n, [10.0, 0.0])
+    h2.add_load_shedding(n, 1000, buses="grid")
+    solve(n)
+    assert (known(n)["lcoe"], known(n)["lcoh"]) == near(((180 * 50 + 20 * 1000) / 200, 100))
+
+
+@pytest.mark.parametrize("one_plant", [True, False])
+def test_a_product_bears_only_the_periods_in_which_it_is_made(one_plant):
+    n = network(100.0, periods=[2030, 2040])
+    supply(n, "early", [100.0, 10.0], p_max_pu=[1.0, 1.0 * one_plant])
+    supply(n, "late", 10, p_max_pu=[0.0, 1.0 * (not one_plant)])
+    electrolysis(n, [0.0, 50.0])
+    solve(n)
+    assert (known(n)["lcoe"], known(n)["lcoh"]) == near((55, 20))
+
+
+def test_other_demand_pays_its_way_though_it_vents_hydrogen_or_is_a_generator():
+    n = network(100.0)
+    supply(n, price=50)
+    other_bus(n, "chlorine", 100)
+    other_bus(n, "H2")
+    supply(n, "vent", bus="H2", sign=-1)
+    n.add("Link", "cells", bus0="grid", bus1="chlorine", bus2="H2", efficiency2=0.1, p_nom=200)
+    other_bus(n, "heat")
+    n.add("Link", "heat pump", bus0="grid", bus1="heat", p_nom=200)
+    supply(n, "homes", bus="heat", sign=-1, e_sum_min=70)
+    supply(n, "flexible works", p_min_pu=-1, p_max_pu=0, e_sum_max=-30)
+    solve(n)
+    assert known(n) == near({"lcoe": 50, "lcoe_generation": 50})
+
+
+def test_an_idle_turbine_is_paid_by_the_electricity_that_it_backs_up():
+    n = network(100.0)
+    supply(n, price=10)
+    other_bus(n, "gas")
+    supply(n, "well", 30, bus="gas")
+    other_bus(n, "H2", 10)
+    n.add("Link", "reformer", bus0="gas", bus1="H2", efficiency=0.75, p_nom=100)
+    n.add("Link", "turbine", bus0="gas", bus1="grid", p_nom_extendable=True, p_nom_min=100, capital_cost=5)
+    solve(n)
+    assert (known(n)["lcoe"], known(n)["lcoh"]) == near((15, 40))
+
+
+def test_a_fuel_cell_is_paid_by_its_electricity_where_hydrogen_has_a_demand():
+    n = night(10.0)
+    cell = part(2, efficiency=0.5)
+    h2.add_hydrogen(n, "H2", "grid", electrolyser=part(1, efficiency=0.5), tank=part(0), fuel_cell=cell)
+    h2.add_offtake(n, "buyer", "H2", 80)
+    solve(n)
+    assert (known(n)["lcoh"], known(n)["lcos_hydrogen"]) == near((10, 2 + 2 * 10))
+
+
+def test_weights_that_disagree_are_told():
+    n = network(10.0)
+    n.snapshot_weightings["objective"] = 8760.0
+    supply(n, price=4)
+    solve(n)
+    with pytest.warns(h2.ModelWarning, match="add up to 8760 h, and their `generators` weights to 1 h"):
+        h2.levelised_costs(n)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
 from pypsa import Network
 
-from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.errors import InputError, ModelWarning
 from pypsa_h2nh3.feature import Feature
 from pypsa_h2nh3.features import pathway, plant_parts, ramps
 from pypsa_h2nh3.features.ammonia import setpoints
@@ -92,6 +93,10 @@ def _add_synthesis(draft: Draft, name: str, read: Fields, bus: str, hydrogen_bus
     hold, transition = read.one("hold_hours", fields.hours), read.one("transition_hours", fields.hours)
     if hold:
         attrs |= {setpoints.HOLD: hold, setpoints.TRANSITION: transition}
+    elif transition and "transition_hours" in read.given:
+        warnings.warn(
+            "synthesis.transition_hours: has no effect without hold_hours.", ModelWarning, stacklevel=3
+        )
 
     def nitrogen_flow(unit: str) -> float:
         """The hydrogen intake, in MW, that one tonne of nitrogen an hour serves."""

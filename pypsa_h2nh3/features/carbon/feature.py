@@ -17,6 +17,7 @@ from pypsa_h2nh3.features.carbon.stored import Names, scope_of
 from pypsa_h2nh3.inputs import fields, units
 from pypsa_h2nh3.inputs.draft import Draft
 from pypsa_h2nh3.network import meta, tables
+from pypsa_h2nh3.network.emissions import doubts
 
 _tonnes = fields.scaled(units.tonnes)
 
@@ -136,5 +137,9 @@ __all__ = [
     "emissions",
 ]
 FEATURE = Feature(
-    rules=(define_carbon,), after_user=(define_foreign_limits,), costs=carbon_items, sections=SECTIONS
+    check=lambda n, horizon: doubts(n),
+    rules=(define_carbon,),
+    after_user=(define_foreign_limits,),
+    costs=carbon_items,
+    sections=SECTIONS,
 )

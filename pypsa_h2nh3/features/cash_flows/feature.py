@@ -215,6 +215,7 @@ _WORDS = (
     "case gives it a price."
 )
 FEATURE = Feature(
+    last=(payment_schedule.keep_dates,),
     sections=(
         Section(
             "Cash flows",
@@ -223,5 +224,5 @@ FEATURE = Feature(
             plot=("cash_flows", _plot),
             before="Dispatch",
         ),
-    )
+    ),
 )

@@ -7,6 +7,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,10 +20,13 @@ from pypsa_h2nh3.feature import CostItem
 from pypsa_h2nh3.features.grid import bills
 from pypsa_h2nh3.features.grid.rows import GRIDS
 from pypsa_h2nh3.features.hydrogen import stacks
+from pypsa_h2nh3.features.tree.rows import stages
+from pypsa_h2nh3.model.rows import Rows
 from pypsa_h2nh3.network import meta, plan, tables, vintages
 from pypsa_h2nh3.network.fixed_costs import capital_cost, fixed_costs
 from pypsa_h2nh3.network.horizon import LEAD_TIME, ONLY, Horizon
 from pypsa_h2nh3.reports import cost, ledger
+from pypsa_h2nh3.reports.report_data import recorded_result
 
 INVESTMENT, RESIDUAL = "investment", "residual value"
 _CAPITAL = (INVESTMENT, "salvage")
@@ -125,6 +129,34 @@ def _capital(n: Network, items: Iterable[CostItem]) -> dict[tuple[str, str], flo
     return found
 
 
+def keep_dates(rows: Rows) -> None:
+    """Have the result record the operating costs that features booked, by period."""
+
+    def read() -> dict[str, Any]:
+        stage, found = stages(rows), []
+        for entry in rows.booked:
+            at = stage[entry.labels].reshape(-1, len(entry.names))
+            paid = (entry.coefficients * rows.solved(entry.labels)).reshape(at.shape)
+            if (
+                entry.component in tables.NOMINAL
+                and entry.part not in (*_CAPITAL, "fixed O&M")
+                and not paid[at < 0].any()
+            ):
+                for name, when, amounts in zip(entry.names, at.T.clip(0), paid.T, strict=True):
+                    found.append(
+                        [
+                            entry.component,
+                            name,
+                            entry.part,
+                            np.bincount(when, amounts, len(rows.horizon.periods)).tolist(),
+                        ]
+                    )
+        return {"booked_by_stage": found}
+
+    if rows.booked and rows.horizon.staged and not rows.horizon.nodes:
+        rows.readers.append(read)
+
+
 def outlays(n: Network, calendar: Calendar, bought: list[Purchase]) -> Iterator[Outlay]:
     horizon = calendar.horizon
     for (component, asset, kind), by_stage in _recurring(n, horizon, bought).items():
@@ -213,6 +245,9 @@ def _recurring(n: Network, horizon: Horizon, bought: list[Purchase]) -> dict[tup
             serving = horizon.in_service(tables.static(n, component).loc[[row]])[:, 0]
             if kind not in _CAPITAL and (years := horizon.weight @ serving):
                 found[component, assets[component][row], kind] += value / years * serving
+        for component, row, kind, paid in recorded_result(n).get("booked_by_stage", ()):
+            if kind != "demand charge":
+                found[component, assets[component][row], kind] += np.divide(paid, horizon.weight)
         for grid, entry in meta.read(n, GRIDS).items():
             charged = bills.demand_charge(n, horizon, grid, bills.net_import(n, grid))
             found["Generator", entry["import"], "demand charge"] += charged

@@ -33,9 +33,11 @@ def _read(rows: Rows) -> dict[str, Any] | None:
     """Return each store's loss by simultaneous charging, in expected MWh a year, as a mean of periods."""
     weight = np.outer(tables.probabilities(rows.n), rows.horizon.hours) / len(rows.horizon.periods)
     lost: dict[str, float] = {}
+    loads = rows.series("Load", "p_set", list(tables.static(rows.n, "Load").index))
+    rounding = max(1e-9 * float((weight * np.nansum(np.abs(loads), axis=2)).sum()), 1e-6)
     for name, taken, given, round_trip in chain(_storage_units(rows), _stores(rows)):
         loss = float((weight * np.minimum(taken, given / round_trip.clip(1e-9)) * (1 - round_trip)).sum())
-        if loss > max(_NOISE * (weight * taken).sum(), 1e-6):
+        if loss > max(_NOISE * (weight * taken).sum(), rounding):
             lost[name] = lost.get(name, 0.0) + loss
     if lost and curtailment.discourages_curtailment(rows.n):
         listed = ", ".join(f"{name!r} ({loss:.4g} MWh a year)" for name, loss in lost.items())
