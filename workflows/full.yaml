@@ -4,6 +4,7 @@ output: results/full
 tables:   # a script of this folder and its arguments, kept as <output>/<study>/<name>.txt
   longdong:
     table-1: [longdong_cases.py]
+    causes: [longdong_causes.py]
   ieee118:
     simpler-models: [ieee118_costs.py, --stages, 5]
   ieee39:
@@ -15,6 +16,8 @@ tables:   # a script of this folder and its arguments, kept as <output>/<study>/
     without-hydrogen: [industrial_studies.py, without-hydrogen]
   tieline:
     line-share: [tieline_studies.py, line]
+    ratio: [tieline_studies.py, ratio]
+    battery-alone: [tieline_studies.py, battery]
     second-site: [tieline_studies.py, site]
     years: [tieline_studies.py, years]
 

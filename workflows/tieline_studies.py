@@ -1,6 +1,6 @@
-"""The tie-line paper's studies: the line's share (Table II), a second site (Table V), and 60 years (Fig. 6).
+"""The tie-line paper's studies: its Table II, Fig. 4, a battery alone, Table V and Fig. 6.
 
-python workflows/tieline_studies.py [line] [site] [years] [--years COUNT] [--rounds ROUNDS] [--hours HOURS]
+python workflows/tieline_studies.py [line] [ratio] [battery] [site] [years] [--years COUNT] [--hours HOURS]
 """
 
 from __future__ import annotations
@@ -45,6 +45,18 @@ def line(args: argparse.Namespace) -> pd.DataFrame:
     )
 
 
+def ratio(args: argparse.Namespace, **settings: Any) -> pd.DataFrame:
+    """Curtailment against the ratio of wind to solar, from 0.5 to 2."""
+    ratios = (0.5, 0.67, 0.8, 1.0, 1.25, 1.5, 2.0)
+    shared = {"search": None, **settings}
+    return study(args, {f"ratio {own}": {"wind_share": own / (1 + own), **shared} for own in ratios})
+
+
+def battery(args: argparse.Namespace) -> pd.DataFrame:
+    """The same with the battery alone, which is all that the paper reports."""
+    return ratio(args, storage={"long store": None})
+
+
 def site(args: argparse.Namespace) -> pd.DataFrame:
     return study(
         args, {"first site": {}, "second site": {"weather.wind_hours": 2027, "weather.solar_hours": 1326}}
@@ -63,7 +75,7 @@ def years(args: argparse.Namespace) -> pd.DataFrame:
 
 
 def main() -> None:
-    studies = {function.__name__: function for function in (line, site, years)}
+    studies = {function.__name__: function for function in (line, ratio, battery, site, years)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", metavar="STUDY", help=", ".join(studies))
     parser.add_argument("--years", type=int, default=60)
