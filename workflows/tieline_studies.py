@@ -53,8 +53,11 @@ def ratio(args: argparse.Namespace, **settings: Any) -> pd.DataFrame:
 
 
 def battery(args: argparse.Namespace) -> pd.DataFrame:
-    """The same with the battery alone, which is all that the paper reports."""
-    return ratio(args, storage={"long store": None})
+    """The same with the battery alone, which is all that the paper reports.
+
+    It is lossless. A lossy one is cycled to burn what may not be curtailed, which is very slow to prove.
+    """
+    return ratio(args, storage={"long store": None, "battery": {"round_trip_efficiency": 1}})
 
 
 def site(args: argparse.Namespace) -> pd.DataFrame:
