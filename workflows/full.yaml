@@ -16,7 +16,7 @@ tables:   # a script of this folder and its arguments, kept as <output>/<study>/
     without-hydrogen: [industrial_studies.py, without-hydrogen]
   tieline:
     line-share: [tieline_studies.py, line]
-    ratio: [tieline_studies.py, ratio]
+    ratio: [tieline_studies.py, ratio, spread]
     battery-alone: [tieline_studies.py, battery]
     second-site: [tieline_studies.py, site]
     years: [tieline_studies.py, years]

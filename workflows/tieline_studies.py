@@ -1,6 +1,6 @@
 """The tie-line paper's studies: its Table II, Fig. 4, a battery alone, Table V and Fig. 6.
 
-python workflows/tieline_studies.py [line] [ratio] [battery] [site] [years] [--years COUNT] [--hours HOURS]
+python workflows/tieline_studies.py [line] [ratio] [spread] [battery] [site] [years] [--hours HOURS]
 """
 
 from __future__ import annotations
@@ -9,6 +9,7 @@ import argparse
 import logging
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import pypsa_h2nh3 as h2
@@ -52,6 +53,22 @@ def ratio(args: argparse.Namespace, **settings: Any) -> pd.DataFrame:
     return study(args, {f"ratio {own}": {"wind_share": own / (1 + own), **shared} for own in ratios})
 
 
+def spread(_: argparse.Namespace) -> pd.DataFrame:
+    """Where curtailment without storage is least, for more uneven wind of the same full-load hours."""
+    n = h2.build_case("tieline")
+    wind, solar = (n.generators_t.p_max_pu[name].to_numpy() for name in ("wind", "solar"))
+    share, rows = np.linspace(1 / 3, 2 / 3, 201)[:, None], {}
+    for power in (1, 1.25, 1.5, 2):
+        uneven = wind**power
+        for _step in range(50):  # scale it, and cut it at full output, until the hours are as before
+            uneven = np.minimum(uneven * wind.sum() / uneven.sum(), 1)
+        output = share * uneven + (1 - share) * solar
+        curtailed = 100 * np.maximum(output - 0.4, 0).sum(axis=1) / output.sum(axis=1)
+        best = share[curtailed.argmin(), 0]
+        rows[f"wind ** {power}"] = (uneven.std(), best / (1 - best), curtailed.min())
+    return pd.DataFrame(rows, ["Standard deviation", "Best ratio", "Curtailment, %"]).T
+
+
 def battery(args: argparse.Namespace) -> pd.DataFrame:
     """The same with the battery alone, which is all that the paper reports.
 
@@ -61,9 +78,9 @@ def battery(args: argparse.Namespace) -> pd.DataFrame:
 
 
 def site(args: argparse.Namespace) -> pd.DataFrame:
-    return study(
-        args, {"first site": {}, "second site": {"weather.wind_hours": 2027, "weather.solar_hours": 1326}}
-    )
+    first = {"search": {"least": 0.0, "most": 1.0, "score": "delivered"}}
+    second = first | {"weather.wind_hours": 2027, "weather.solar_hours": 1326}
+    return study(args, {"first site": first, "second site": second})
 
 
 def years(args: argparse.Namespace) -> pd.DataFrame:
@@ -78,7 +95,7 @@ def years(args: argparse.Namespace) -> pd.DataFrame:
 
 
 def main() -> None:
-    studies = {function.__name__: function for function in (line, ratio, battery, site, years)}
+    studies = {function.__name__: function for function in (line, ratio, spread, battery, site, years)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", metavar="STUDY", help=", ".join(studies))
     parser.add_argument("--years", type=int, default=60)
