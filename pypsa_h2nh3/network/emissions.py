@@ -6,6 +6,7 @@ negatively, so that a fuel's supply cancels its own emission factor and the plan
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +16,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from pypsa import Network
 
-from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.errors import InputError, ModelWarning
 from pypsa_h2nh3.network import meta, tables
 
 ELECTRIC = ("AC", "DC")
@@ -47,16 +48,19 @@ def emitters(n: Network, scenario: Any = None) -> list[Emitter]:
     return [emitter for emitter in found if np.abs(emitter.rate).max() > 1e-12]
 
 
-def doubts(n: Network) -> Iterator[str]:
+def warn_of_doubtful_buses(n: Network) -> None:
     """Warn of each `AC` bus that is taken for a fuel bus, where that changes the count."""
-    if not tables.static(n, "Carrier")["co2_emissions"].any():
+    factors = tables.static(n, "Carrier")["co2_emissions"]
+    if not any((tables.static(n, c)["carrier"].map(factors) > 0).any() for c in ("Link", "Process")):
         return
     ledger = _Ledger(n, tables.scenarios(n)[0])
     for bus, carrier in ledger.doubtful.items():
-        yield (
+        warnings.warn(
             f"Bus {bus!r} has no load or line, so it is taken to carry the fuel {ledger.fuel[bus]!r}, "
             f"and the co2_emissions of {carrier!r} replace that fuel's. If so, give the bus the fuel's "
-            "carrier. If it carries electricity, so that both emit, give it the carrier 'electricity'."
+            "carrier. If it carries electricity, so that both emit, give it the carrier 'electricity'.",
+            ModelWarning,
+            stacklevel=2,
         )
 
 

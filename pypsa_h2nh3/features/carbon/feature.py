@@ -17,7 +17,7 @@ from pypsa_h2nh3.features.carbon.stored import Names, scope_of
 from pypsa_h2nh3.inputs import fields, units
 from pypsa_h2nh3.inputs.draft import Draft
 from pypsa_h2nh3.network import meta, tables
-from pypsa_h2nh3.network.emissions import doubts
+from pypsa_h2nh3.network.emissions import warn_of_doubtful_buses
 
 _tonnes = fields.scaled(units.tonnes)
 
@@ -137,8 +137,7 @@ __all__ = [
     "emissions",
 ]
 FEATURE = Feature(
-    check=lambda n, horizon: doubts(n),
-    rules=(define_carbon,),
+    rules=(lambda rows: warn_of_doubtful_buses(rows.n), define_carbon),
     after_user=(define_foreign_limits,),
     costs=carbon_items,
     sections=SECTIONS,
