@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 
+import pytest
 from toy import ROOT, near
 
 USE = """
@@ -26,6 +27,7 @@ print(json.dumps({
 """
 
 
+@pytest.mark.thorough
 def test_the_worked_example_joins_the_model_the_costs_and_the_report(tmp_path):
     page = (ROOT / "docs/architecture.md").read_text("utf-8")
     module, line = re.findall(r"^```py\n(.*?)^```", page, re.S | re.M)

@@ -88,6 +88,7 @@ def types_in_pypsas_table():
     return [kind.replace(" ", "_") for kind in re.findall(r'"(.+?)"', text)]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("kind", [*types_in_pypsas_table(), "Co2min", "Co2constraint", "Primary_Energy"])
 @pytest.mark.parametrize("attribute", ["co2_emissions", "coal"])
 def test_a_global_constraint_of_any_type_is_in_the_model_or_told(kind, attribute):
@@ -376,6 +377,7 @@ SMALL = {
 }
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("study", studies.STUDIES)
 def test_each_key_of_a_case_is_read(study, monkeypatch):
     """A key is a field of the case's schema, or an option that a public function takes."""

@@ -23,6 +23,7 @@ def name(path):
     return path.relative_to(STORED).as_posix()
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("folder", FOLDERS, ids=name)
 def test_a_stored_plan_and_its_case_file_still_give_its_cost(folder):
     n = pypsa.Network(folder / "plan.nc")
@@ -77,6 +78,7 @@ def two_stages(whole_units=False):
     return n
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("stored", sorted(STORED.glob("*/methods/*")), ids=name)
 def test_a_stored_checkpoint_of_each_method_replays_its_rounds(stored, tmp_path, monkeypatch):
     def counted(self, *arguments, real=Checkpoint.round):

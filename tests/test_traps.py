@@ -55,6 +55,7 @@ def test_3_a_link_and_its_fuel_count_once(source, method):
     assert h2.carbon_prices(n)["carbon budget"].tolist() == near([25, 40])
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("bus", "fuel", "plant"),
     [
@@ -170,6 +171,7 @@ def test_18_annuities_or_salvage_but_not_both(accounting, expected, method):
     assert solve(n, method) == near(expected)
 
 
+@pytest.mark.thorough
 @every_way
 @pytest.mark.parametrize("accounting", ["annuity", "salvage"])
 def test_19_years_past_the_end_of_life_are_paid_for(accounting, method):

@@ -37,6 +37,7 @@ def test_the_system_has_the_papers_size(case):
     assert small.buses["load"].tolist() == near([1, 1, 1])
 
 
+@pytest.mark.thorough
 def test_the_tree_keeps_the_expected_data_and_its_plan_keeps_the_cap():
     settings = {"stages": 2, "commitment": "relaxed", "storage": False, "ocgt.candidates": []}
     n = h2.build_case("ieee118", settings)

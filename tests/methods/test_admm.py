@@ -114,6 +114,7 @@ def test_a_seasonal_store_is_exact_across_time_blocks(length):
     assert (solution.objective, solution.primal[0]) == pytest.approx((12, 6), rel=2e-4)
 
 
+@pytest.mark.thorough
 @settings(seeded, max_examples=60)
 @given(st.integers(0, 10**6))
 def test_bounds_enclose_the_optimum_of_any_block_problem(seed):

@@ -81,6 +81,7 @@ def test_the_weather_is_new(pair):
     assert np.abs(pd.concat(changes, axis=1).corr().to_numpy() - np.eye(3)).max() < 0.15
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "file",
     [

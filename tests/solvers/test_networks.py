@@ -27,6 +27,7 @@ def read(name):
     return Problem(arrays.c, matrix, row_lower, row_upper, arrays.lb, arrays.ub, arrays.vtypes != "C")
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["storage-hvdc.nc", "scigrid-de.nc", "islanded-methanol-production.nc"])
 def test_the_fast_path_proves_the_expected_objective_by_itself(name):
     with (NETWORKS / "expected.csv").open() as file:
