@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from dataclasses import replace
 
 import pypsa
@@ -10,8 +11,9 @@ from toy import ROOT, near, network
 
 import pypsa_h2nh3 as h2
 from pypsa_h2nh3.network import upstream
-from pypsa_h2nh3.reports import contents, report, text
+from pypsa_h2nh3.reports import contents, overview, report, summary, text
 from pypsa_h2nh3.reports.outputs import write_run
+from pypsa_h2nh3.reports.report_data import ReportData
 
 STORED = ROOT / "tests" / "stored" / "format-1" / "plan.nc"
 
@@ -112,3 +114,14 @@ def test_only_the_inputs_that_differ_are_compared(named):
 def test_what_is_no_plan_is_refused(plans, message):
     with pytest.raises(h2.InputError, match=message):
         h2.compare(plans)
+
+
+def test_a_large_plan_is_printed_by_carrier_and_a_link_rated_on_its_fuel_is_named():
+    n = network(400.0)
+    n.add("Generator", [f"farm {i}" for i in range(31)], bus="grid", carrier="clean", p_nom=10)
+    n.add("Bus", "gas", carrier="gas")
+    n.add("Generator", "well", bus="gas", carrier="gas", p_nom=500, marginal_cost=1)
+    n.add("Link", "turbine", bus0="gas", bus1="grid", carrier="turbine", efficiency=0.5, p_nom=200)
+    printed = text.describe(summary.summarise(n, h2.optimize(n).to_dict()))
+    assert re.search(r"^  clean +310\.00 +MW$", printed, re.M)
+    assert "'turbine' is its fuel intake" in " ".join(overview.cautions(ReportData(n)))
