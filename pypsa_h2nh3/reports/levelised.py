@@ -44,9 +44,8 @@ def _of_demands(tracing: Tracing, buyers: dict[str, pd.DataFrame]) -> dict[str, 
 
     A negative load is a supply that is paid the product's own levelised cost, so it moves no figure.
     """
-    if not (
-        buyers := {key: ports for key, ports in buyers.items() if ports["taken"].sum() > ports["given"].sum()}
-    ):
+    buyers = {key: ports for key, ports in buyers.items() if ports["taken"].sum() > ports["given"].sum()}
+    if not buyers:
         return {}
     shares, ports = tracing.borne_by(buyers.values()), tracing.ports
     ports = ports[tracing.assets[ports["asset"]].get_level_values(0) == "Load"]

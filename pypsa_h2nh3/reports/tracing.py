@@ -56,9 +56,7 @@ class Tracing:
         )
         self._asset = self.assets.get_indexer(keys)  # of each state
         self.demands = ledger.demands(n)
-        gives = np.bincount(self.ports["state"], self.ports["given"]) > np.bincount(
-            self.ports["state"], self.ports["taken"]
-        )
+        gives = np.bincount(self.ports["state"], self.ports["given"] - self.ports["taken"]) > 0
         demand = np.array([key in self.demands for key in keys]) & ~gives
         self.ports["demand"] = demand[self.ports["state"]]
         self.ports["asset"] = self._asset[self.ports["state"]]
@@ -77,12 +75,11 @@ class Tracing:
                 running[self.assets.get_loc((component, assets[component][row])), year] += value
         dated = output / output.groupby([self._asset, years]).transform("sum")
         dated *= [running[key] for key in zip(self._asset, years, strict=True)]
-        total, ran = (
-            paid.reindex(self.assets, fill_value=0.0).to_numpy()[self._asset],
-            dated.groupby(self._asset),
-        )
+        total = paid.reindex(self.assets, fill_value=0.0).to_numpy()[self._asset]
         cancels = np.abs(total) <= _IDLE * dated.abs().groupby(self._asset).transform("sum")
-        moved = (dated - shares * ran.transform("sum")) / np.where(cancels, np.inf, total)
+        moved = (dated - shares * dated.groupby(self._asset).transform("sum")) / np.where(
+            cancels, np.inf, total
+        )
         return (shares + moved).to_numpy()
 
     def _without_idle(self, flows: pd.DataFrame, demand: Flags) -> pd.DataFrame:
@@ -104,11 +101,9 @@ class Tracing:
         ports, count, buses = self.ports, len(demand), len(self.buses)
         sinks = ports.loc[ports["demand"] & (ports["taken"] > 0), "state"].unique()
         wanted = _reaching(flows, sinks, count)[flows["target"]]
-        rank = pd.Series(self._rank[flows["bus"]] + 3 * wanted, flows.index)
+        rank = pd.Series(self._rank[flows["bus"]] + 3 * wanted, flows.index)  # 3 outranks any commodity
         main = rank.groupby(flows["source"]).transform("max")
-        flows = flows[
-            (rank == main) | (rank == main - 3)
-        ]  # by-products bear nothing, nor does what is not wanted
+        flows = flows[(rank == main) | (rank == main - 3)]  # by-products bear nothing
         useful = _reaching(flows, sinks, count)
         ports["useful"] = useful[ports["state"]]
         takers = ports[ports["useful"] & (ports["taken"] > 0)]
@@ -227,7 +222,19 @@ def _flows(
             )
     table = pd.DataFrame(np.concatenate(ports), columns=["state", "bus", "inlet", "given", "taken"])
     table = table.astype({"state": int, "bus": int, "inlet": bool})
+    flows += _carried_over(keys, table)
     return keys, np.array(years), table, _edges(*np.concatenate(flows).T)
+
+
+def _carried_over(keys: list[Key], ports: pd.DataFrame) -> Iterator[Floats]:
+    """Yield the flows from a store's periods of net intake to those in which it gives more than it takes."""
+    stores = ports[[keys[state][0] in _STORES for state in ports["state"]]]
+    for _, own in stores.groupby([" ".join(keys[state]) for state in stores["state"]]):
+        states, kept = own["state"].to_numpy(), (own["taken"] - own["given"]).to_numpy()
+        if (lacking := kept < -_IDLE * own["given"].sum()).any():
+            energy = np.outer(kept.clip(min=0), lacking * kept / kept[lacking].sum())
+            source, target = np.nonzero(energy)
+            yield np.c_[states[source], states[target], energy[source, target], own["bus"].iloc[source]]
 
 
 def _directions(

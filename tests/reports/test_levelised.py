@@ -330,3 +330,12 @@ def test_weights_that_disagree_are_told():
     solve(n)
     with pytest.warns(h2.ModelWarning, match="add up to 8760 h, and their `generators` weights to 1 h"):
         h2.levelised_costs(n)
+
+
+def test_hydrogen_that_is_kept_for_a_later_period_keeps_its_cost():
+    n = network(100.0, periods=[2030, 2040])
+    supply(n, price=[10.0, 100.0])
+    electrolysis(n, [0.0, 50.0])
+    n.add("Store", "cavern", bus="H2", e_nom=1e3, e_initial_per_period=False, e_cyclic_per_period=False)
+    solve(n)
+    assert (known(n)["lcoe"], known(n)["lcoh"]) == near((55, 20))
