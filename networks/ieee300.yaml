@@ -4,13 +4,15 @@
 #
 # Copy this file, edit it, and run `h2nh3 run my-copy.yaml`. A key left out keeps the value given here.
 # Each value is marked "paper" or "assumed". A price or a size needs its unit.
-format: 1
+format: 2
 study: ieee300
 
-scenarios: 2              # assumed: weather years of four days each; 1 to 32 are the paper's 4 to 128 days
-days: sampled             # assumed: a day of each season at random; or k-medoids; or k-means, as in the paper
-seasonal_link: calendar   # assumed: the tank sees the whole year; chain is the paper's, where it sees four days
-exclusive_charging: [battery]   # paper: the stores that may not charge and discharge at once; may list hydrogen
+scenarios: 2              # assumed: years of four days each; 1 to 32 are the paper's 4 to 128 days
+days: k-means             # paper; or k-medoids; or sampled, for a day of each season at random
+one_year: true            # paper: all days come from one year of weather; false gives each scenario its own
+extremes: 1 %             # assumed: a cautious attitude adds a calm and a windy year, each of this probability
+seasonal_link: chain      # paper: the tank sees the four days; calendar repeats each for its whole season
+exclusive_charging: [battery, hydrogen]   # may not charge and discharge at once; paper: the battery alone
 
 risk:                     # the arguments of set_risk
   attitude: expected      # paper
@@ -38,23 +40,23 @@ thermal:
   capacity: 32700 MW      # assumed: pypower's, and in the proportions of its units
   cheapest: 30 USD/MWh    # assumed: the largest unit
   dearest: 70 USD/MWh     # assumed: the smallest unit
-  min_load: 30 %          # assumed
+  min_load: 38 %          # assumed: the same share of the peak load must run as on 39 buses
   ramp: 30 %/h            # assumed
 grid:
   max_angle: 180 deg      # assumed; the even dispatch below is already more than 60 degrees from the slack bus
-  margin: 1.3             # assumed: each line is rated at this multiple of its flow when all units share the peak evenly
-  least_rating: 100 MW    # assumed
+  margin: 1.75            # assumed: a line's rating over its flow when all units share the peak evenly, as at the farms of IEEE 39
+  least_rating: 480 MW    # assumed: the least on 39 buses
 
 battery:                  # the arguments of add_battery
   max_hours: 2                  # paper
-  cost: 300 USD/kWh             # assumed
+  cost: 92 USD/kWh              # assumed: 650 CNY, the dearer of two prices for China in docs/ieee39.md
   fixed_om: 1 %                 # assumed
   lifetime: 15                  # assumed
   round_trip_efficiency: 90 %   # paper: the middle of its range
   min_level: 10 %               # assumed
   max_level: 90 %               # assumed
   self_discharge: 0 %/h         # paper: it has none
-  degradation_cost: 0 USD/MWh   # paper: it has none
+  degradation_cost: 15 USD/MWh  # assumed: the cost over 6,000 cycles; the paper has none
 battery_sites:            # the arguments of add_siting
   buses: [143, 236, 239, 241, 7002, 7039, 7139, 7166, 2, 39, 139, 142, 144, 145, 148, 149, 166, 234, 237, 238]   # assumed: at and beside the farms
   max_sites: 8            # assumed

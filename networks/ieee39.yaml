@@ -4,13 +4,15 @@
 #
 # Copy this file, edit it, and run `h2nh3 run my-copy.yaml`. A key left out keeps the value given here.
 # Each value is marked "paper" or "assumed". A price or a size needs its unit.
-format: 1
+format: 2
 study: ieee39
 
-scenarios: 4              # assumed: weather years of four days each; 1 to 32 are the paper's 4 to 128 days
-days: sampled             # assumed: a day of each season at random; or k-medoids; or k-means, as in the paper
-seasonal_link: calendar   # assumed: the tank sees the whole year; chain is the paper's, where it sees four days
-exclusive_charging: [battery]   # paper: the stores that may not charge and discharge at once; may list hydrogen
+scenarios: 4              # assumed: years of four days each; 1 to 32 are the paper's 4 to 128 days
+days: k-means             # paper; or k-medoids; or sampled, for a day of each season at random
+one_year: true            # paper: all days come from one year of weather; false gives each scenario its own
+extremes: 1 %             # assumed: a cautious attitude adds a calm and a windy year, each of this probability
+seasonal_link: chain      # paper: the tank sees the four days; calendar repeats each for its whole season
+exclusive_charging: [battery, hydrogen]   # may not charge and discharge at once; paper: the battery alone
 
 risk:                     # the arguments of set_risk
   attitude: expected      # paper
@@ -38,7 +40,7 @@ thermal:
   capacity: 6500 MW       # paper; in the proportions of pypower's units
   cheapest: 30 USD/MWh    # assumed: the largest unit
   dearest: 70 USD/MWh     # assumed: the smallest unit
-  min_load: 30 %          # assumed
+  min_load: 50 %          # assumed: usual for coal units that are not refitted for flexibility
   ramp: 30 %/h            # assumed
 grid:
   max_angle: 60 deg       # assumed
@@ -47,14 +49,14 @@ grid:
 
 battery:                  # the arguments of add_battery
   max_hours: 2                  # paper
-  cost: 300 USD/kWh             # assumed
+  cost: 92 USD/kWh              # assumed: 650 CNY, the dearer of two prices for China in docs/ieee39.md
   fixed_om: 1 %                 # assumed
   lifetime: 15                  # assumed
   round_trip_efficiency: 90 %   # paper: the middle of its range
   min_level: 10 %               # assumed
   max_level: 90 %               # assumed
   self_discharge: 0 %/h         # paper: it has none
-  degradation_cost: 0 USD/MWh   # paper: it has none
+  degradation_cost: 15 USD/MWh  # assumed: the cost over 6,000 cycles; the paper has none
 battery_sites:            # the arguments of add_siting
   buses: null             # assumed: every bus
   max_sites: 4            # assumed: as many as the paper's Table 1 uses

@@ -1,14 +1,21 @@
 # Every study at its full size. See docs/studies.md.
 output: results/full
 
-tables:   # a script of this folder and its arguments, kept as <output>/<study>/<name>.txt
+tables:   # a script of this folder and its arguments, kept as <output>/<study>/<name>.txt; FOLDER is the study's
   longdong:
     table-1: [longdong_cases.py]
     causes: [longdong_causes.py]
   ieee118:
     simpler-models: [ieee118_costs.py, --stages, 5]
+    more-wind: [ieee118_costs.py, --stages, 5, --wind-growth, 6 GW]
+    weeks: [ieee118_costs.py, --stages, 2, --operation, weeks]
+    sharing: [ieee118_convergence.py, --figure, FOLDER/figure-5.svg]
   ieee39:
     attitudes: [siting_attitudes.py]
+    sites: [siting_causes.py, sites]
+    assumptions: [siting_causes.py, assumptions]
+  ieee300:
+    sites: [siting_causes.py, sites, --case, ieee300]
   industrial:
     curtailment: [industrial_studies.py, curtailment]
     demand: [industrial_studies.py, load, hydrogen-load]

@@ -7,13 +7,14 @@ from typing import Any
 from pypsa import Network
 
 from pypsa_h2nh3.cases import ieee39
-from pypsa_h2nh3.cases.ieee39 import SHOWN, WEATHER_WITH_PROFILES, build, figures
+from pypsa_h2nh3.cases.ieee39 import SHOWN, WEATHER_WITH_PROFILES, build, figures, unused
 from pypsa_h2nh3.planning.result import Result
 
-__all__ = ["SHOWN", "WEATHER_WITH_PROFILES", "build", "figures", "solve"]
+__all__ = ["FORMAT_1", "SHOWN", "WEATHER_WITH_PROFILES", "build", "figures", "solve", "unused"]
 
+FORMAT_1 = ieee39.FORMAT_1 | {"grid.margin": 1.3, "grid.least_rating": "100 MW"}
 GAP = 1e-3  # below this the bound rises only slowly, as one choice of sites after another is ruled out
 
 
 def solve(n: Network, **options: Any) -> Result:
-    return ieee39.solve(n, **{"gap": GAP, **options})
+    return ieee39.solve(n, **{"gap": ieee39.usual_gap(n, GAP), **options})

@@ -21,6 +21,7 @@ from pypsa_h2nh3.features.angles import add_angle_limit
 from pypsa_h2nh3.features.battery import add_battery
 from pypsa_h2nh3.features.curtailment import add_curtailment_penalty
 from pypsa_h2nh3.features.exclusive.feature import add_exclusive_charging
+from pypsa_h2nh3.features.exclusive.stored import EXCLUSIVE
 from pypsa_h2nh3.features.hydrogen.feature import add_hydrogen
 from pypsa_h2nh3.features.ramps import add_ramp_limit
 from pypsa_h2nh3.features.risk.feature import set_risk
@@ -30,13 +31,26 @@ from pypsa_h2nh3.features.siting.report import sites
 from pypsa_h2nh3.features.typical.feature import set_representative_periods
 from pypsa_h2nh3.inputs import fields, units
 from pypsa_h2nh3.inputs.economics import set_economics
-from pypsa_h2nh3.network import tables
+from pypsa_h2nh3.network import meta, tables
 from pypsa_h2nh3.planning.optimize import optimize
 from pypsa_h2nh3.planning.result import Result
 
 WEATHER_WITH_PROFILES = ("seed",)
 SHOWN = ("scenarios",)
-GAP = 1e-5  # storage saves about a thousandth of the cost, so a wider gap says little of the sites
+FORMAT_1 = {
+    "days": "sampled",
+    "one_year": False,
+    "extremes": None,
+    "seasonal_link": "calendar",
+    "exclusive_charging": ["battery"],
+    "thermal.min_load": "30 %",
+    "battery.cost": "300 USD/kWh",
+    "battery.degradation_cost": "0 USD/MWh",
+}
+GAP = 1e-5
+# Where hydrogen may not charge and discharge at once, its relaxation leaves a gap that only a very long
+# search could close. The windy year of a cautious attitude widens it.
+EXCLUSIVE_GAP, CAUTIOUS_GAP = 1e-4, 2e-3
 _MEGAWATTS = fields.scaled(units.Rating.of("electricity").size)
 
 
@@ -71,6 +85,8 @@ class Case(Section):
     study: str
     scenarios: int = Field(ge=1, le=128)
     days: seasonal_days.Choice
+    one_year: bool
+    extremes: Any
     seasonal_link: Literal["calendar", "chain"]
     exclusive_charging: list[Literal["battery", "hydrogen"]]
     profiles: str | None
@@ -92,7 +108,9 @@ def build(content: Mapping[str, Any], edited: Collection[str]) -> Network:
     n = pypower_grid(int(case.study.removeprefix("ieee")))
     call(set_economics, "economics", case.economics, n)
     farms = [f"wind {bus}" for bus in dict.fromkeys(case.wind.buses)]
-    wind, shape = seasonal_days.days(case.days, case.weather, case.profiles, farms, case.scenarios)
+    wind, shape = seasonal_days.days(
+        case.days, case.weather, case.profiles, farms, case.scenarios, case.one_year
+    )
     highest, lowest = (
         _number(f"load.{key}", getattr(case.load, key), _MEGAWATTS) for key in ("highest", "lowest")
     )
@@ -114,16 +132,32 @@ def build(content: Mapping[str, Any], edited: Collection[str]) -> Network:
             add_load_shedding(n, case.load.shedding_price, buses=list(n.loads["bus"][n.loads["p_set"] > 0]))
     _add_storage(n, case)
 
-    n.set_scenarios({f"year {year + 1}": 1 / case.scenarios for year in range(case.scenarios)})
+    chances = {f"year {year + 1}": 1 / case.scenarios for year in range(case.scenarios)}
+    if case.extremes is not None and not unused(content):
+        rare = _number("extremes", case.extremes, units.share, above=True, high=0.25)
+        chances = {name: (1 - 2 * rare) * chance for name, chance in chances.items()}
+        chances |= {"calm year": rare, "windy year": rare}
+        wind = np.concatenate([wind, seasonal_days.extremes(wind)])
+    n.set_scenarios(chances)
     tables.put_series(n, "Generator", "p_max_pu", wind, farms)
     set_representative_periods(n, length=24, weights=seasonal_days.LENGTHS, link=case.seasonal_link)
     call(set_risk, "risk", case.risk, n)
     return n
 
 
+def unused(content: Mapping[str, Any]) -> dict[str, str]:
+    return {"extremes": "risk.attitude is expected"} if content["risk"].get("attitude") == "expected" else {}
+
+
 def solve(n: Network, **options: Any) -> Result:
     """Solve with blocks by scenario. Even with one scenario, that separates siting from operation."""
-    return optimize(n, **{"gap": GAP, **options, "by": options.get("by") or "scenario"})
+    return optimize(n, **{"gap": usual_gap(n, GAP), **options, "by": options.get("by") or "scenario"})
+
+
+def usual_gap(n: Network, least: float) -> float:
+    if tables.having(n, "Store", EXCLUSIVE).empty:
+        return least
+    return max(least, CAUTIOUS_GAP if meta.read(n, "risk") else EXCLUSIVE_GAP)
 
 
 def figures(n: Network) -> dict[str, Any]:

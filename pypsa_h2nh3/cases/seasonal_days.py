@@ -1,4 +1,4 @@
-"""The series of the siting study: four days, one for each season, from each of several weather years."""
+"""The series of the siting study: for each scenario four days, one for each season."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ from pypsa_h2nh3.features.typical.selection import typical_periods
 from pypsa_h2nh3.inputs import fields
 from pypsa_h2nh3.network import tables
 from pypsa_h2nh3.series import read_profiles, synthetic_weather
+from pypsa_h2nh3.series.clustering import Clustering, medoids
 from pypsa_h2nh3.series.generator import synthetic_years
 
 Choice = Literal["sampled", "k-medoids", "k-means"]
@@ -31,9 +32,13 @@ class Weather(Section):
 
 
 def days(
-    choice: Choice, weather: Weather, profiles: str | None, farms: list[str], years: int
+    choice: Choice, weather: Weather, profiles: str | None, farms: list[str], scenarios: int, one_year: bool
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The wind as `[year, hour, farm]`, and the load's shape from 0 to 1, over the four days."""
+    """The wind as `[scenario, hour, farm]`, and the load's shape from 0 to 1, over the four days.
+
+    The days of all scenarios come from `one_year` of weather, or else each scenario has its own.
+    """
+    years = 1 if one_year else scenarios
     if profiles is None:
         with fields.naming("weather"):
             hours = dict.fromkeys(farms, weather.wind_hours)
@@ -57,8 +62,20 @@ def days(
             [measured["load"].to_numpy().reshape(-1, 24)[s == _SEASON].mean(axis=0) for s in range(4)]
         )
     wind = wind.reshape(years, len(_HOURS), len(farms))
-    chosen = _sampled(wind, weather.seed) if choice == "sampled" else _clustered(wind, choice, weather.seed)
+    if choice == "sampled":
+        chosen = _sampled(wind.repeat(scenarios // years, axis=0), weather.seed)
+    elif one_year:
+        chosen = _centres(wind[0], choice, scenarios, weather.seed)
+    else:
+        chosen = _clustered(wind, choice, weather.seed)
     return chosen, (load - load.min()) / (np.ptp(load) or 1.0)
+
+
+def extremes(wind: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Two more scenarios: the calmest of the scenarios' days in each season, and the windiest."""
+    by_day = wind.reshape(len(wind), 4, 24, -1)
+    ends = by_day.mean(axis=(2, 3)).argsort(axis=0, kind="stable")[[0, -1]]
+    return by_day[ends, np.arange(4)].reshape(2, *wind.shape[1:])
 
 
 def _load_shape() -> NDArray[np.float64]:
@@ -73,6 +90,27 @@ def _sampled(wind: NDArray[np.float64], seed: int) -> NDArray[np.float64]:
     day = np.column_stack([np.flatnonzero(season == _SEASON)[draws[:, season]] for season in range(4)])
     by_day = wind.reshape(len(wind), -1, 24, wind.shape[2])
     return by_day[np.arange(len(wind))[:, None], day].reshape(len(wind), -1, wind.shape[2])
+
+
+def _centres(year: NDArray[np.float64], method: str, count: int, seed: int) -> NDArray[np.float64]:
+    """Cluster each season into `count` groups, and deal their centres out to the scenarios.
+
+    The groups are of equal size, as nearly as can be, because the scenarios are equally likely. A calm
+    spring goes with a windy summer, and so on, so that each scenario has about the wind of the whole year.
+    """
+    if count > min(LENGTHS):
+        raise InputError(f"scenarios: a season has days for {min(LENGTHS)} at most. Set one_year to false.")
+    by_day = year.reshape(len(_SEASON), -1)
+    sizes = np.concatenate([np.bincount(np.arange(length) % count) for length in LENGTHS])
+    group = Clustering(method, count, _SEASON, seed).groups_of_sizes(by_day, np.zeros(0, int), sizes)
+    means = np.array([by_day[group == kind].mean(axis=0) for kind in range(len(sizes))])
+    centres = means if method == "k-means" else by_day[medoids(by_day, group)]
+    by_wind = (
+        centres.mean(axis=1).reshape(4, count).argsort(axis=1, kind="stable") + count * np.arange(4)[:, None]
+    )
+    spring, autumn = np.arange(count), np.roll(np.arange(count), count // 2)
+    dealt = np.take_along_axis(by_wind, np.array([spring, -1 - spring, autumn, -1 - autumn]), axis=1).T
+    return centres[dealt].reshape(count, -1, year.shape[1])
 
 
 def _clustered(wind: NDArray[np.float64], method: str, seed: int) -> NDArray[np.float64]:

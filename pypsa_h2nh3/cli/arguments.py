@@ -45,7 +45,9 @@ def add_solve_options(command: argparse.ArgumentParser, *, checkpoints: bool = T
     command.add_argument("-o", "--output", type=Path, default=Path("out"), metavar="DIR", help="default: out")
     group = command.add_argument_group("solve options")
     group.add_argument(
-        "--method", help="auto (the default), direct, dantzig-wolfe, benders, progressive-hedging or admm"
+        "--method",
+        help="auto (the default), direct, dantzig-wolfe, benders, progressive-hedging, admm, "
+        "classic-hedging, column-generation or column-sharing",
     )
     group.add_argument("--solver", help="auto (the default), highs, piqp, or another that linopy supports")
     group.add_argument(

@@ -19,7 +19,7 @@ from pypsa_h2nh3.methods.direct import TINY, attempt, direct, whole
 from pypsa_h2nh3.methods.driver import PATIENCE, drive
 from pypsa_h2nh3.methods.linking import link
 from pypsa_h2nh3.methods.progress import say
-from pypsa_h2nh3.methods.strategy import Strategy, choose
+from pypsa_h2nh3.methods.strategy import CLASSIC, COLUMNS, Strategy, choose
 from pypsa_h2nh3.methods.types import Options, Outcome, Tags
 from pypsa_h2nh3.solvers import validation
 from pypsa_h2nh3.solvers.check import is_feasible
@@ -27,7 +27,7 @@ from pypsa_h2nh3.solvers.problem import Problem, Solution
 from pypsa_h2nh3.solvers.scaling import usual_units
 from pypsa_h2nh3.solvers.solve import share_options
 
-METHODS = ("auto", "direct", "dantzig-wolfe", "benders", "progressive-hedging", "admm")
+METHODS = ("auto", "direct", "dantzig-wolfe", "benders", "progressive-hedging", "admm", *CLASSIC)
 AUTO_PATIENCE = 8  # iterations; `auto` has the direct method to turn to, so it gives up sooner
 
 
@@ -41,8 +41,10 @@ def validate(options: Options) -> None:
         by and all(name in (*CUTS, "time") for name in by) and len(set(by)) == len(by)
     ):
         faults.append(f"by: expected 'period', 'scenario', 'time' or several of them, not {by!r}")
-    elif by is not None and "time" in by and options.method == "dantzig-wolfe":
-        faults.append("by: 'dantzig-wolfe' cuts by period or scenario; to cut by time use method='benders'")
+    elif by is not None and "time" in by and options.method in COLUMNS:
+        faults.append(
+            f"by: {options.method!r} cuts by period or scenario; to cut by time use method='benders'"
+        )
     for name in ("workers", "block_length"):
         count = getattr(options, name)
         if count is not None and (isinstance(count, bool) or not isinstance(count, Integral) or count < 1):
@@ -106,10 +108,13 @@ def _decomposed(problem: Problem, tags: Tags, options: Options, patience: int = 
 
 def _by_blocks(problem: Problem, tags: Tags, options: Options, patience: int) -> Outcome:
     """Run the decomposition that `options` names. `patience` applies to column generation only."""
-    if options.method != "dantzig-wolfe":
+    if options.method not in COLUMNS:
         return _on_linked_blocks(problem, tags, options)
     if problem.integer.any():
-        return solve_integer_blocks(problem, tags, options, patience=patience)
+        plain = Variant(sharing=options.method == "column-sharing", rounding=False, relaxed_start=False)
+        return solve_integer_blocks(
+            problem, tags, options, plain if options.method in CLASSIC else None, patience
+        )
     parts = cut(problem, tags, options.by or ())
     if len(parts.blocks) == 1 and problem.matrix.nnz > TINY:
         raise InputError(
@@ -137,7 +142,7 @@ def solve_integer_blocks(
 ) -> Outcome:
     linked = link(problem, tags, options.by or default_cut(tags))
     method = partial(branch_and_price, linked, tags, variant=variant)
-    options = replace(options, method="dantzig-wolfe")
+    options = options if options.method in COLUMNS else replace(options, method="dantzig-wolfe")
     return _priced(problem, tags, options, _iterate(problem, linked.parts.blocks, method, options, patience))
 
 
@@ -166,7 +171,9 @@ def _on_linked_blocks(problem: Problem, tags: Tags, options: Options) -> Outcome
         if options.method == "benders"
         else (admm.consensus, admm.unsuitable, PATIENCE)
     )
-    if reason := unsuitable(linked):
+    if options.method == "classic-hedging":  # it takes integers anywhere
+        algorithm = admm.classic_hedging
+    elif reason := unsuitable(linked):
         raise InputError(f"method: {reason}")
     outcome = _iterate(problem, linked.parts.blocks, partial(algorithm, linked), options, patience)
     return _priced(problem, tags, options, outcome) if problem.integer.any() else outcome

@@ -32,6 +32,13 @@ LONG = 500  # snapshots, from which outer approximation beats branch and bound o
 FEW = 60  # investment integers, up to which it takes them too
 OWN_SOLVERS = ("auto", "highs", "piqp")
 WHOLE = ("auto", "direct")
+COLUMNS = ("dantzig-wolfe", "column-generation", "column-sharing")
+# The papers' own algorithms for models with integers, each with the method that takes a model without any.
+CLASSIC = {
+    "classic-hedging": "benders",
+    "column-generation": "dantzig-wolfe",
+    "column-sharing": "dantzig-wolfe",
+}
 BYTES_PER_ENTRY = 400  # of the direct method's solver process
 
 
@@ -67,6 +74,8 @@ def choose(
     chosen = Strategy("", options.method)
     if options.method == "auto":  # a search over the sets leaves the method half of the gap
         chosen = _automatic(problem, tags, options, options.settings.gap / (2 if sos else 1))
+    elif options.method in CLASSIC and not problem.integer.any():
+        chosen = Strategy(f"the model has no integers for {options.method}", CLASSIC[options.method])
     by = () if chosen.method == "direct" else options.by or _usual_cut(chosen.method, tags)
     return replace(
         chosen, by=by, outer_approximation=long and not problem.integer.any(), relaxes_integers=relaxes
@@ -101,14 +110,12 @@ def _has_few_integers(problem: Problem, tags: Tags, options: Options) -> bool:
 
 
 def _usual_cut(method: str, tags: Tags) -> tuple[str, ...]:
-    if method == "dantzig-wolfe":
+    if method in COLUMNS:
         return default_cut(tags)
     several = tuple(name for name in CUTS if getattr(tags, name)[tags.operational].max(initial=0) > 0)
-    if method == "progressive-hedging":
+    if method in ("progressive-hedging", "classic-hedging"):
         if "scenario" not in several:
-            raise InputError(
-                "method: 'progressive-hedging' needs scenarios; to cut by time use method='admm'"
-            )
+            raise InputError(f"method: {method!r} needs scenarios; to cut by time use method='admm'")
         return ("scenario",)
     return (*several, "time") if method == "admm" or not several else several
 

@@ -77,7 +77,8 @@ def optimize(
     ----------
     method
         `"auto"`, `"direct"` for the whole model, or a decomposition: `"dantzig-wolfe"`, `"benders"`,
-        `"progressive-hedging"` or `"admm"`.
+        `"progressive-hedging"` or `"admm"`. For a model with integers, `"classic-hedging"`,
+        `"column-generation"` and `"column-sharing"` are the published algorithms, and slower.
     by, block_length
         What a decomposition cuts the model by: `"period"`, `"scenario"`, `"time"` or several of them; and
         the snapshots in a block of time.

@@ -64,7 +64,7 @@ def _head(summary: dict[str, Any]) -> list[str]:
     lines = [
         wording.case_line(summary["case"] or {}),
         f"Status: {summary['status']}, by {summary['method']} in {summary['seconds']:.1f} s{gap}",
-        summary["reason"] and f"auto took this method because {summary['reason']}.",
+        summary["reason"] and f"This method was taken because {summary['reason']}.",
         summary["message"],
         "" if summary["has_plan"] or "no plan" in summary["message"] else "There is no plan.",
     ]

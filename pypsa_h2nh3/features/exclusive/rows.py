@@ -5,7 +5,10 @@ Storage that does only one at a time shares its power between the two, and its l
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +17,7 @@ from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.features.battery import MAX_LEVEL, MIN_LEVEL
 from pypsa_h2nh3.features.curves.stored import PART_LOAD
 from pypsa_h2nh3.features.exclusive.stored import EXCLUSIVE, before_pipes
+from pypsa_h2nh3.features.siting.stored import links_of_one_size
 from pypsa_h2nh3.methods.sos.sets import SOS
 from pypsa_h2nh3.model.rows import ABSENT, Labels, Rows, Size, Term
 from pypsa_h2nh3.model.sums import HOURLY
@@ -69,49 +73,80 @@ def _define_converters(rows: Rows, names: list[str]) -> None:
         rows.add(f"exclusive_power of {battery!r}", terms, "<=", dims=HOURLY, summed=True)
 
 
+class _Alike:
+    """One part of several plants of one form, in arrays `[scenario, snapshot, plant, vintage]`."""
+
+    def __init__(self, rows: Rows, component: str, plants: Sequence[list[str]]) -> None:
+        self._rows, self._component, self._count = rows, component, len(plants)
+        self._names = [name for vintages in plants for name in vintages]
+        self.labels = self._split(rows.labels(component, "e" if component == "Store" else "p", self._names))
+        size = rows.size(component, self._names)
+        self.size = Size(self._split(size.labels), self._split(size.fixed))
+
+    def series(self, attr: str) -> Floats:
+        """The attribute, and zero where the component is out of service."""
+        values = self._split(self._rows.series(self._component, attr, self._names))
+        return np.asarray(values * (self.labels != ABSENT))
+
+    def column(self, attr: str) -> Floats:
+        return np.asarray(self._split(self._rows.column(self._component, attr, self._names)))
+
+    def _split(self, array: Any) -> Any:
+        return array.reshape(*array.shape[:-1], self._count, -1)
+
+
 def define_stores(rows: Rows) -> None:
-    """Add the inequalities of `define_storage_units` for stores; that on power only for fixed links."""
-    for stores, chargers, dischargers in _stores(rows):
-        charge, discharge = rows.labels("Link", "p", chargers), rows.labels("Link", "p", dischargers)
-        sizes = rows.size("Link", chargers), rows.size("Link", dischargers)
-        if all((size.labels == ABSENT).all() and np.isfinite(size.fixed).all() for size in sizes):
-            inward, outward = _reach(rows, chargers, sizes[0]), _reach(rows, dischargers, sizes[1])
-            share = np.divide(inward, outward, out=np.zeros_like(inward), where=outward > 0)
-            terms: list[Term] = [(1, charge), (share, discharge)]
-            rows.add(f"exclusive_power of {stores[0]!r}", terms, "<=", inward[..., 0], HOURLY, summed=True)
-        if not _alone(rows, "Store", stores, chargers + dischargers):
-            continue
-        level = rows.labels("Store", "e", stores)
-        size = rows.size("Store", stores)
-        step = rows.horizon.step[:, None]
-        least, most = (
-            rows.series("Store", f"e_{end}_pu", stores) * (level != ABSENT) for end in ("min", "max")
+    """Add the inequalities of `define_storage_units` for stores, to all those of one form at once."""
+    equal, forms = links_of_one_size(rows.n), defaultdict(list)
+    for plant in _stores(rows):
+        stores, chargers, dischargers = plant
+        size = rows.size("Link", chargers + dischargers)
+        fixed = (size.labels == ABSENT).all() and np.isfinite(size.fixed).all()
+        links = (
+            "fixed" if fixed else "equal" if (frozenset(chargers), frozenset(dischargers)) in equal else ""
         )
-        kept = (1 - rows.series("Store", "standing_loss", stores)) ** step
-        stored = step * rows.series("Link", "efficiency", chargers)
-        for name, flow, sense, limit in (
-            ("full", (step, discharge), "<=", np.maximum(most, kept * np.roll(most, 1, axis=1))),
-            ("empty", (-stored, charge), ">=", np.minimum(least, kept * np.roll(least, 1, axis=1))),
-        ):
-            terms = [(1, level), flow, (-limit, size)]
-            rows.add(
-                f"exclusive_{name} of {stores[0]!r}",
-                terms,
-                sense,
-                dims=HOURLY,
-                mask=_follows(rows),
-                summed=True,
-            )
-        # In a run's first snapshot, only this bounds a tank's pipes, which have no size.
-        if (rows.column("Store", "e_initial", stores) >= 0).all() and (least >= 0).all():
-            terms = [(stored, charge), (-most.max(axis=1, keepdims=True), size)]
-            name = f"exclusive_intake of {stores[0]!r}"
-            rows.add(name, terms, "<=", dims=HOURLY, mask=~_follows(rows), summed=True)
+        forms[links, _alone(rows, "Store", stores, chargers + dischargers), *map(len, plant)].append(plant)
+    for number, ((links, alone, *_), plants) in enumerate(forms.items(), 1):
+        kinds = zip(("Store", "Link", "Link"), zip(*plants, strict=True), strict=True)
+        store, charger, discharger = (_Alike(rows, *kind) for kind in kinds)
+        add = partial(_add, rows, number, [stores[0] for stores, *_ in plants])
+        if links:
+            add("power", *_shared_power(charger, discharger, fixed=links == "fixed"))
+        if alone:
+            _define_levels(rows, add, store, charger, discharger)
 
 
-def _reach(rows: Rows, links: list[str], size: Size) -> Floats:
-    most = rows.series("Link", "p_max_pu", links) * size.fixed * (rows.labels("Link", "p", links) != ABSENT)
-    return most.sum(axis=2, keepdims=True)
+def _add(rows: Rows, form: int, names: list[str], rule: str, *row: Any, mask: Any = True) -> None:
+    rows.add(f"exclusive_{rule} {form}", *row, names=names, mask=mask, summed=True)
+
+
+def _shared_power(charger: _Alike, discharger: _Alike, *, fixed: bool) -> tuple[list[Term], str, Any]:
+    """The row that shares the time between two links. It is linear if their sizes are fixed, or equal."""
+    links = charger, discharger
+    if fixed:
+        inward, outward = ((own.series("p_max_pu") * own.size.fixed).sum(-1, keepdims=True) for own in links)
+        share = np.divide(inward, outward, out=np.zeros_like(inward), where=outward > 0)
+        return [(1, charger.labels), (share, discharger.labels)], "<=", inward[..., 0]
+    reach = np.maximum(*(own.series("p_max_pu").max(-1, keepdims=True) for own in links))
+    terms: list[Term] = [(1, charger.labels), (discharger.column("efficiency"), discharger.labels)]
+    return [*terms, (-reach * (charger.labels != ABSENT), charger.size)], "<=", 0.0
+
+
+def _define_levels(
+    rows: Rows, add: Callable[..., None], store: _Alike, charger: _Alike, discharger: _Alike
+) -> None:
+    step, follows = rows.horizon.step[:, None, None], _follows(rows)[:, None]
+    least, most = store.series("e_min_pu"), store.series("e_max_pu")
+    kept, stored = (1 - store.series("standing_loss")) ** step, step * charger.series("efficiency")
+    for name, flow, sense, limit in (
+        ("full", (step, discharger.labels), "<=", np.maximum(most, kept * np.roll(most, 1, axis=1))),
+        ("empty", (-stored, charger.labels), ">=", np.minimum(least, kept * np.roll(least, 1, axis=1))),
+    ):
+        add(name, [(1, store.labels), flow, (-limit, store.size)], sense, mask=follows)
+    # In a run's first snapshot, only this bounds a tank's pipes, which have no size.
+    positive = ((store.column("e_initial") >= 0) & (least >= 0)).all(axis=(0, 1, 3))
+    terms = [(stored, charger.labels), (-most.max(axis=1, keepdims=True), store.size)]
+    add("intake", terms, "<=", mask=~follows & positive)
 
 
 def _follows(rows: Rows) -> Any:
@@ -163,9 +198,15 @@ def define_sets(rows: Rows) -> None:
     for _, _, names in _plants(rows, "StorageUnit"):
         flows = (rows.labels("StorageUnit", f"p_{way}", names) for way in ("store", "dispatch"))
         rows.sos.append(_pairs(names[0], *flows))
+    equal = links_of_one_size(rows.n)
     for stores, chargers, dischargers in _stores(rows, beyond_pipes=True):
         flows = (rows.labels("Link", "p", links) for links in (chargers, dischargers))
-        rows.sos.append(_pairs(stores[0], *flows))
+        pairs = _pairs(stores[0], *flows)
+        if (frozenset(chargers), frozenset(dischargers)) in equal:
+            pairs = replace(
+                pairs, duty=np.array([1.0, rows.column("Link", "efficiency", dischargers).mean()])
+            )
+        rows.sos.append(pairs)
 
 
 def _pairs(name: str, charge: Labels, discharge: Labels) -> SOS:

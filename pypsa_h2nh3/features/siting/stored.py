@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import permutations
 
 from pypsa import Network
 
@@ -52,3 +53,16 @@ class Technology:
 def technologies(n: Network) -> Iterator[Technology]:
     for name, entry in meta.read(n, "siting").items():
         yield Technology(name, **entry | {"parts": [Part(**part) for part in entry["parts"]]})
+
+
+def links_of_one_size(n: Network) -> set[tuple[frozenset[str], frozenset[str]]]:
+    """The vintages of each pair of links, from and to a site's bus, that have the same power there."""
+    return {
+        (frozenset(inward), frozenset(outward))
+        for technology in technologies(n)
+        for one, other in permutations(technology.sized, 2)
+        if technology.max_hours is not None and one.component == "Link" and other.output and not one.output
+        for inward, outward in zip(
+            *(part.vintages(n, technology.buses) for part in (one, other)), strict=True
+        )
+    }

@@ -14,6 +14,7 @@ from pypsa_h2nh3.methods.linking import Linked
 from pypsa_h2nh3.solvers.problem import Floats
 
 RECOVERED = 0.5  # the share of a dive's gap that a short search is expected to close
+LESSER = 0.05  # a block with less than this share of the largest gap waits, as it may not be needed
 Columns = Sequence[Column | None]  # one for each block, where it has one
 
 
@@ -67,6 +68,7 @@ class Pool:
             return None
         order = np.argsort(-slack, kind="stable")
         chosen = order[: np.searchsorted(np.cumsum(slack[order]), wanted / RECOVERED) + 1]
+        chosen = chosen[slack[chosen] >= LESSER * slack.max()]
         self.run(
             [own if block in chosen and slack[block] > 0 else None for block, own in enumerate(links)], effort
         )

@@ -110,7 +110,8 @@ def _with_binaries(search: Search, x: Floats, method: str, repairer: Repairer) -
         if found.status == "infeasible" and search.best.primal is None:
             raise Ended("infeasible", "No plan meets all the constraints and keeps every rule.")
         if found.primal is None:
-            raise Ended("time_limit" if found.status == "time_limit" else "failed", found.message)
+            message = found.message.removesuffix(" There is no plan.")  # the search may have one
+            raise Ended("time_limit" if found.status == "time_limit" else "failed", message)
         height, width = problem.matrix.shape
         x = found.primal[:width]
         found = replace(found, primal=x, dual=None if found.dual is None else found.dual[:height])

@@ -28,6 +28,7 @@ class SOS:
     width: int
     position: Floats  # [member], rising: a broken set is rounded to the window around its mean position
     endless: bool = False  # whether the last member is a direction beyond the last breakpoint
+    duty: Floats | float = 1.0  # [member]: the time that a unit of it takes at full power, up to a factor
 
     @property
     def lead(self) -> Integers:
@@ -77,7 +78,7 @@ class SOS:
 
     def alternating(self, x: Floats, reduced: Floats) -> Integers:
         """Return `nearest` windows, but rotate violated sets so each member gets its share over time."""
-        windows, amounts, covers = self.nearest(x, reduced), self.amounts(x), self.covers
+        windows, amounts, covers = self.nearest(x, reduced), self.duty * self.amounts(x), self.covers
         owed = np.zeros(amounts.shape[1])
         for i in np.flatnonzero(self.broken(x)):
             owed += amounts[i] / amounts[i].sum()
