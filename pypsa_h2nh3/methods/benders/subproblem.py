@@ -19,6 +19,9 @@ from pypsa_h2nh3.solvers.solve import share_options
 
 YEAR_LONG = 1000  # snapshots, from which an interior-point method beats a warm simplex method
 DENSE = 5000  # entries in the linking columns, from which the elastic problem is slow to solve
+# An interior point leaves sizes like this at a closed site. The simplex method takes them for room, and its
+# plan then fails the check.
+_DUST = 1e-7
 _EXACT = FEASIBILITY / 5  # the whole plan is checked on a slightly different scale
 # On a linking variable's slack. Far above the dual tolerance, as the master can magnify a feasibility cut.
 _LEAST_WEIGHT = 1e4
@@ -76,7 +79,7 @@ class Subproblem:
     @stored_as("evaluate")
     def evaluate(self, links: Floats, penalty: Floats) -> Answer:
         """Solve at `links`, and return the cost and cuts, with a feasibility cut if it is infeasible."""
-        if self._held is not None and (found := self._held.solve(links)):
+        if self._held is not None and (found := self._held.solve(links * (np.abs(links) > _DUST))):
             plan = self._plan(found[0], links)
             cuts = tuple(cut for solution in found for cut in self._cut(solution, 1.0))
             # The elastic problem would give the same cut, if that is no steeper than the penalty.
