@@ -7,7 +7,7 @@
 format: 2
 study: ieee300
 
-scenarios: 2              # assumed: years of four days each; 1 to 32 are the paper's 4 to 128 days
+scenarios: 4              # assumed: years of four days each; 1 to 32 are the paper's 4 to 128 days
 days: k-means             # paper; or k-medoids; or sampled, for a day of each season at random
 one_year: true            # paper: all days come from one year of weather; false gives each scenario its own
 extremes: 1 %             # assumed: a cautious attitude adds a calm and a windy year, each of this probability

@@ -1,6 +1,6 @@
 """What the storage of the IEEE 39 study is worth, how firm its sites are, and which assumptions matter.
 
-python workflows/siting_causes.py [sites] [assumptions] [--case ieee39|ieee300]
+python workflows/siting_causes.py sites|assumptions [--case ieee39|ieee300] [--gap 0.001]
 """
 
 import argparse
@@ -8,11 +8,12 @@ import logging
 from typing import Any
 
 import pandas as pd
+import pypsa
 from siting_attitudes import sizes, span
 
 import pypsa_h2nh3 as h2
-from pypsa_h2nh3.cases import ieee39, ieee300
 
+LIMIT = 150  # seconds for a trial; its range of costs holds wherever it stops
 BEHIND_THE_LINE = ("19", "20", "33", "34")  # of IEEE 39: they reach the grid through line 16-19 alone
 ASSUMPTIONS = {
     "Thermal minimum of 30 %": {"thermal.min_load": "30 %"},
@@ -25,34 +26,37 @@ ASSUMPTIONS = {
 }
 
 
-def site_trials(case: str) -> dict[str, dict[str, Any]]:
+def solved(case: str, settings: dict[str, Any], gap: float) -> tuple[pypsa.Network, dict[str, str]]:
+    n = h2.build_case(case, settings)
+    result = h2.optimize(n, method="benders", by="scenario", gap=gap, time_limit=LIMIT)
+    return n, {"Cost, million a year": span(result), "Status": result.status} | sizes(n)
+
+
+def site_trials(n: pypsa.Network, case: str) -> dict[str, dict[str, Any]]:
+    """No storage at all, and each chosen site struck from the candidates."""
     trials: dict[str, dict[str, Any]] = {
-        "As shipped": {},
-        "No storage": {"battery_sites.max_sites": 0, "hydrogen_sites.max_sites": 0},
+        "No storage": {"battery_sites.max_sites": 0, "hydrogen_sites.max_sites": 0}
     }
-    if case == "ieee39":
-        others = [str(bus) for bus in range(1, 40) if str(bus) not in BEHIND_THE_LINE]
-        trials |= {
-            "No battery behind line 16-19": {"battery_sites.buses": others},
-            "No hydrogen behind line 16-19": {"hydrogen_sites.buses": others},
-        }
+    for name, bus, _ in h2.sites(n).index:
+        carried = (n.storage_units if name == "battery" else n.stores).index.unique("name")
+        candidates = [each.rsplit(" at ", 1)[1] for each in carried]
+        for struck in [(bus,), BEHIND_THE_LINE] if case == "ieee39" else [(bus,)]:
+            others = [each for each in candidates if each not in struck]
+            trials[f"No {name} at {', '.join(struck)}"] = {f"{name}_sites.buses": others}
     return trials
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="+", choices=["sites", "assumptions"])
+    parser.add_argument("part", choices=["sites", "assumptions"])
     parser.add_argument("--case", choices=["ieee39", "ieee300"], default="ieee39")
+    parser.add_argument("--gap", type=float, default=1e-3)
     args = parser.parse_args()
     logging.getLogger("pypsa").setLevel(logging.WARNING)
-    solve, rows = (ieee39 if args.case == "ieee39" else ieee300).solve, {}
-    parts = {"sites": (site_trials(args.case), {}), "assumptions": (ASSUMPTIONS, {"gap": 1e-3})}
-    for trials, options in (parts[part] for part in args.parts):
-        for name, settings in trials.items():
-            n = h2.build_case(args.case, settings)
-            result = solve(n, method="benders", time_limit=600, **options)
-            rows[name] = {"Cost, million a year": span(result), "Status": result.status} | sizes(n)
-    print(pd.DataFrame(rows).T.to_string())
+    n, shipped = solved(args.case, {}, args.gap)
+    trials = site_trials(n, args.case) if args.part == "sites" else ASSUMPTIONS
+    rows = {name: solved(args.case, settings, args.gap)[1] for name, settings in trials.items()}
+    print(pd.DataFrame({"As shipped": shipped, **rows}).T.to_string())
 
 
 if __name__ == "__main__":

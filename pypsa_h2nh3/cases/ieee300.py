@@ -12,8 +12,8 @@ from pypsa_h2nh3.planning.result import Result
 
 __all__ = ["FORMAT_1", "SHOWN", "WEATHER_WITH_PROFILES", "build", "figures", "solve", "unused"]
 
-FORMAT_1 = ieee39.FORMAT_1 | {"grid.margin": 1.3, "grid.least_rating": "100 MW"}
-GAP = 1e-3  # below this the bound rises only slowly, as one choice of sites after another is ruled out
+FORMAT_1 = ieee39.FORMAT_1 | {"scenarios": 2, "grid.margin": 1.3, "grid.least_rating": "100 MW"}
+GAP = 1e-3  # in format 1, whose bound rises only slowly below this
 
 
 def solve(n: Network, **options: Any) -> Result:

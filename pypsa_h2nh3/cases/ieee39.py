@@ -154,10 +154,11 @@ def solve(n: Network, **options: Any) -> Result:
     return optimize(n, **{"gap": usual_gap(n, GAP), **options, "by": options.get("by") or "scenario"})
 
 
-def usual_gap(n: Network, least: float) -> float:
+def usual_gap(n: Network, otherwise: float) -> float:
+    """The gap to ask for if hydrogen may not charge and discharge at once, and `otherwise` if it may."""
     if tables.having(n, "Store", EXCLUSIVE).empty:
-        return least
-    return max(least, CAUTIOUS_GAP if meta.read(n, "risk") else EXCLUSIVE_GAP)
+        return otherwise
+    return CAUTIOUS_GAP if meta.read(n, "risk") else EXCLUSIVE_GAP
 
 
 def figures(n: Network) -> dict[str, Any]:
