@@ -1,6 +1,6 @@
 """Draw the IEEE 118 paper's Figure 5: the bounds of column generation, with and without column sharing.
 
-python workflows/ieee118_convergence.py [--stages 3] [--time-limit 600] [--figure FILE.svg]
+python workflows/ieee118_convergence.py [--stages 3] [--time-limit 300] [--figure FILE.svg]
 """
 
 from __future__ import annotations
@@ -42,7 +42,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--stages", type=int, default=3)
     parser.add_argument("--gap", type=float, default=ieee118.GAP)
-    parser.add_argument("--time-limit", type=float, default=600, help="seconds for each method")
+    parser.add_argument("--time-limit", type=float, default=300, help="seconds for each method")
     parser.add_argument("--figure", default="figure-5.svg")
     args = parser.parse_args()
     logging.getLogger("pypsa").setLevel(logging.WARNING)

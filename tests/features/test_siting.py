@@ -158,3 +158,19 @@ def test_an_angle_needs_a_line(patterns):
         h2.add_angle_limit(patterns, 30, buses="a")
     with pytest.raises(h2.InputError, match="max_angle: must be in 'deg' or 'rad'"):
         h2.add_angle_limit(patterns, "30 MW")
+
+
+def test_a_plant_of_one_size_shares_its_time_between_charging_and_discharging():
+    """Four hours at 10 MW come back as one, and so hide 30 of 400 MWh. Both at once would hide 37.5."""
+    n = network(steps=5)
+    towns(n, h=20)
+    n.add("Generator", "wind", bus="h", carrier="clean", p_nom=100)
+    h2.add_curtailment_penalty(n, 1, generators="wind")
+    link = {"cost": 0, "efficiency": 0.5, "min_load": 0, "marginal_cost": 0, **YEARLY}
+    tank = {"cost": 0, "min_level": 0, "max_level": 1, **YEARLY}
+    h2.add_hydrogen(n, "H2", "h", electrolyser=link, fuel_cell=link, tank=tank)
+    h2.add_exclusive_charging(n, "H2 tank")
+    h2.add_siting(n, "H2", ["h"], max_size=10, max_hours=100)
+    result = h2.optimize(n, progress=False)
+    assert [result.history["lower_bound"].iloc[0], result.objective] == near([370, 370])
+    assert sorted(n.links_t.p0["H2 electrolyser at h"]) == near([0, 10, 10, 10, 10])

@@ -2,6 +2,7 @@
 
 from contextlib import nullcontext
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,9 +12,10 @@ from methods.block_problems import Builder, Serial, oracle, unstructured
 
 from pypsa_h2nh3.executor import open_executor
 from pypsa_h2nh3.methods import run
-from pypsa_h2nh3.methods.branch_price import Variant, search
-from pypsa_h2nh3.methods.branch_price.node import Node
+from pypsa_h2nh3.methods.branch_price import search
+from pypsa_h2nh3.methods.branch_price.node import Effort, Node
 from pypsa_h2nh3.methods.branch_price.pool import Pool
+from pypsa_h2nh3.methods.strategy import CLASSIC, choose
 from pypsa_h2nh3.methods.types import Options
 from pypsa_h2nh3.solvers.check import is_feasible
 from pypsa_h2nh3.solvers.problem import SolverSettings
@@ -106,13 +108,30 @@ def test_bounds_enclose_the_optimum_of_any_block_problem(seed):
     assert_encloses(problem, solve(problem, tags), proved=False)
 
 
-@pytest.mark.parametrize("sharing", [True, False])
-def test_without_the_relaxed_start_and_rounding(sharing, monkeypatch):
+@pytest.mark.parametrize(("method", "sharing"), [("column-sharing", True), ("column-generation", False)])
+def test_without_the_relaxed_start_and_rounding(method, sharing, monkeypatch):
     shared, plain = [], Node.run
     monkeypatch.setattr(Node, "run", lambda *arguments: shared.append(1) or plain(*arguments))
     problem, tags = tree(1)
-    assert_encloses(problem, solve(problem, tags, Variant(sharing, rounding=False, relaxed_start=False)))
-    assert bool(shared) == sharing
+    outcome = run.solve(problem, tags, Options(method, progress=False))
+    assert_encloses(problem, outcome)
+    assert (outcome.method, bool(shared)) == (method, sharing)
+
+
+@pytest.mark.parametrize(("method", "taken"), CLASSIC.items())
+def test_a_classic_method_says_what_takes_a_model_without_integers(method, taken):
+    problem, tags = tree(1)
+    chosen = choose(problem.relaxed(), tags, Options(method, ("period",)))
+    assert (chosen.method, chosen.reason) == (taken, f"the model has no integers for {method}")
+
+
+def test_polishing_starts_with_the_one_block_that_is_far_off():
+    pool, links, asked = Pool.__new__(Pool), [np.zeros(1)] * 3, []
+    key = links[0].tobytes()
+    pool.columns = [{key: SimpleNamespace(cost=slack)} for slack in (2.0, 100.0, 3.0)]
+    pool._runs, pool.run = [{key: (Effort(0.1), 0.0)}] * 3, lambda chosen, _: asked.extend(chosen)
+    pool.polish(links, Effort(0.1, 1), wanted=80)
+    assert [own is not None for own in asked] == [False, True, False]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,90 @@
+# Where to put batteries and seasonal hydrogen on the IEEE 300-bus system, when the wind is unknown.
+# After Y. Yang, Q. Lu, Z. Yu, W. Wang and Q. Hu, "Multi-Type Energy Storage Collaborative Planning in Power
+# System Based on Stochastic Optimization Method", Processes 12, 2079 (2024). The grid is pypower's.
+#
+# Copy this file, edit it, and run `h2nh3 run my-copy.yaml`. A key left out keeps the value given here.
+# Each value is marked "paper" or "assumed". A price or a size needs its unit.
+format: 1
+study: ieee300
+
+scenarios: 2              # assumed: weather years of four days each; 1 to 32 are the paper's 4 to 128 days
+days: sampled             # assumed: a day of each season at random; or k-medoids; or k-means, as in the paper
+seasonal_link: calendar   # assumed: the tank sees the whole year; chain is the paper's, where it sees four days
+exclusive_charging: [battery]   # paper: the stores that may not charge and discharge at once; may list hydrogen
+
+risk:                     # the arguments of set_risk
+  attitude: expected      # paper
+
+economics:                # the arguments of set_economics
+  currency: USD
+  exchange_rates: {EUR: 1.1}   # assumed; for the default that a plant takes for a null cost
+  discount_rate: 8 %           # assumed
+
+profiles: null            # a CSV file of one hourly year with the columns time,wind,load, which the years are fitted to
+weather:
+  seed: 1                 # assumed
+  wind_hours: 3000        # assumed
+  correlation: 0.8        # assumed: between the farms
+
+wind:
+  buses: [143, 236, 239, 241, 7002, 7039, 7139, 7166]   # assumed, after a first solve: at units of half a farm's size, as on 39 buses
+  capacity: 11400 MW      # assumed: the same share of the peak load as on 39 buses; shared equally
+  curtailment_penalty: 100 USD/MWh   # assumed
+load:
+  highest: 23500 MW       # assumed: pypower's; the shape in between is synthetic, and the shares of the buses are pypower's
+  lowest: 17000 MW        # assumed: the same share of the peak as on 39 buses
+  shedding_price: 5000 USD/MWh   # assumed; the paper has no shedding
+thermal:
+  capacity: 32700 MW      # assumed: pypower's, and in the proportions of its units
+  cheapest: 30 USD/MWh    # assumed: the largest unit
+  dearest: 70 USD/MWh     # assumed: the smallest unit
+  min_load: 30 %          # assumed
+  ramp: 30 %/h            # assumed
+grid:
+  max_angle: 180 deg      # assumed; the even dispatch below is already more than 60 degrees from the slack bus
+  margin: 1.3             # assumed: each line is rated at this multiple of its flow when all units share the peak evenly
+  least_rating: 100 MW    # assumed
+
+battery:                  # the arguments of add_battery
+  max_hours: 2                  # paper
+  cost: 300 USD/kWh             # assumed
+  fixed_om: 1 %                 # assumed
+  lifetime: 15                  # assumed
+  round_trip_efficiency: 90 %   # paper: the middle of its range
+  min_level: 10 %               # assumed
+  max_level: 90 %               # assumed
+  self_discharge: 0 %/h         # paper: it has none
+  degradation_cost: 0 USD/MWh   # paper: it has none
+battery_sites:            # the arguments of add_siting
+  buses: [143, 236, 239, 241, 7002, 7039, 7139, 7166, 2, 39, 139, 142, 144, 145, 148, 149, 166, 234, 237, 238]   # assumed: at and beside the farms
+  max_sites: 8            # assumed
+  min_size: 10 MW         # assumed
+  max_size: 200 MW        # assumed
+  site_cost: 100e3 USD/a  # assumed
+
+hydrogen:                 # the arguments of add_hydrogen
+  electrolyser:
+    cost: 700 USD/kW      # assumed
+    fixed_om: 2 %         # assumed
+    lifetime: 20          # assumed
+    efficiency: 65 %      # paper: the middle of its range
+    min_load: 0 %         # paper
+  tank:
+    cost: 2 USD/kWh       # assumed: a cavern
+    fixed_om: 1 %         # assumed
+    lifetime: 30          # assumed
+    min_level: 10 %       # assumed
+    max_level: 90 %       # assumed
+  fuel_cell:
+    cost: 700 USD/kW      # assumed; the paper prices it as the electrolyser
+    fixed_om: 2 %         # assumed
+    lifetime: 20          # assumed
+    efficiency: 50 %      # paper: the middle of its range
+    min_load: 0 %         # paper
+hydrogen_sites:           # the arguments of add_siting
+  buses: [143, 236, 239, 241, 7002, 7039, 7139, 7166, 2, 39, 139, 142, 144, 145, 148, 149, 166, 234, 237, 238]   # assumed: at and beside the farms
+  max_hours: 720          # paper
+  max_sites: 6            # assumed
+  min_size: 10 MW         # assumed
+  max_size: 200 MW        # assumed
+  site_cost: 500e3 USD/a  # assumed
