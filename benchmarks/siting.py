@@ -1,13 +1,13 @@
-"""The siting study, each run a whole process that is asked to prove a gap of 0.5 %.
+"""The siting study, each run a whole process that is asked to prove a gap of 0.1 %.
 
     python benchmarks/siting.py agreement [--scenarios 2 4] [--candidates 2 4 8 16 39]
-    python benchmarks/siting.py tables [--cases ieee39 ieee300] [--days 4 8 ...] [--methods benders ...]
+    python benchmarks/siting.py tables [--cases ieee39 ieee300] [--days 4 8 ...] [--methods auto ...]
 
 `agreement` sets Benders and hedging against HiGHS on the whole IEEE 39 model, with the most candidate buses
-that HiGHS finishes within `--limit`. It fails if they differ by more than 0.5 %.
+that HiGHS finishes within `--limit`. It fails if they differ by more than that gap.
 
-`tables` are the paper's Tables 4 and 5: time against the number of days. HiGHS on the whole model is stopped
-at `--multiple` times the time that the slowest of the other methods took.
+`tables` are the paper's Tables 4 and 5: time against the number of days. Each method gets more days until it
+no longer proves the gap within `--limit`.
 """
 
 from __future__ import annotations
@@ -18,29 +18,33 @@ from concurrent.futures import ThreadPoolExecutor
 
 from measure import H2NH3, Run, machine, measure, table
 
-GAP = 0.005
+GAP = 0.001
 METHODS = {
     "benders": ("--method", "benders"),
     "hedging": ("--method", "progressive-hedging"),
+    "classic": ("--method", "classic-hedging"),
     "auto": (),
     "highs": ("--method", "direct", "--solver", "highs"),
 }
 DAYS = (4, 8, 16, 64, 128)
-USUAL = {"ieee39": ("benders", "hedging", "highs"), "ieee300": ("hedging",)}
+USUAL = {"ieee39": ("classic", "auto", "highs"), "ieee300": ("classic", "auto")}
 # The buses of IEEE 39, from the wind farms outwards. A smaller set of candidates is the start of this list.
 NEAR = (33, 34, 35, 19, 20, 22, 16, 21, 23, 15, 17, 24, 36, 14, 18, 27)
 BUSES = [*NEAR, *(bus for bus in range(1, 40) if bus not in NEAR)]
-Runs = dict[tuple[int, str], Run]  # by days and method
+GRACE = 90  # seconds beyond the time limit, for imports and the report
 
 
-def solve(case: str, scenarios: int, method: str, limit: float, candidates: int | None = None) -> Run:
+def solve(
+    case: str, scenarios: int, method: str, limit: float, candidates: int | None = None, *more: str
+) -> Run:
     name = f"{case}, {4 * scenarios} days, {method}"
     command = [*H2NH3, "run", case, "--set", f"scenarios={scenarios}", "--gap", str(GAP), *METHODS[method]]
+    command += ["--time-limit", str(limit), *more]
     if candidates is not None:
         name += f", {candidates} candidates"
         for key in ("battery_sites", "hydrogen_sites"):
             command += ["--set", f"{key}.buses={BUSES[:candidates]}"]
-    run = measure(name, command, limit)
+    run = measure(name, command, limit + GRACE)
     print(f"  {cell(run)}", file=sys.stderr, flush=True)
     return run
 
@@ -57,7 +61,8 @@ def cell(run: Run | None) -> str:
     found = run.summary
     if not found["has_plan"]:
         return f"{found['status']} at {run.seconds:.0f} s"
-    figures = f"{found['total_cost'] / 1e6:.1f} million, gap {found['gap']:.2%}, {run.gigabytes:.1f} GB"
+    figures = f"{found['total_cost'] / 1e6:.1f} million, gap {found['gap']:.2%}, "
+    figures += f"{found['iterations']} iterations, {run.gigabytes:.1f} GB"
     return f"{run.seconds:.0f} s ({'' if proved(run) else found['status'] + ', '}{figures})"
 
 
@@ -84,27 +89,20 @@ def agreement(args: argparse.Namespace) -> None:
 
 
 def tables(args: argparse.Namespace) -> None:
-    for case in args.cases:
-        methods = args.methods or USUAL[case]
-        runs = {
-            (days, method): solve(case, days // 4, method, args.limit)
-            for days in args.days
-            for method in methods
-            if method != "highs" and (days, method) != (4, "hedging")  # which needs two scenarios
-        }
-        if "highs" in methods:
-            runs |= whole_model(case, runs, args)
-        rows = [[days, *(cell(runs.get((days, method))) for method in methods)] for days in args.days]
-        print(case, table(["Days", *methods], rows), sep="\n\n", flush=True)
+    def ladder(column: tuple[str, str]) -> dict[int, Run]:
+        case, method = column
+        runs = {}
+        for days in sorted(args.days):
+            runs[days] = solve(case, days // 4, method, args.limit, None, *("--workers", "1") * args.together)
+            if not proved(runs[days]):
+                break
+        return runs
 
-
-def whole_model(case: str, ours: Runs, args: argparse.Namespace) -> Runs:
-    def one(days: int) -> tuple[tuple[int, str], Run]:
-        slowest = max((run.seconds for key, run in ours.items() if key[0] == days), default=args.limit)
-        return (days, "highs"), solve(case, days // 4, "highs", min(args.multiple * slowest, args.limit))
-
+    columns = [(case, method) for case in args.cases for method in args.methods or USUAL[case]]
     with ThreadPoolExecutor(2 if args.together else 1) as pool:
-        return dict(pool.map(one, sorted(args.days, reverse=True)))
+        ladders = list(pool.map(ladder, columns))
+    rows = [[days, *(cell(runs.get(days)) for runs in ladders)] for days in args.days]
+    print(table(["Days", *map(": ".join, columns)], rows))
 
 
 def main() -> None:
@@ -121,9 +119,8 @@ def main() -> None:
     part.add_argument("--cases", nargs="+", choices=USUAL, default=list(USUAL))
     part.add_argument("--days", nargs="+", type=int, choices=range(4, 129, 4), metavar="DAYS", default=DAYS)
     part.add_argument("--methods", nargs="+", choices=METHODS)
-    part.add_argument("--together", action="store_true", help="run HiGHS twice at once, a core each")
-    part.add_argument("--multiple", type=float, default=5.0)
-    part.add_argument("--limit", type=float, default=1800.0, help="seconds for any one run")
+    part.add_argument("--together", action="store_true", help="two runs at once, on a core each")
+    part.add_argument("--limit", type=float, default=600.0, help="seconds for any one run")
     args = parser.parse_args()
     print(machine(), end="\n\n")
     args.part(args)

@@ -48,8 +48,8 @@ SMALLEST = {
             "hydrogen_sites.buses": [34],
             "battery.cost": "10 USD/kWh",  # so that there is a site to draw
         },
-        "ATTITUDES": {"worst": {}},
-        "SOLVE": {"method": "direct"},
+        "ATTITUDES": [{"attitude": "worst"}],
+        "SOLVE": {"method": "direct", "gap": 0.01},
     },
     "ieee118": {
         "SETTINGS": {"stages": 2, "commitment": "none", "storage": False, "ocgt.candidates": []},
@@ -126,12 +126,26 @@ def kernel():
     manager.shutdown_kernel(now=True)
 
 
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_notebook_is_stored_with_its_results_and_static_pictures(path):
+    cells = [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
+    assert [cell.execution_count for cell in cells] == list(range(1, len(cells) + 1)), (
+        "Run notebooks/execute.py."
+    )
+    for cell in cells:
+        kinds = {
+            kind for output in cell.outputs for kind in output.get("data", [output.get("name", "error")])
+        }
+        assert kinds <= {"stdout", "text/plain", "text/html", "image/png"}
+        assert ("image/png" in kinds) == (".plot(" in cell.source)
+    assert path.stat().st_size < 1e6
+
+
 @pytest.mark.thorough
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_notebook_runs(path, kernel, tmp_path):
     notebook = nbformat.read(path, 4)
     cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
-    assert not any(cell.outputs or cell.execution_count for cell in cells), "Clear its outputs."
     sizes, smallest = {}, SMALLEST[path.stem]
     exec(cells[0].source, {}, sizes)
     assert sizes.keys() == smallest.keys()

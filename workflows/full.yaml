@@ -12,8 +12,8 @@ tables:   # a script of this folder and its arguments, kept as <output>/<study>/
     sharing: [ieee118_convergence.py, --figure, FOLDER/figure-5.svg]
   ieee39:
     attitudes: [siting_attitudes.py]
-    sites: [siting_causes.py, sites, --gap, 0.00001]
-    assumptions: [siting_causes.py, assumptions, --gap, 0.0005]
+    sites: [siting_causes.py, sites]
+    assumptions: [siting_causes.py, assumptions]
   ieee300:
     sites: [siting_causes.py, sites, --case, ieee300, --gap, 0.00005]
   industrial:

@@ -19,7 +19,7 @@ from pypsa_h2nh3.model.arrays import Arrays
 from pypsa_h2nh3.model.rows import PREMIUM, Labels, RiskMeasure, Rows
 from pypsa_h2nh3.network import tables
 from pypsa_h2nh3.planning import solve
-from pypsa_h2nh3.solvers.check import SMALLEST_GAP
+from pypsa_h2nh3.solvers.check import SMALLEST_GAP, is_feasible
 from pypsa_h2nh3.solvers.forecast import TooLarge
 from pypsa_h2nh3.solvers.highs import Highs
 from pypsa_h2nh3.solvers.problem import Floats, Integers, Problem, Solution, Status, relative_gap
@@ -53,7 +53,10 @@ def redispatch(rows: Rows, model: Arrays, outcome: Outcome, options: Options) ->
         dual = _by_label(model.rows, dual, held.rows, np.nan)
         dual = dual if second.dual is None else np.where(np.isnan(dual), second.dual, dual)
     problem = replace(held.problem, cost=_by_label(model.columns, model.problem.cost, held.columns, 0.0))
-    plan = _with_least_risk(risk, model, held, problem, second.primal)
+    first = _by_label(model.columns, found.primal, held.columns, np.nan)
+    plan = _with_least_risk(
+        risk, model, held, problem, _cheaper(held.problem, held.tags.scenario, first, second.primal)
+    )
     cost = problem.value(plan)
     found = replace(found, primal=plan, dual=dual, objective=cost, bound=min(found.bound, cost))
     if found.status == "optimal" and relative_gap(cost, found.bound) > max(
@@ -62,6 +65,17 @@ def redispatch(rows: Rows, model: Arrays, outcome: Outcome, options: Options) ->
         message = "Running each scenario at its least cost took the plan outside the gap."
         found = replace(found, status="feasible", message=message)
     return replace(held, problem=problem), replace(outcome, solution=found)
+
+
+def _cheaper(problem: Problem, scenario: Integers, first: Floats, second: Floats) -> Floats:
+    """Return the `second` plan, but with the `first` in each scenario that this runs more cheaply.
+
+    Within its gap, the second solve may neglect a rare scenario on which the attitude lays all its weight.
+    """
+    before, after = (np.bincount(scenario + 1, problem.cost * plan) for plan in (first, second))
+    keeps = (before < after - SMALLEST_GAP * np.abs(after))[scenario + 1] & (scenario >= 0)
+    mixed = np.where(keeps, first, second)
+    return mixed if keeps.any() and is_feasible(problem, mixed) else second
 
 
 def _unfinished(found: Solution, last: Solution) -> Solution:

@@ -43,7 +43,9 @@ def test_the_centres_keep_the_years_wind(count):
     weather = seasonal_days.Weather(seed=3, wind_hours=3000, correlation=0.8)
     wind, _ = seasonal_days.days("k-means", weather, None, ["a", "b"], count, one_year=True)
     assert wind.shape == (count, 96, 2)
-    year = synthetic_weather(seed=3, wind_hours={"a": 3000, "b": 3000}, solar_hours={}, correlation=0.8)
+    year = synthetic_weather(
+        seed=3, wind_hours={"a": 3000, "b": 3000}, solar_hours={}, years=1, correlation=0.8
+    )
     assert wind.mean() == pytest.approx(year[["a", "b"]].mean(axis=None), rel=0.01)
 
 

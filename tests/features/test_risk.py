@@ -1,14 +1,17 @@
 """Attitudes to risk, on one bus where gas costs 10, 50 or 200 with the probabilities 0.5, 0.3 and 0.2."""
 
+import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 from toy import near, network, solve, supply
 
 import pypsa_h2nh3 as h2
 from pypsa_h2nh3.features.risk.distances import distances
 from pypsa_h2nh3.methods.types import Outcome
+from pypsa_h2nh3.planning import redispatch
 from pypsa_h2nh3.planning import solve as planning_solve
-from pypsa_h2nh3.solvers.problem import Solution
+from pypsa_h2nh3.solvers.problem import Problem, Solution
 
 PRICES = {"low": 10, "middle": 50, "high": 200}
 
@@ -118,3 +121,13 @@ def test_a_plan_whose_second_solve_is_cut_short_is_not_optimal(second, status, m
         result = h2.optimize(n)
     assert (result.status, result.total_cost) == (status, near(9150 + 10 * 200))
     assert "before every scenario" in n.meta["h2nh3"]["result"]["message"]
+
+
+@pytest.mark.parametrize(("most", "expected"), [(9, [1, 2, 3]), (4, [1, 2, 5])])
+def test_a_scenario_keeps_its_first_dispatch_where_that_is_cheaper_and_fits(most, expected):
+    """The columns are a size and two scenarios. A row across both asks for a sum of at least 10 - `most`."""
+    row = sparse.csr_array([[0.0, 1.0, 1.0]])
+    sides = np.array([10.0 - most]), np.array([np.inf])
+    problem = Problem(np.ones(3), row, *sides, np.zeros(3), np.full(3, 9.0), np.zeros(3, bool))
+    first, second = np.array([1.0, 4, 3]), np.array([1.0, 2, 5])
+    assert redispatch._cheaper(problem, np.array([-1, 0, 1]), first, second).tolist() == expected
