@@ -8,7 +8,7 @@ tables:   # a script of this folder and its arguments, kept as <output>/<study>/
   ieee118:
     simpler-models: [ieee118_costs.py, --stages, 5]
     more-wind: [ieee118_costs.py, --stages, 5, --wind-growth, 6 GW]
-    weeks: [ieee118_costs.py, --stages, 3, --operation, weeks]
+    weeks: [ieee118_costs.py, --stages, 2, --operation, weeks]
     sharing: [ieee118_convergence.py, --figure, FOLDER/figure-5.svg]
   ieee39:
     attitudes: [siting_attitudes.py]
