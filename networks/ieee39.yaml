@@ -49,7 +49,7 @@ grid:
 
 battery:                  # the arguments of add_battery
   max_hours: 2                  # paper
-  cost: 92 USD/kWh              # assumed: 650 CNY, the dearer of two prices for China in docs/ieee39.md
+  cost: 92 USD/kWh              # assumed: 650 CNY, LBNL's price for China in 2020
   fixed_om: 1 %                 # assumed
   lifetime: 15                  # assumed
   round_trip_efficiency: 90 %   # paper: the middle of its range

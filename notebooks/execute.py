@@ -26,7 +26,7 @@ def execute(path: Path) -> None:
         NotebookClient(notebook, record_timing=False, resources={"metadata": {"path": folder}}).execute()
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page(offline=True)
-        page.set_content('<div id="plot" style="width: 900px"></div>')
+        page.set_content('<!doctype html><div id="plot" style="width: 900px"></div>')
         page.add_script_tag(content=get_plotlyjs())
         for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
             cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]  # progress
