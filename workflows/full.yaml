@@ -7,8 +7,8 @@ tables:   # a script of this folder and its arguments, kept as <output>/<study>/
     causes: [longdong_causes.py]
   ieee118:
     simpler-models: [ieee118_costs.py, --stages, 5]
-    more-wind: [ieee118_costs.py, --stages, 5, --wind-growth, 6 GW]
-    weeks: [ieee118_costs.py, --stages, 2, --operation, weeks]
+    more-wind: [ieee118_costs.py, --stages, 5, --wind-growth, 6 GW, --gap, 0.02]
+    weeks: [ieee118_costs.py, --stages, 2, --operation, weeks, --method, dantzig-wolfe]
     sharing: [ieee118_convergence.py, --figure, FOLDER/figure-5.svg]
   ieee39:
     attitudes: [siting_attitudes.py]

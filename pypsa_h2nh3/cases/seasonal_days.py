@@ -36,9 +36,10 @@ def days(
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """The wind as `[scenario, hour, farm]`, and the load's shape from 0 to 1, over the four days.
 
-    The days of all scenarios come from `one_year` of weather, or else each scenario has its own.
+    The days of all scenarios come from `one_year` of weather, or two if a season has too few days. Else
+    each scenario has its own.
     """
-    years = 1 if one_year else scenarios
+    years = -(-scenarios // min(LENGTHS)) if one_year else scenarios
     if profiles is None:
         with fields.naming("weather"):
             hours = dict.fromkeys(farms, weather.wind_hours)
@@ -63,9 +64,9 @@ def days(
         )
     wind = wind.reshape(years, len(_HOURS), len(farms))
     if choice == "sampled":
-        chosen = _sampled(wind.repeat(scenarios // years, axis=0), weather.seed)
+        chosen = _sampled(wind[np.arange(scenarios) % years], weather.seed)
     elif one_year:
-        chosen = _centres(wind[0], choice, scenarios, weather.seed)
+        chosen = _centres(wind, choice, scenarios, weather.seed)
     else:
         chosen = _clustered(wind, choice, weather.seed)
     return chosen, (load - load.min()) / (np.ptp(load) or 1.0)
@@ -92,17 +93,16 @@ def _sampled(wind: NDArray[np.float64], seed: int) -> NDArray[np.float64]:
     return by_day[np.arange(len(wind))[:, None], day].reshape(len(wind), -1, wind.shape[2])
 
 
-def _centres(year: NDArray[np.float64], method: str, count: int, seed: int) -> NDArray[np.float64]:
+def _centres(wind: NDArray[np.float64], method: str, count: int, seed: int) -> NDArray[np.float64]:
     """Cluster each season into `count` groups, and deal their centres out to the scenarios.
 
     The groups are of equal size, as nearly as can be, because the scenarios are equally likely. A calm
     spring goes with a windy summer, and so on, so that each scenario has about the wind of the whole year.
     """
-    if count > min(LENGTHS):
-        raise InputError(f"scenarios: a season has days for {min(LENGTHS)} at most. Set one_year to false.")
-    by_day = year.reshape(len(_SEASON), -1)
-    sizes = np.concatenate([np.bincount(np.arange(length) % count) for length in LENGTHS])
-    group = Clustering(method, count, _SEASON, seed).groups_of_sizes(by_day, np.zeros(0, int), sizes)
+    season = np.tile(_SEASON, len(wind))
+    by_day = wind.reshape(len(season), -1)
+    sizes = np.concatenate([np.bincount(np.arange(length) % count) for length in np.bincount(season)])
+    group = Clustering(method, count, season, seed).groups_of_sizes(by_day, np.zeros(0, int), sizes)
     means = np.array([by_day[group == kind].mean(axis=0) for kind in range(len(sizes))])
     centres = means if method == "k-means" else by_day[medoids(by_day, group)]
     by_wind = (
@@ -110,7 +110,7 @@ def _centres(year: NDArray[np.float64], method: str, count: int, seed: int) -> N
     )
     spring, autumn = np.arange(count), np.roll(np.arange(count), count // 2)
     dealt = np.take_along_axis(by_wind, np.array([spring, -1 - spring, autumn, -1 - autumn]), axis=1).T
-    return centres[dealt].reshape(count, -1, year.shape[1])
+    return centres[dealt].reshape(count, -1, wind.shape[2])
 
 
 def _clustered(wind: NDArray[np.float64], method: str, seed: int) -> NDArray[np.float64]:

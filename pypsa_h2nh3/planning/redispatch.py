@@ -31,7 +31,7 @@ _STOPS = {"time_limit": "the time limit", "interrupted": "Ctrl-C"}
 def redispatch(rows: Rows, model: Arrays, outcome: Outcome, options: Options) -> tuple[Arrays, Outcome]:
     """Rescale the duals to the probabilities. If a scenario may have no weight, re-optimise the dispatch."""
     risk, found = rows.risk, outcome.solution
-    if risk is None or found.primal is None:
+    if risk is None or (first := found.primal) is None:
         return model, outcome
     dual = None if found.dual is None else _reweighted(rows, model, found.dual, risk)
     if 1 - risk.omega >= SLIGHT:
@@ -40,7 +40,7 @@ def redispatch(rows: Rows, model: Arrays, outcome: Outcome, options: Options) ->
     second = None
     if found.status not in ("time_limit", "interrupted"):
         again = replace(options, method=outcome.method, folder=None, resume=False, progress=False)
-        with suppress(TooLarge), _held(rows, model, found.primal):
+        with suppress(TooLarge), _held(rows, model, first):
             held = solve.arrays_of(rows, again)
             held, run = solve.solve(rows, held, solve.choose_strategy(rows, held, again), again)
             second = run.solution
@@ -53,7 +53,7 @@ def redispatch(rows: Rows, model: Arrays, outcome: Outcome, options: Options) ->
         dual = _by_label(model.rows, dual, held.rows, np.nan)
         dual = dual if second.dual is None else np.where(np.isnan(dual), second.dual, dual)
     problem = replace(held.problem, cost=_by_label(model.columns, model.problem.cost, held.columns, 0.0))
-    first = _by_label(model.columns, found.primal, held.columns, np.nan)
+    first = _by_label(model.columns, first, held.columns, np.nan)
     plan = _with_least_risk(
         risk, model, held, problem, _cheaper(held.problem, held.tags.scenario, first, second.primal)
     )

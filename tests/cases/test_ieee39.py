@@ -33,18 +33,18 @@ def test_the_centres_of_a_season_are_dealt_out_calm_with_windy():
     for season in range(4):
         own = np.flatnonzero(season == seasonal_days._SEASON)
         year[own] = np.where(np.arange(len(own)) % 2, 0.6, 0.2)[:, None, None]
-    wind = seasonal_days._centres(year.reshape(-1, 1), "k-means", 2, seed=0)
+    wind = seasonal_days._centres(year.reshape(1, -1, 1), "k-means", 2, seed=0)
     assert wind[:, ::24, 0].tolist() == [near([0.2, 0.6, 0.6, 0.2]), near([0.6, 0.2, 0.2, 0.6])]
     assert seasonal_days.extremes(wind)[:, ::24, 0].tolist() == [near([0.2] * 4), near([0.6] * 4)]
 
 
-@pytest.mark.parametrize("count", [1, 4, 32])
+@pytest.mark.parametrize("count", [1, 4, 32, 91])
 def test_the_centres_keep_the_years_wind(count):
     weather = seasonal_days.Weather(seed=3, wind_hours=3000, correlation=0.8)
     wind, _ = seasonal_days.days("k-means", weather, None, ["a", "b"], count, one_year=True)
     assert wind.shape == (count, 96, 2)
     year = synthetic_weather(
-        seed=3, wind_hours={"a": 3000, "b": 3000}, solar_hours={}, years=1, correlation=0.8
+        seed=3, wind_hours={"a": 3000, "b": 3000}, solar_hours={}, years=1 + count // 91, correlation=0.8
     )
     assert wind.mean() == pytest.approx(year[["a", "b"]].mean(axis=None), rel=0.01)
 
@@ -123,7 +123,7 @@ def test_a_measured_year_must_start_in_january(tmp_path):
     ("settings", "message"),
     [
         ({"scenarios": 0}, "scenarios: must be greater"),
-        ({"scenarios": 91}, "scenarios: a season has days for 90 at most"),
+        ({"risk": None}, "risk: "),
         ({"risk.attitude": "worst", "extremes": "50 %"}, "extremes: "),
         ({"wind.buses": [40]}, "wind.buses: the network has no bus '40'"),
         ({"load.lowest": "7 GW"}, "load.lowest: is above"),

@@ -97,7 +97,8 @@ class _Alike:
 
 def define_stores(rows: Rows) -> None:
     """Add the inequalities of `define_storage_units` for stores, to all those of one form at once."""
-    equal, forms = links_of_one_size(rows.n), defaultdict(list)
+    equal = links_of_one_size(rows.n)
+    forms: dict[tuple[Any, ...], list[tuple[list[str], ...]]] = defaultdict(list)
     for plant in _stores(rows):
         stores, chargers, dischargers = plant
         size = rows.size("Link", chargers + dischargers)
@@ -116,8 +117,17 @@ def define_stores(rows: Rows) -> None:
             _define_levels(rows, add, store, charger, discharger)
 
 
-def _add(rows: Rows, form: int, names: list[str], rule: str, *row: Any, mask: Any = True) -> None:
-    rows.add(f"exclusive_{rule} {form}", *row, names=names, mask=mask, summed=True)
+def _add(
+    rows: Rows,
+    form: int,
+    names: list[str],
+    rule: str,
+    terms: list[Term],
+    sense: str,
+    rhs: Any = 0.0,
+    mask: Any = True,
+) -> None:
+    rows.add(f"exclusive_{rule} {form}", terms, sense, rhs, names=names, mask=mask, summed=True)
 
 
 def _shared_power(charger: _Alike, discharger: _Alike, *, fixed: bool) -> tuple[list[Term], str, Any]:
