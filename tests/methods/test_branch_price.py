@@ -74,6 +74,20 @@ def assert_encloses(problem, outcome, proved=True):
         assert solution.objective == pytest.approx(optimum, rel=1e-4, abs=1e-4)
 
 
+def test_a_size_in_service_is_rounded_to_whole_units_at_once():
+    """Units of 250 MW cost 100 each. A demand of 175 needs one, far from the relaxation's size."""
+    model = Builder()
+    count, size = model.capacity(100, upper=4), model.capacity(upper=1000)
+    model.row({size: 1, count: -250}, 0, 0)
+    for period in range(2):
+        output, bought = model.column(0, period=period), model.column(10, period=period)
+        model.row({output: 1, bought: 1}, 175, 175)
+        model.row({output: 1, size: -1}, upper=0)
+    problem, tags = model.build()
+    outcome = solve(replace(problem, integer=np.arange(len(problem.cost)) == count), tags)
+    assert outcome.history[0].upper_bound == pytest.approx(100)
+
+
 def test_only_branching_closes_this_gap():
     """A unit costs 10. One node needs 0 or 2 units and the other 1, or each pays 30.
 

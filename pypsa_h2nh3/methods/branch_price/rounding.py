@@ -55,7 +55,11 @@ class Rounding:
         for _ in range(ROUNDS):
             choice, promised = self._choose(limits, lower, upper, gap)
             if choice is None and best is None:  # the master's rows may leave no point in so small a box
-                lower, upper = np.maximum(lower - 1, limits.lower), np.minimum(upper + 1, limits.upper)
+                reach = np.where(integer, 1.0, 4 * reach)  # a size in MW may have to reach a whole unit
+                lower, upper = (
+                    np.maximum(lower - reach, limits.lower),
+                    np.minimum(upper + reach, limits.upper),
+                )
                 continue
             if choice is not None and (cost := self._cost(choice)) < least:
                 best, least = choice, cost
