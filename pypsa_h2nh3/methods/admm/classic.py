@@ -46,7 +46,7 @@ class Scenario:
     """A block with its own copy of the master: every linking variable first, then the block's columns."""
 
     def __init__(self, block: Block, master: Problem, settings: SolverSettings) -> None:
-        self._block, self._master, self._settings = block, master, settings
+        self._block, self._settings = block, settings
         problem, own = block.problem, len(block.columns)
         linking = problem.matrix[:, own:] @ sparse.eye_array(len(master.cost), format="csr")[block.links]
         self._problem = Problem(
