@@ -10,8 +10,8 @@ from pypsa import Network
 
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.feature import Feature
-from pypsa_h2nh3.features.curves.part_load import extra_output
 from pypsa_h2nh3.features.grid.rows import GRIDS
+from pypsa_h2nh3.features.made import made
 from pypsa_h2nh3.inputs import fields, tariffs, units
 from pypsa_h2nh3.inputs.draft import Draft
 from pypsa_h2nh3.inputs.fields import Fields
@@ -184,21 +184,9 @@ def _define_emissions(rows: Rows, name: str, rule: Mapping[str, Any]) -> None:
     """
     links = selection.rows_of(rows.n, "Link", rule["electrolysers"], name)
     limit = _by_snapshot(rows, rule, "max_emissions")
-    flows = sums.flow(rows, "Link", "p", links, -limit * rows.series("Link", "efficiency", links))
-    if links:
-        extra, weights = extra_output(rows, links)
-        shape = (*weights.shape[:2], weights[0, 0].size)
-        flows += [(-limit * extra.reshape(shape), weights.reshape(shape))] if weights.size else []
-    if pipes := _tank_pipes(rows, links):
-        flows += sums.flow(rows, "Link", "p", pipes, limit * (1 - rows.series("Link", "efficiency", pipes)))
-    _yearly(rows, f"emissions of {name!r}", [*flows, *_emitted(rows, rule.get("emitters"))])
-
-
-def _tank_pipes(rows: Rows, electrolysers: list[str]) -> list[str]:
-    table = tables.static(rows.n, "Link")
-    pipes = tables.asset_of(rows.n, "Link").isin(selection.with_role(rows.n, "hydrogen tank pipe"))
-    beside = table[["bus0", "bus1"]].isin(list(table.loc[electrolysers, "bus1"])).any(axis=1)
-    return list(table.index[pipes & beside & table["active"]])
+    _yearly(
+        rows, f"emissions of {name!r}", [*made(rows, links, -limit), *_emitted(rows, rule.get("emitters"))]
+    )
 
 
 def _emitted(rows: Rows, assets: list[str] | None) -> list[Flow]:
