@@ -39,6 +39,7 @@ nav:
       - transport.md
       - pathways.md
       - carbon.md
+      - green.md
       - projects.md
       - curves.md
       - commitment.md
