@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.series.gaps import HOUR
 from pypsa_h2nh3.series.notes import note
 from pypsa_h2nh3.series.options import Reading
 from pypsa_h2nh3.series.stamps import DAY
@@ -17,6 +18,7 @@ from pypsa_h2nh3.series.times import Times
 
 # AEMO's SETTLEMENTDATE closes its interval.
 _CLOSING = re.compile(r"(?<![a-z])(end(ing|e|time)?|hourending|bis|settlementdate)(?![a-z])|结束")
+_DAYLIGHT = (8, 17)  # hours between which the middle of a day's sunshine falls on any local clock
 
 
 def on_the_clock(times: Times, name: str, place: str, reading: Reading) -> pd.DatetimeIndex:
@@ -64,6 +66,23 @@ def check_order(index: pd.DatetimeIndex, place: str) -> None:
             "in order. A spreadsheet may have done that: export the dates again, like 2020-12-31"
         )
     note(place, "the rows are not in the order of time, and are sorted", warn=True)
+
+
+def check_daylight(profile: pd.Series, step: pd.Timedelta, place: str) -> None:
+    """Warn if solar output peaks at night, which means that the time zone is not the site's."""
+    if step > 4 * HOUR or len(profile) * step < 24 * HOUR:
+        return
+    hours = (profile.index - profile.index.normalize() + step / 2) / HOUR
+    weights = profile.clip(0, 1e12).to_numpy()
+    centre = np.sum(weights * np.exp(2j * np.pi * hours.to_numpy() / 24))
+    peak = np.angle(centre) * 12 / np.pi % 24
+    if abs(centre) > 0.3 * weights.sum() and not _DAYLIGHT[0] <= peak <= _DAYLIGHT[1]:
+        note(
+            place,
+            f"solar output peaks at night, at about {peak:02.0f}:00, so the times are not the site's; "
+            "to move them, set the option to_timezone=, as in 'UTC+8', and timezone= if the file states none",
+            warn=True,
+        )
 
 
 def _typical_year(days: NDArray[np.datetime64], place: str) -> NDArray[np.datetime64]:

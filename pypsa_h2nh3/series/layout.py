@@ -6,7 +6,9 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
+from pypsa_h2nh3.series import epw
 from pypsa_h2nh3.series.notes import note
 from pypsa_h2nh3.series.numbers import is_missing, is_number
 from pypsa_h2nh3.series.sheets import Record, Sheet
@@ -33,6 +35,24 @@ class Layout:
     def preamble(self) -> str:
         return "\n".join(map(" ".join, self.above))
 
+    def stated(self, name: str) -> float | None:
+        """The number that the rows above the data give beside or below a name, which is a pattern."""
+        number = r"([-+]?\d+(?:[.,]\d+)?)(?: ?°? ?([NSEW])\b)?"
+        found = re.search(rf'(?<![a-z])(?:{name})[ \t:="]+{number}', self.preamble, re.IGNORECASE)
+        for names, values in pairwise(self.above):
+            for own, value in zip(names, values, strict=False):
+                if found is None and re.fullmatch(name, own, re.IGNORECASE):
+                    found = re.fullmatch(number, value)
+        if found is None:
+            return None
+        return float(found[1].replace(",", ".")) * (-1 if found[2] in ("S", "W") else 1)
+
+    @property
+    def coordinates(self) -> tuple[float, float] | None:
+        """The stated latitude and longitude, in degrees north and east."""
+        north, east = (self.stated(rf"(?:{name})(?: \(.*?\))?") for name in ("latitude|lat", "longitude|lon"))
+        return None if north is None or east is None else (north, east)
+
 
 def _kind(cell: str) -> str:
     if is_missing(cell):
@@ -50,6 +70,8 @@ def _cell(row: Sequence[str], column: int) -> str:
 
 def find_layout(sheet: Sheet) -> Layout:
     """Locate the data, which are the rows of the commonest pattern, and the header above them."""
+    if epw.is_epw(sheet):
+        return Layout(epw.table(sheet), [], [], epw.metadata(sheet))
     records = sheet.records
     stamped, numeric = _usual_columns(sheet)
     opening = (i for i, (_, row) in enumerate(records) if _opens(row, stamped, numeric))

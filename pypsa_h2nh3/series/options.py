@@ -129,11 +129,11 @@ OPTIONS: dict[str, tuple[Callable[[Any], Any], str]] = {
 
 @dataclass(frozen=True)
 class Source:
-    """Where profiles come from: files to look in, and for some profiles a file and options of their own."""
+    """Where profiles come from: files to look in, and for some profiles files and options of their own."""
 
     files: tuple[str, ...]
     reading: Reading
-    named: Mapping[str, tuple[str | None, Reading]]
+    named: Mapping[str, tuple[tuple[str, ...], Reading]]
     asked: set[str] = field(default_factory=set, compare=False)  # the profiles that were looked for
 
     @classmethod
@@ -144,11 +144,15 @@ class Source:
             return replace(given, reading=given.reading.given(options or {}), named=named)
         entries = {**as_mapping(given), **{k: v for k, v in (options or {}).items() if v is not None}}
         files = entries.pop("file", None)
-        paths = [] if files is None else files if isinstance(files, list | tuple) else [files]
         names = [key for key in entries if key not in OPTIONS and key not in (options or {})]
         reading = Reading().given({key: value for key, value in entries.items() if key not in names})
         named = {str(key): _named(key, entries[key], reading) for key in names if entries[key] is not None}
-        return cls(tuple(map(_path, paths)), reading, named)
+        return cls(_paths(files), reading, named)
+
+    def of_profile(self, name: str) -> tuple[tuple[str, ...], Reading]:
+        """The files in which to look for a profile, and the options for reading them."""
+        own, reading = self.named.get(name, ((), self.reading))
+        return own or self.files, reading
 
     def check_names(self) -> None:
         """Raise for a named profile that was never requested, which is probably a misspelling."""
@@ -164,7 +168,7 @@ class Source:
 
     @property
     def paths(self) -> list[str]:
-        return list(dict.fromkeys([*self.files, *(file for file, _ in self.named.values() if file)]))
+        return list(dict.fromkeys([*self.files, *(file for own, _ in self.named.values() for file in own)]))
 
     def __str__(self) -> str:
         return ", ".join(self.paths)
@@ -175,19 +179,24 @@ def as_mapping(given: Any) -> dict[Any, Any]:
 
 
 def is_path(entry: Any) -> bool:
-    """Whether an entry looks like a file name, unlike an option's value such as 0.5 or Europe/Berlin."""
+    """Whether an entry looks like file names, unlike an option's value such as 0.5 or Europe/Berlin."""
+    if isinstance(entry, list | tuple):
+        return bool(entry) and all(map(is_path, entry))
     return isinstance(entry, os.PathLike) or (isinstance(entry, str) and Path(entry).suffix[1:2].isalpha())
 
 
-def _named(name: Any, entry: Any, reading: Reading) -> tuple[str | None, Reading]:
+def _named(name: Any, entry: Any, reading: Reading) -> tuple[tuple[str, ...], Reading]:
     if not (is_path(entry) or isinstance(entry, Mapping)):
         parse_option(name, entry)  # it names the nearest option
     options = as_mapping(entry)
     try:
-        file = options.pop("file", None)
-        return None if file is None else _path(file), reading.given(options)
+        return _paths(options.pop("file", None)), reading.given(options)
     except InputError as error:
         raise InputError(f"{name}.{error}") from None
+
+
+def _paths(files: Any) -> tuple[str, ...]:
+    return () if files is None else tuple(map(_path, files if isinstance(files, list | tuple) else [files]))
 
 
 def _path(path: Any) -> str:

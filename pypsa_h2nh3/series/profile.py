@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.series import gaps, zones
-from pypsa_h2nh3.series.clock import check_order, on_the_clock
+from pypsa_h2nh3.series.clock import check_daylight, check_order, on_the_clock
 from pypsa_h2nh3.series.columns import energy_unit, is_solar, published
 from pypsa_h2nh3.series.gaps import HOUR
 from pypsa_h2nh3.series.layout import Layout
@@ -21,10 +21,10 @@ from pypsa_h2nh3.series.numbers import BLANKS, is_missing, is_number, quote
 from pypsa_h2nh3.series.options import Reading
 from pypsa_h2nh3.series.table import key
 from pypsa_h2nh3.series.times import Times, read_times
+from pypsa_h2nh3.series.years import Piece
 
 _NO_VALUE = (-999, -9999)  # as weather services write it
 _METERING = 0.01  # how far a metered share may lie outside 0 to 1
-_DAYLIGHT = (8, 17)  # hours between which the middle of a day's sunshine falls on any local clock
 
 
 class Profiles:
@@ -51,8 +51,27 @@ class Profiles:
 
     def take(self, column: int, name: str, share: bool) -> pd.Series:
         """Read a column as an evenly spaced series. With `share`, its values must be from 0 to 1."""
-        table, reading = self.table, self.reading
-        place = self.place if self.times.across else f"{self.place}, column {quote(table.header[column])}"
+        piece, place = self.piece(column, name, share).retimed(self.reading), self.place_of(column)
+        piece.describe(place)
+        known = published(self.names, self.layout.preamble)
+        if (
+            is_solar(name)
+            or is_solar(self.table.header[column])
+            or (known and known[:2] == (column, "solar"))
+        ):
+            check_daylight(piece.values, piece.step, place)
+        piece.values.attrs["timezone"] = piece.zone
+        return piece.values
+
+    def place_of(self, column: int) -> str:
+        return self.place if self.times.across else f"{self.place}, column {quote(self.table.header[column])}"
+
+    def has_year(self, year: int | None) -> bool:
+        return year is None or year in self._clock[0].year
+
+    def piece(self, column: int, name: str, share: bool) -> Piece:
+        """Read a column on the file's own clock and in its own steps."""
+        table, reading, place = self.table, self.reading, self.place_of(column)
         note(self.place, f"{table.sheet.how}; {len(table.rows)} rows from line {table.lines[0]}")
         parsed = [table.numbers(own, reading.decimal) for own in self.times.across or [column]]
         values = np.column_stack([numbers for numbers, _ in parsed]).ravel()
@@ -73,20 +92,7 @@ class Profiles:
         profile = self._filled(profile, at, step, column, place)
         profile = self._as_power(profile, f"{self._heading(column)} [{parsed[0][1]}]", step, place)
         profile = self._scaled(profile, column, parsed[0][1], share, place)
-        if reading.to_timezone is not None:
-            profile, offset = self._moved(profile, offset, step)
-        if reading.resample is not None:
-            profile, step = gaps.resampled(profile, step, reading.resample, self.place), reading.resample
-        clock = "no time zone stated" if offset is None else zones.label(offset)
-        span = f"{profile.index[0]:%Y-%m-%d %H:%M} to {profile.index[-1]:%Y-%m-%d %H:%M} ({clock})"
-        with np.errstate(all="ignore"):
-            figures = f"mean {profile.mean():.6g}, from {profile.min() + 0:.6g} to {profile.max():.6g}"
-        note(place, f"read as {name!r}: {len(profile)} steps of {step / HOUR:g} h, {span}; {figures}")
-        known = published(self.names, self.layout.preamble)
-        if is_solar(name) or is_solar(table.header[column]) or (known and known[:2] == (column, "solar")):
-            _check_daylight(profile, step, place)
-        profile.attrs["timezone"] = None if offset is None else clock
-        return profile
+        return Piece(profile, step, offset, self.place, self.layout.coordinates)
 
     @cached_property
     def _blank(self) -> NDArray[np.bool_]:
@@ -213,19 +219,6 @@ class Profiles:
             profile = profile / divisor
         return _as_share(profile, self.place) if share else profile
 
-    def _moved(
-        self, profile: pd.Series, offset: pd.Timedelta | None, step: pd.Timedelta
-    ) -> tuple[pd.Series, pd.Timedelta]:
-        assert self.reading.to_timezone is not None
-        wanted = zones.standard_offset(self.reading.to_timezone, profile.index[0].year)
-        if offset is None:
-            cause = f"states no time zone, and is taken to be in {zones.label(wanted)} already"
-            note(self.place, f"{cause}; if it is not, set the option timezone=", warn=True)
-        elif offset != wanted:
-            note(self.place, f"times are moved from {zones.label(offset)} to {zones.label(wanted)}")
-            profile = zones.shifted(profile, wanted - offset, step, self.place)
-        return profile, wanted
-
 
 def _as_share(profile: pd.Series, place: str) -> pd.Series:
     """Clip values just outside 0 to 1, such as a plant's own use at night. Raise for larger excesses."""
@@ -241,20 +234,3 @@ def _as_share(profile: pd.Series, place: str) -> pd.Series:
         count = (excess > 0).sum()
         note(place, f"{count} values of {profile.name} are just outside 0 to 1, and are clipped", warn=True)
     return profile.clip(0, 1)
-
-
-def _check_daylight(profile: pd.Series, step: pd.Timedelta, place: str) -> None:
-    """Warn if solar output peaks at night, which means that the time zone is not the site's."""
-    if step > 4 * HOUR or len(profile) * step < 24 * HOUR:
-        return
-    hours = (profile.index - profile.index.normalize() + step / 2) / HOUR
-    weights = profile.clip(0, 1e12).to_numpy()
-    centre = np.sum(weights * np.exp(2j * np.pi * hours.to_numpy() / 24))
-    peak = np.angle(centre) * 12 / np.pi % 24
-    if abs(centre) > 0.3 * weights.sum() and not _DAYLIGHT[0] <= peak <= _DAYLIGHT[1]:
-        note(
-            place,
-            f"solar output peaks at night, at about {peak:02.0f}:00, so the times are not the site's; "
-            "to move them, set the option to_timezone=, as in 'UTC+8', and timezone= if the file states none",
-            warn=True,
-        )

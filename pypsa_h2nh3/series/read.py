@@ -5,13 +5,14 @@ from __future__ import annotations
 import os
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from pypsa_h2nh3.errors import InputError
-from pypsa_h2nh3.series import columns
+from pypsa_h2nh3.series import columns, years
 from pypsa_h2nh3.series.align import align_profile
 from pypsa_h2nh3.series.layout import find_layout
 from pypsa_h2nh3.series.notes import note, recording
@@ -28,6 +29,7 @@ Choice = tuple[Profiles, int]
 def read_profile(path: Files, column: str | None = None, *, share: bool = False, **options: Any) -> pd.Series:
     """One column of a CSV or xlsx file as floats, indexed by the evenly spaced starts of its steps.
 
+    A list of files, each of other years, gives one series; years that no file has are absent from it.
     A file's only profile needs no name. Times are naive, in the file's time zone without daylight saving.
     With `share` the values must be from 0 to 1, and a stated capacity or percent sign is applied.
     `attrs["notes"]` says how the file was read, and `attrs["timezone"]` names its time zone if it is known.
@@ -39,16 +41,24 @@ def read_profile(path: Files, column: str | None = None, *, share: bool = False,
     source = Source.of(path, {**options, "column": column})
     if not isinstance(path, Source):
         source.check_names()
-    if len(source.files) != 1:
-        raise InputError(f"path must name one file, not {path!r}")
+    if not source.files:
+        raise InputError(f"path must name one file or several, not {path!r}")
     with recording() as notes:
-        tables, wanted = _Files().open(source.files[0], source.reading), source.reading.column
-        choice = _by_name(tables, wanted, share) if wanted else None
-        if wanted and choice is None and not any(own.times.across for own in tables):
-            raise _missing(tables, wanted, "column=")
-        profiles, at = choice or _only(tables, "", "column=")
-        profile = profiles.take(at, wanted or profiles.names[at] or Path(source.files[0]).stem, share)
-    profile.attrs["notes"] = notes
+        choices, wanted = [], source.reading.column
+        for file in source.files:
+            tables = Cache().open([file], source.reading)
+            choice = _by_name(tables, wanted, share) if wanted else []
+            if wanted and not choice and not any(own.times.across for own in tables):
+                raise _missing(tables, wanted, "column=")
+            choices += choice or [_only(tables, "", "column=")]
+        headings = [own.names[at] for own, at in choices]
+        if not wanted and len(set(map(key, headings))) > 1:
+            raise InputError(
+                f"{source}: the columns differ ({listing(headings)}), so they may not be one profile; "
+                "name it with the option column="
+            )
+        profile = taken(choices, wanted or headings[0] or Path(source.files[0]).stem, share)
+    profile.attrs = {"timezone": profile.attrs["timezone"], "notes": notes}
     return profile
 
 
@@ -64,6 +74,7 @@ def read_profiles(
 
     `path` is a file, a list of files, or a mapping of `file`, options, and for any profile its own file or
     mapping. Those in `shares` must be from 0 to 1. `optional` ones are left out where no file has them.
+    Files that have the same profile must be of different years.
     """
     source = Source.of(path, options)
     if isinstance(columns, str) or not all(isinstance(name, str) for name in columns):
@@ -72,19 +83,31 @@ def read_profiles(
     source.asked.update(names)
     if not isinstance(path, Source):
         source.check_names()
-    files, found, faults = _Files(), {}, []
+    cache, found, faults = Cache(), {}, []
     with recording() as notes:
         for name in names:
             try:
-                if choice := _choose(files, source, name, name in shares, name not in optional):
-                    found[name] = choice[0].take(choice[1], name, name in shares)
+                if choices := choose(cache, source, name, name in shares, name not in optional):
+                    found[name] = taken(choices, name, name in shares)
             except InputError as error:
                 faults.append(str(error))
         if faults:
             raise InputError("\n".join(dict.fromkeys(faults)))
-        table = _joined(found)
+        table = joined(found)
     table.attrs["notes"] = notes
     return table
+
+
+def read_times(source: Source) -> pd.DataFrame:
+    """A table without columns, on the times of the files. Of several files of one year, the first counts."""
+    tables = [own for own in Cache().open(source.files, source.reading) if own.numeric]
+    if not tables:
+        raise InputError(f"{source}: no file of numbers is given for the times")
+    by_year = {
+        own.times.days[len(own.times.days) // 2].astype("datetime64[Y]"): own for own in reversed(tables)
+    }
+    profile = taken([(own, own.numeric[0]) for own in by_year.values()], "times", share=False)
+    return joined({"times": profile}).drop(columns="times")
 
 
 def read_each(path: Files, most: int) -> list[str]:
@@ -94,7 +117,7 @@ def read_each(path: Files, most: int) -> list[str]:
     if source.reading.column:
         read_profile(source)
         return []
-    for own in _Files().open(source.files[0], source.reading):
+    for own in Cache().open(source.files[:1], source.reading):
         if len(own.numeric) > most:
             note(own.place, f"has {len(own.numeric)} columns of numbers, of which the first {most} are shown")
         for column in own.numeric[:most]:
@@ -105,13 +128,16 @@ def read_each(path: Files, most: int) -> list[str]:
     return list(dict.fromkeys(faults))
 
 
-class _Files:
+class Cache:
     """A cache of parsed files, by path and reading options."""
 
     def __init__(self) -> None:
         self._tables: dict[tuple[str, Reading], list[Profiles]] = {}
 
-    def open(self, file: str, reading: Reading) -> list[Profiles]:
+    def open(self, files: Sequence[str], reading: Reading) -> list[Profiles]:
+        return [table for file in files for table in self._open(file, reading)]
+
+    def _open(self, file: str, reading: Reading) -> list[Profiles]:
         opened = file, replace(reading, column=None)
         if opened not in self._tables:
             layouts = tables_in(file, reading, find_layout)
@@ -133,41 +159,66 @@ def _with_times(tables: list[Profiles]) -> list[Profiles]:
     return timed
 
 
-def _choose(files: _Files, source: Source, name: str, share: bool, needed: bool) -> Choice | None:
-    own, reading = source.named.get(name, (None, source.reading))
-    tables = [table for file in ([own] if own else source.files) for table in files.open(file, reading)]
+def choose(cache: Cache, source: Source, name: str, share: bool, needed: bool) -> list[Choice]:
+    """Find a profile's column in each file that has it."""
+    files, reading = source.of_profile(name)
     option = f"{name}.column="
-    if choice := _by_name(tables, reading.column or name, share, option):
-        return choice
-    if own and not reading.column:
-        return _only(tables, name, option)
+    if name in source.named and source.named[name][0]:
+        choices = []
+        for tables in (cache.open([file], reading) for file in files):
+            found = _by_name(tables, reading.column or name, share, option)
+            if reading.column and not found:
+                raise _missing(tables, reading.column, option)
+            choices += found or [_only(tables, name, option)]
+        return choices
+    tables = cache.open(files, reading)
+    if choices := _by_name(tables, reading.column or name, share, option):
+        return choices
     if not needed and name not in source.named:
-        return None
+        return []
     if not tables:
         raise InputError(f"{name}: no file is given for this profile, only for {listing(source.named)}")
     raise _missing(tables, reading.column or name, option)
 
 
-def _by_name(tables: list[Profiles], name: str, share: bool, option: str = "column=") -> Choice | None:
+def taken(choices: list[Choice], name: str, share: bool) -> pd.Series:
+    """Read one profile from its column in each file."""
+    reading = choices[0][0].reading
+    choices = [(own, at) for own, at in choices if own.has_year(reading.year)] or choices
+    if len(choices) == 1:
+        return choices[0][0].take(choices[0][1], name, share)
+    if reading.divide_by == "peak":
+        raise InputError(f"{name}: each of its files has another peak; give the option divide_by= a number")
+    pieces = [own.piece(at, name, share) for own, at in choices]
+    for piece, (own, at) in zip(pieces, choices, strict=True):
+        piece.describe(own.place_of(at))
+    return years.stacked(pieces, reading)
+
+
+def matches(tables: list[Profiles], name: str, share: bool) -> list[Choice]:
+    """The columns that have this name, or else those that may be meant by it."""
     found = [
         (own, column)
         for own in tables
         for column in columns.candidates(name, own.names, own.layout.preamble, share)
         if column in own.numeric or key(own.names[column]) == key(name)
     ]
-    found = [(own, column) for own, column in found if key(own.names[column]) == key(name)] or found
-    if len(found) < 2:
-        return found[0] if found else None
-    places = list(dict.fromkeys(own for own, _ in found))
-    if len(places) > 1:
-        raise InputError(
-            f"{' and '.join(own.place for own in places)}: each has a column for {name!r}; "
-            "choose with the option sheet=, or give this profile its own file"
-        )
+    return [(own, column) for own, column in found if key(own.names[column]) == key(name)] or found
+
+
+def _by_name(tables: list[Profiles], name: str, share: bool, option: str = "column=") -> list[Choice]:
+    """At most one column from each table. Those of several tables must be of different times."""
+    found = matches(tables, name, share)
+    if len(set(found)) < len(found):
+        raise InputError(f"{found[0][0].place}: is given twice")
+    repeated = [own for (own, _), (other, _) in pairwise(found) if own is other]
+    if not repeated:
+        return found
+    found = [(own, column) for own, column in found if own is repeated[0]]
     if key(found[0][0].names[found[0][1]]) == key(name):
         found[0][0].table.find(name)  # it names the duplicate
     raise InputError(
-        f"{places[0].table.head}: {name!r} is ambiguous; choose one of "
+        f"{repeated[0].table.head}: {name!r} is ambiguous; choose one of "
         f"{listing(own.names[column] for own, column in found)} with the option {option}"
     )
 
@@ -196,13 +247,14 @@ def _missing(tables: list[Profiles], name: str, option: str) -> InputError:
     return InputError(f"{held}. Name the right one with the option {option}, or give another file for it")
 
 
-def _joined(found: dict[str, pd.Series]) -> pd.DataFrame:
+def joined(found: dict[str, pd.Series]) -> pd.DataFrame:
     """Align all profiles on the index of the one with the longest step, or the shortest of those."""
     if not found:
         return pd.DataFrame()
-    lead = min(found.values(), key=lambda own: (-step_hours(own.index), len(own)))
+    stacked = any(own.attrs.get("files", 1) > 1 for own in found.values())
+    lead = min(found.values(), key=lambda own: (-years.usual_step(own.index), len(own)))
     zone = lead.attrs["timezone"]
-    if (
+    if not stacked and (
         max(len(own) * step_hours(own.index) for own in found.values())
         > len(lead) * step_hours(lead.index) + 48
     ):
@@ -217,8 +269,11 @@ def _joined(found: dict[str, pd.Series]) -> pd.DataFrame:
                 warn=True,
             )
         moves = zone is not None and own.attrs["timezone"] not in (None, zone)
-        if moves or not own.index.equals(lead.index):
+        if stacked:
+            found[name] = years.on_clock_of(own, lead)
+        elif moves or not own.index.equals(lead.index):
             found[name] = align_profile(own, lead.index, to_timezone=zone if moves else None)
-    table = pd.DataFrame({name: own.to_numpy() for name, own in found.items()}, index=lead.index)
+    index = years.common_times(found) if stacked else lead.index
+    table = pd.DataFrame({name: own[index].to_numpy() for name, own in found.items()}, index=index)
     table.attrs["timezone"] = zone
     return table

@@ -282,6 +282,8 @@ def _counted(table: Table, columns: list[int], reading: Reading, step: float | N
     """Assign times to rows that have none. The step is given, or inferred if the rows make up a year."""
     rows = len(table.rows)
     step = reading.step.total_seconds() if reading.step else step or _YEARS.get(rows)
+    if step is None and {"jan", "month"} & set(map(key, table.header)):
+        raise InputError(f"{table.head}: has months but no days, so it is no profile; download hourly values")
     if step is None:
         raise InputError(
             f"{table.head}: no column holds times, and {rows} rows are not a year; name the column with "

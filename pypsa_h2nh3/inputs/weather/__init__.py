@@ -1,0 +1,1 @@
+"""Turn weather files into the output of wind turbines and solar panels."""
