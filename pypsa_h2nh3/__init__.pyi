@@ -46,6 +46,7 @@ from .errors import InputError as InputError, ModelWarning as ModelWarning
 from .inputs.defaults import defaults as defaults
 from .inputs.economics import set_economics as set_economics, set_stages as set_stages
 from .inputs.units import convert as convert
+from .inputs.weather.read import read_weather as read_weather
 from .model.build import extra_functionality as extra_functionality
 from .planning.optimize import optimize as optimize
 from .planning.result import Result as Result
