@@ -15,7 +15,7 @@ from pypsa_h2nh3.inputs import fields, tariffs
 from pypsa_h2nh3.inputs.draft import Draft
 from pypsa_h2nh3.inputs.fields import Fields
 from pypsa_h2nh3.inputs.sites import Sites, add_at_each
-from pypsa_h2nh3.inputs.units import Rating
+from pypsa_h2nh3.inputs.units import HOURS_A_YEAR, Rating
 from pypsa_h2nh3.model.rows import ABSENT, Meaning, Rows
 from pypsa_h2nh3.network import meta, tables
 
@@ -83,7 +83,7 @@ def add_offtake(
     bus
         Or several, as for `add_hydrogen`. Each then takes the `quantity`, or its own from a table.
     quantity
-        In each year, such as `"100 kt"`. It may change by year.
+        In each year, such as `"100 kt"`, or a mean over 8,760 h, such as `"600 t/d"`. It may change by year.
     timing
         `"free"`: at any time of the year. `"flat"`: at one rate.
     max_rate
@@ -94,8 +94,12 @@ def add_offtake(
 
 def _draft_offtake(draft: Draft, name: str, bus: str, given: dict[str, Any]) -> None:
     read, rating = Fields(draft.n, given, _OFFTAKE), _rating(draft, bus)
-    amount = fields.scaled(lambda unit: rating.amount(unit.removesuffix("/a").removesuffix("/year")))
-    rule: dict[str, Any] = {"quantity": read.horizon.pack(read.staged("quantity", amount))}
+
+    def yearly(unit: str) -> float:
+        amount = unit.removesuffix("/a").removesuffix("/year")
+        return rating.size(unit) * HOURS_A_YEAR if "/" in amount else rating.amount(amount)
+
+    rule: dict[str, Any] = {"quantity": read.horizon.pack(read.staged("quantity", fields.scaled(yearly)))}
     if read.choice("timing", ("free", "flat")) == "flat":
         rule["flat"] = True
     add_flow(draft, name, bus, "offtake", read, rating, "max_rate", 0.0, rule)

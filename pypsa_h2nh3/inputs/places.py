@@ -14,6 +14,7 @@ from pypsa_h2nh3.network import meta, tables
 from pypsa_h2nh3.network.emissions import POWER
 
 CARRIERS = {"hydrogen": "H2", "ammonia": "NH3"}
+WATER = "water"  # the carrier of a desalination plant's bus, whose unit is m3
 BESIDE = "beside"  # the section of `n.meta` that names, for each of our buses, the bus that it was added at
 Region = str | Sequence[str] | None
 _SUBSTANCES = {

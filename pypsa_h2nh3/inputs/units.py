@@ -84,6 +84,7 @@ class Rating:
     hours_a_year: float = HOURS_A_YEAR
     length: float | None = None  # in km, of a route whose price may be by length
     ship: float | None = None  # the MW of one ship, where a plain size counts those
+    ageing: float = 1.0  # the efficiency when new, at which an output is a size, over the mean `efficiency`
 
     @classmethod
     def of(cls, substance: str, *, stored: bool = False, max_hours: float | None = None) -> Rating:
@@ -112,7 +113,7 @@ class Rating:
         if unit.is_flow == self.stored:
             wanted = "an amount, such as MWh or t" if self.stored else "a flow, such as MW, kg/h or t/a"
             raise InputError(f"{text!r} cannot measure this size, which is {wanted}.")
-        return self.energy(unit)
+        return self.energy(unit) / (self.ageing if self.side_of(unit) == "out" else 1.0)
 
     def counts(self, text: str) -> bool:
         return self.ship is not None and text in ("", "ship", "ships")

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from pypsa import Network
 
-from pypsa_h2nh3.inputs.places import substances
+from pypsa_h2nh3.inputs.places import WATER, substances
 from pypsa_h2nh3.model.rows import PREMIUM
 from pypsa_h2nh3.network import plan, tables
 from pypsa_h2nh3.network.emissions import POWER
@@ -42,7 +42,7 @@ def commodities(n: Network) -> dict[str, str]:
     commodity = {bus: own or "electricity" * (carriers[bus] in POWER) for bus, own in substances(n).items()}
     for *_, role, buses in members(n):  # where our plants take or give power, whatever its carrier is called
         if role in PART_OF_ROLE and not any(commodity.get(bus) == "electricity" for bus in buses):
-            known = carriers[[bus for bus in buses if bus and not commodity[bus]]]
+            known = carriers[[bus for bus in buses if bus and not commodity[bus] and carriers[bus] != WATER]]
             commodity |= dict.fromkeys(carriers.index[carriers.isin(known)], "electricity")
     return commodity
 

@@ -12,7 +12,7 @@ from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.features.curves.stored import PART_LOAD, stored_curve
 from pypsa_h2nh3.methods.sos.sets import SOS
 from pypsa_h2nh3.model.rows import ABSENT, OPERATION, PREFIX, Labels, Rows
-from pypsa_h2nh3.network import selection, tables, upstream
+from pypsa_h2nh3.network import meta, selection, tables, upstream
 from pypsa_h2nh3.solvers.problem import Floats
 
 
@@ -38,6 +38,8 @@ def _curves(rows: Rows) -> Iterator[_Curve]:
     for number, names in selection.marked(rows.n, "Link", PART_LOAD).items():
         loads, shares = np.array(stored_curve(rows.n, PART_LOAD, number)["points"]).T
         table = tables.static(rows.n, "Link").loc[names]
+        # The points are those of a new stack, and age as the link's own efficiency does.
+        shares /= meta.asset(rows.n, "Link", tables.asset_of(rows.n, "Link")[names[0]]).get("ageing", 1.0)
         least = rows.series("Link", "p_min_pu", names).min()
         most = rows.series("Link", "p_max_pu", names).max()
         if least < 0 or table["delay"].any():

@@ -11,7 +11,7 @@ from pypsa import Network
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.feature import Feature
 from pypsa_h2nh3.features import pathway, plant_parts
-from pypsa_h2nh3.features.hydrogen import stacks
+from pypsa_h2nh3.features.hydrogen import ageing, stacks, water
 from pypsa_h2nh3.inputs import defaults, fields, units
 from pypsa_h2nh3.inputs.draft import Draft
 from pypsa_h2nh3.inputs.fields import Fields
@@ -20,7 +20,7 @@ from pypsa_h2nh3.inputs.units import Rating
 
 _OPTIONS = (*plant_parts.CONVERTER, "efficiency")
 _COMPRESSOR = (*pathway.OPTIONS, "electricity_use", "serves")
-_PARTS = ("hydrogen_bus", "electrolyser", "tank", "fuel_cell", "compressor")
+_PARTS = ("hydrogen_bus", "electrolyser", "tank", "fuel_cell", "compressor", "desalination")
 
 
 def add_hydrogen(
@@ -33,6 +33,7 @@ def add_hydrogen(
     tank: bool | Mapping[str, Any] = True,
     fuel_cell: bool | Mapping[str, Any] = True,
     compressor: bool | Mapping[str, Any] = False,
+    desalination: bool | Mapping[str, Any] = False,
 ) -> None:
     """Add a hydrogen bus `name`, and a plant that joins it to the electricity bus `bus`.
 
@@ -49,8 +50,10 @@ def add_hydrogen(
         several sites, a list, or the text that follows each bus's name.
     electrolyser
         `efficiency`, `min_load`, `max_load`, `marginal_cost`. Rated on the electricity that it takes.
-        `stack_cost` for a unit of size, due after each `stack_life` in years, or in full-load hours as
-        `"80000 h"`. `water_use`, such as `"15 L/kg"`, and `water_price`, such as `"2 EUR/m3"`.
+        `stack_cost` for a unit of size, or as in `"15 %"` of `cost`, due after each `stack_life` in years, or
+        in full-load hours as `"80000 h"`. `degradation`, the rise in the electricity for a kg, as `"1 %/a"`
+        or `"0.12 %/1000h"`; `efficiency` is then a new stack's, and the plant runs on its life's mean.
+        `water_use`, such as `"15 L/kg"`, and `water_price`, such as `"2 EUR/m3"`.
     tank
         `min_level`, `max_level`, `round_trip_efficiency`; `self_discharge`, `max_inflow` and `max_outflow`
         as shares an hour, the first of its content and the others of its size. Rated on what it holds.
@@ -59,6 +62,9 @@ def add_hydrogen(
     compressor
         `electricity_use` for a unit of hydrogen, on which it is rated. It `serves` the `"tank"`, or all that
         the `"electrolyser"` makes. The tank's default cost then leaves it out.
+    desalination
+        Supplies the electrolyser's `water_use`, in place of a `water_price`. `electricity_use`, such as
+        `"3.5 kWh/m3"`, and `marginal_cost` for a m3. Rated on its water, in `m3/d` or `m3/h`.
     """
     add_at_each(n, "add_hydrogen", name, bus, fields.among(locals(), _PARTS), _draft_plant)
 
@@ -78,10 +84,12 @@ def _draft_plant(draft: Draft, name: str, bus: str, given: dict[str, Any]) -> No
     if compress and serves == "electrolyser":
         draft.add_bus(made := f"{name} low pressure", "hydrogen", beside=own)
         compress(made, own, 1.0)
-    if read := Fields.of_part(
+    read = Fields.of_part(
         n, given["electrolyser"], (*_OPTIONS, *stacks.OPTIONS), "electrolyser", "electrolysis"
-    ):
-        _add_converter(draft, name, "electrolyser", read, (bus, "electricity"), (made, "hydrogen"))
+    )
+    water_bus = water.add_desalination(draft, name, bus, given["desalination"], read)
+    if read:
+        _add_converter(draft, name, "electrolyser", read, (bus, "electricity"), (made, "hydrogen"), water_bus)
     technology = "hydrogen storage tank type 1" + " including compressor" * (not pump)
     if read := Fields.of_part(n, given["tank"], plant_parts.TANK, "tank", technology):
         plant_parts.add_tank(
@@ -102,16 +110,26 @@ def _add_compressor(
 
 
 def _add_converter(
-    draft: Draft, plant: str, role: str, read: Fields, source: tuple[str, str], product: tuple[str, str]
+    draft: Draft,
+    plant: str,
+    role: str,
+    read: Fields,
+    source: tuple[str, str],
+    product: tuple[str, str],
+    water_bus: str = "",
 ) -> None:
     (bus0, taken), (bus1, given) = source, product
     efficiency = read.one(
         "efficiency", partial(units.efficiency, source=taken, product=given), high=1.0, above=True
     )
-    rating = Rating(taken, given, "in" if taken == "electricity" else "out", efficiency)
+    rise = ageing.mean_rise(read)
+    rating = Rating(taken, given, "in" if taken == "electricity" else "out", efficiency / rise, ageing=rise)
     name, upkeep = f"{plant} {role}", stacks.read_upkeep(read, rating)
     attrs = plant_parts.converter(read, rating, role, bus0, bus1, upkeep.running)
-    pathway.add_asset(draft, "Link", name, read, rating, attrs, entry=upkeep.entry, upkeep=upkeep.fixed)
+    if water_bus:
+        attrs |= {"bus2": water_bus, "efficiency2": -upkeep.entry[water.USE]}
+    entry = upkeep.entry | ({"ageing": rise} if "degradation" in read.given else {})
+    pathway.add_asset(draft, "Link", name, read, rating, attrs, entry=entry, upkeep=upkeep.fixed)
 
 
-FEATURE = Feature(rules=(plant_parts.define_flow_limits,), costs=stacks.items)
+FEATURE = Feature(rules=(plant_parts.define_flow_limits,), costs=stacks.items, sections=(ageing.SECTION,))

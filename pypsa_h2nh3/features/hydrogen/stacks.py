@@ -14,14 +14,14 @@ from pypsa import Network
 from pypsa.costs import annuity
 
 from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.features.hydrogen import water
 from pypsa_h2nh3.inputs import economics, fields, units
 from pypsa_h2nh3.inputs.fields import Fields
 from pypsa_h2nh3.inputs.units import Rating
 from pypsa_h2nh3.network import meta, plan, tables
 from pypsa_h2nh3.network.horizon import ONLY, Horizon
 
-OPTIONS = ("stack_cost", "stack_life", "water_use", "water_price")
-_CUBIC_METRES = {"m3": 1.0, "m³": 1.0, "t": 1.0, "L": 1e-3, "l": 1e-3, "kg": 1e-3}
+OPTIONS = ("stack_cost", "stack_life", "degradation", "water_use", "water_price")
 STACKS = "stack replacement"
 
 
@@ -40,21 +40,43 @@ def read_upkeep(read: Fields, rating: Rating) -> Upkeep:
     """Read the water and stack costs. A life in years gives a fixed cost, one in hours a running cost."""
     upkeep = Upkeep(np.zeros(len(read.horizon.periods)))
     if {"water_use", "water_price"} & read.given.keys():
-        use = read.one("water_use", lambda value: _water_use(value, rating))
-        upkeep.add_running(read, "water", use * read.staged("water_price", fields.price(read.n, _volume)))
+        upkeep.entry[water.USE] = use = read.one("water_use", lambda value: water.use(value, rating))
+        if "water_price" in read.given:
+            price = read.staged("water_price", fields.price(read.n, water.volume))
+            upkeep.add_running(read, "water", use * price)
     if {"stack_cost", "stack_life"} & read.given.keys():
-        cost = read.staged("stack_cost", fields.price(read.n, rating.size))
-        if read.unit("stack_life") in ("h", "hour", "hours"):
+        cost = _stack_cost(read, rating)
+        if life_in_hours(read):
             hours = read.one("stack_life", fields.hours, above=True)
             upkeep.add_running(read, "stack replacement", cost / hours)
         else:
-            life = read.one("stack_life", _stack_years, low=0.5)
+            life = life_in_years(read)
             lifetimes = read.staged("lifetime", fields.years, above=True, high=math.inf)
             rate = fields.recalled(economics.discount_rate, read.n)
             upkeep.fixed = yearly = cost * [_levelled(rate, life, own) for own in lifetimes]
             pack = read.horizon.pack
             upkeep.entry["stack"] = {"life": life, "cost": pack(cost), "yearly": pack(yearly)}
     return upkeep
+
+
+def _stack_cost(read: Fields, rating: Rating) -> NDArray[np.float64]:
+    """Return the price for a MW by stage, which may be given as a percentage of the electrolyser's."""
+    price = fields.price(read.n, rating.size)
+    with fields.naming(read.name("stack_cost")):
+        is_share = read.unit("stack_cost") == "%"
+    if not is_share:
+        return read.staged("stack_cost", price)
+    whole = read.staged("cost", price, lead=read.one("lead_time", fields.years, 0.0))
+    return read.staged("stack_cost", units.share, high=1.0) * whole
+
+
+def life_in_hours(read: Fields) -> bool:
+    with fields.naming(read.name("stack_life")):
+        return read.unit("stack_life") in ("h", "hour", "hours")
+
+
+def life_in_years(read: Fields) -> float:
+    return read.one("stack_life", _stack_years, low=0.5)
 
 
 def _levelled(rate: float, life: float, lifetime: float) -> float:
@@ -69,21 +91,6 @@ def _stack_years(value: Any) -> float:
     if (years := fields.years(value)) > 100:
         raise InputError(f"{value!r} would be years. Write full-load hours as '{years:g} h'.")
     return years
-
-
-def _volume(unit: str) -> float:
-    if unit.strip() not in ("", *_CUBIC_METRES):
-        raise InputError(f"water is measured in m3, t, L or kg, not {unit!r}.")
-    return _CUBIC_METRES.get(unit.strip(), 1.0)
-
-
-def _water_use(value: Any, rating: Rating) -> float:
-    """Convert water use per amount of hydrogen to cubic metres per MWh of electricity."""
-    number, unit = units.split(value)
-    water, slash, hydrogen = unit.partition("/")
-    if not slash:
-        raise InputError(f"{value!r} needs a unit, as in '15 L/kg'.")
-    return number * _volume(water) * rating.efficiency / Rating.of("hydrogen").amount(hydrogen)
 
 
 def items(n: Network, horizon: Horizon) -> Iterator[tuple[str, str, str, float]]:
