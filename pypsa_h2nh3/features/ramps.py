@@ -11,6 +11,7 @@ from pypsa import Network
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.feature import Feature
 from pypsa_h2nh3.features.commitment import columns
+from pypsa_h2nh3.features.turnarounds import has_turnaround
 from pypsa_h2nh3.inputs import fields, units
 from pypsa_h2nh3.model.rows import ABSENT, Meaning, Rows, Term
 from pypsa_h2nh3.network import tables
@@ -63,6 +64,7 @@ def define_ramps(rows: Rows) -> None:
     """±(p[t] - p[t-1]) ≤ rate · hours between the middles of the two snapshots · size, in MW.
 
     The first snapshot of a period or a representative day is free, unless the day wraps around.
+    So are the steps into and out of a turnaround, where the load limits change.
     A storage unit's p is its discharge less its charge. Committed units have rows of their own.
     """
     cycles = Cycles.of(rows.n, rows.horizon)
@@ -84,7 +86,10 @@ def define_ramps(rows: Rows) -> None:
                 terms += [(share, p), (-share, p[:, before])]
             most, least = (rows.series(component, attr, names) for attr in ("p_max_pu", "p_min_pu"))
             span = most - least[:, before] if sign > 0 else most[:, before] - least
-            mask = (p != ABSENT) & cycles.follows & (reach < span)
+            # A generator's greatest output may be the weather's, so only its minimum shows a turnaround.
+            moves = (least != least[:, before]) | ((most != most[:, before]) & (component != "Generator"))
+            switches = moves & has_turnaround(rows, component, names)
+            mask = (p != ABSENT) & cycles.follows & (reach < span) & ~switches
             rows.add(
                 f"{component}-ramp_{way}", terms, "<=", names=names, mask=mask, meaning=RAMP, limits=component
             )

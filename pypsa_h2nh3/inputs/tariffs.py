@@ -14,7 +14,7 @@ from pypsa import Network
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.inputs import fields
 from pypsa_h2nh3.inputs.fields import Fields, Parser
-from pypsa_h2nh3.network import meta
+from pypsa_h2nh3.network import meta, tables
 from pypsa_h2nh3.series.align import align_profile, tell_of_other_years
 
 Price: TypeAlias = float | pd.Series | pd.DataFrame  # constant, by snapshot, or by snapshot and scenario
@@ -38,9 +38,12 @@ def by_snapshot(read: Fields, key: str, parse: Parser) -> Price:
         with fields.naming(key):
             columns = {scenario: _aligned(n, values, years[scenario]) for scenario in years}
             return pd.DataFrame(columns, index=n.snapshots) * parse(f"1 {unit}")
-    if isinstance(values, pd.DataFrame) and n.has_scenarios and set(values.columns) == set(n.scenarios):
+    if isinstance(values, pd.DataFrame) and _is_by_scenario(n, values):
         with fields.naming(key):
-            columns = {scenario: _aligned(n, values[scenario]) for scenario in n.scenarios}
+            if not n.has_scenarios or sorted(map(str, values.columns)) != sorted(map(str, n.scenarios)):
+                known = tables.some(n.scenarios, 12) if n.has_scenarios else "there are none yet"
+                raise InputError(f"a table by snapshot needs a column for each scenario: {known}.")
+            columns = {own: _aligned(n, values.rename(columns=str)[str(own)]) for own in n.scenarios}
             return pd.DataFrame(columns, index=n.snapshots) * parse(f"1 {unit}")
     if isinstance(values, pd.Series) and (unit or not set(values.index) <= set(n.periods)):
         found: Callable[[Network, Any], NDArray[np.float64]] = _aligned
@@ -50,6 +53,13 @@ def by_snapshot(read: Fields, key: str, parse: Parser) -> Price:
         return fields.over_time(read, read.staged(key, parse))
     with fields.naming(key):
         return pd.Series(found(n, values) * parse(f"1 {unit}"), index=n.snapshots)
+
+
+def _is_by_scenario(n: Network, table: pd.DataFrame) -> bool:
+    """Tell series from a tariff of 12 months by 24 hours."""
+    if n.has_scenarios and set(map(str, table.columns)) == set(map(str, n.scenarios)):
+        return True
+    return sorted(table.shape) != [12, 24] and isinstance(table.index.get_level_values(-1), pd.DatetimeIndex)
 
 
 def _weather_years(n: Network, series: pd.Series) -> dict[str, int]:
@@ -79,7 +89,7 @@ def _aligned(n: Network, series: pd.Series, /, years: int | None = None) -> NDAr
         )
     if isinstance(series.index, pd.DatetimeIndex) and (times := snapshot_times(n)) is not None:
         step = series.index.sort_values().diff().median() / pd.Timedelta(hours=1)
-        if len(series) > len(times.unique()) and step < _lengths(n, times).max() - 1e-6:
+        if len(series) > len(times.unique()) and step < lengths(n, times).max() - 1e-6:
             # The mean over each snapshot.
             return align_profile(series.dropna().sort_index(), n if years is None else wanted).to_numpy()
         if years is None:
@@ -101,13 +111,13 @@ def _tariff(n: Network, values: Any, /) -> NDArray[np.float64]:
     if (times := snapshot_times(n)) is None:
         raise InputError("a tariff by hour or month needs snapshots that are dates and times.")
     table = np.broadcast_to(table.reshape(-1, 12).T if table.shape[-1] == 12 else table, (12, 24))
-    covered = np.clip(np.round(_lengths(n, times)), 1, 8760).astype(int)
+    covered = np.clip(np.round(lengths(n, times)), 1, 8760).astype(int)
     first = np.cumsum(covered) - covered
     hours = times.repeat(covered) + pd.to_timedelta(np.arange(covered.sum()) - first.repeat(covered), "h")
     return np.add.reduceat(table[hours.month - 1, hours.hour], first) / covered
 
 
-def _lengths(n: Network, times: pd.DatetimeIndex) -> NDArray[np.float64]:
+def lengths(n: Network, times: pd.DatetimeIndex) -> NDArray[np.float64]:
     """Return each snapshot's hours: its `stores` weighting, capped if weightings overlap later snapshots."""
     step = n.snapshot_weightings["stores"].to_numpy(float)
     apart = np.append((times[1:] - times[:-1]) / pd.Timedelta(hours=1), 0.0)

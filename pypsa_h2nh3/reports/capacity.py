@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pypsa import Network
 
 from pypsa_h2nh3.inputs import places
-from pypsa_h2nh3.network import emissions, meta, plan, tables
+from pypsa_h2nh3.network import emissions, meta, plan, tables, weather
 from pypsa_h2nh3.network.fixed_costs import capital_cost
 from pypsa_h2nh3.network.horizon import Horizon
 from pypsa_h2nh3.reports.cache import remembered
@@ -153,7 +153,7 @@ def curtailment(n: Network) -> float | None:
     """
     horizon, table = plan.horizon_of(n), tables.static(n, "Generator")
     emitting = {e.name for e in emissions.emitters(n, tables.scenarios(n)[0]) if e.component == "Generator"}
-    names = list(tables.varying(n, "Generator", "p_max_pu").difference(list(emitting)))
+    names = list(weather.weather_driven(n).difference(list(emitting)))
     serving = horizon.in_service(table.loc[names])[horizon.stage]
     size = tables.values(n, "Generator", "p_nom_opt", names)[:, None, :] * serving
     if horizon.nodes:

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.features import turnarounds
 from pypsa_h2nh3.features.commitment import columns
-from pypsa_h2nh3.model.rows import ABSENT, Rows
+from pypsa_h2nh3.model.rows import ABSENT, Rows, Term
 from pypsa_h2nh3.network import tables
 from pypsa_h2nh3.network.cycles import Cycles
 from pypsa_h2nh3.network.horizon import Horizon
@@ -22,7 +23,8 @@ TRANSITION = "h2nh3_transition_hours"
 def define_setpoints(rows: Rows) -> None:
     """p[t] = s[k] + (s[k-1] - s[k]) · mean of exp(-τ / T) over the snapshot, in MW.
 
-    τ counts from the change to set-point k. Set-points lie in the load range.
+    τ counts from the change to set-point k. Set-points lie in the load range. The right side is scaled by
+    the share of the snapshot that a turnaround leaves, so the plant returns from one to a set-point.
     """
     committed = tables.having(rows.n, "Link", columns.UNIT_SIZE)  # commitment/holds.py handles these
     if not (names := list(tables.having(rows.n, "Link", HOLD).difference(committed, sort=False))):
@@ -32,9 +34,12 @@ def define_setpoints(rows: Rows) -> None:
     changes = (p != ABSENT) & (start == np.arange(len(start))[:, None])
     setpoint = rows.add_variables("setpoint", names=names, mask=changes)
     new, old = (np.take_along_axis(setpoint, at[None], axis=1) for at in (start, before))
-    rows.add("setpoint", [(1, p), (memory - 1, new), (-memory, old)], "=", names=names, mask=p != ABSENT)
+    running = turnarounds.running(rows, names)
+    terms: list[Term] = [(1, p), (running * (memory - 1), new), (-running * memory, old)]
+    rows.add("setpoint", terms, "=", names=names, mask=p != ABSENT)
     for attr, sense, extreme in (("p_min_pu", ">=", np.minimum), ("p_max_pu", "<=", np.maximum)):
-        limit = widest(rows.series("Link", attr, names), start, extreme)
+        usual = np.where(running < 1, rows.column("Link", attr, names), rows.series("Link", attr, names))
+        limit = widest(usual, start, extreme)
         rows.add(f"setpoint_{attr}", [(1, setpoint), (-limit, size)], sense, names=names, mask=changes)
 
 
