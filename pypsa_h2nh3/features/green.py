@@ -3,40 +3,46 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, Literal
+from functools import partial
+from typing import Any
 
 import numpy as np
 from pypsa import Network
 
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.feature import Feature
+from pypsa_h2nh3.features import green_emissions, green_windows
+from pypsa_h2nh3.features.green_emissions import GREEN, PRODUCTS
 from pypsa_h2nh3.features.grid.rows import GRIDS
-from pypsa_h2nh3.features.made import made
-from pypsa_h2nh3.inputs import fields, tariffs, units
+from pypsa_h2nh3.inputs import fields, units
 from pypsa_h2nh3.inputs.draft import Draft
 from pypsa_h2nh3.inputs.fields import Fields
 from pypsa_h2nh3.model import sums
-from pypsa_h2nh3.model.rows import POLICY, Rows
+from pypsa_h2nh3.model.rows import Rows
 from pypsa_h2nh3.model.sums import Flow
 from pypsa_h2nh3.network import emissions, meta, selection, tables
 from pypsa_h2nh3.network.horizon import Horizon
 from pypsa_h2nh3.network.selection import choose_renewables
 
 _SHARES = ("max_import_share", "max_export_share")
-_LIMITS = ("matching", "max_emissions", *_SHARES)
+_LIMITS = ("matching", "max_emissions", "max_ammonia_emissions", *_SHARES)
+_OPTIONS = (*_LIMITS, "averaging")
 Names = str | Sequence[str] | None
-GREEN = "green"  # the section of `n.meta`
+Windows = str | Mapping[int, str] | None
 
 
 def add_green_rule(
     n: Network,
     name: str,
     *,
-    matching: Literal["hourly", "monthly", "yearly"] | None = None,
+    matching: Windows = None,
     max_emissions: Any = None,
+    max_ammonia_emissions: Any = None,
+    averaging: Windows = None,
     max_import_share: Any = None,
     max_export_share: Any = None,
     electrolysers: Names = None,
+    synthesis: Names = None,
     renewables: Names = None,
     batteries: Names = None,
     grids: Names = None,
@@ -47,44 +53,53 @@ def add_green_rule(
     Parameters
     ----------
     matching
-        In each snapshot, month or year, electrolysis takes no more than the renewables give, directly or
-        through the batteries.
+        `"hourly"`, `"monthly"` or `"yearly"`: in each such time, electrolysis takes no more than the
+        renewables give, directly or through the batteries. With `{2028: "monthly", 2030: "hourly"}` each is
+        in force from its year, and a period is held to the strictest of any of its years.
     max_emissions
-        A year's emissions for the hydrogen made in it, such as `"3.38 kg/kg"`.
+        The emissions for the hydrogen made, such as `"3.38 kg/kg"`.
+    max_ammonia_emissions
+        The same emissions for the ammonia made, such as `"28.2 g/MJ"` or `"0.5 kg/kg"`.
+    averaging
+        The time over which both hold, given as `matching` is. By default `"yearly"`.
     max_import_share
         A year's imports, as a share of renewable output plus imports less exports.
     max_export_share
-        A year's exports, as a share of renewable output. These three limits may change by year.
-    electrolysers, renewables, batteries, grids
+        A year's exports, as a share of renewable output. The four limits may change by year.
+    electrolysers, synthesis, renewables, batteries, grids
         What belongs to the project. By default, all that the network has now.
     emitters
         The plants and grid connections whose emissions count. By default, all in the network.
     """
-    given = fields.among(locals(), _LIMITS)
+    given = fields.among(locals(), _OPTIONS)
     draft, rules = Draft(n, name), meta.read(n, GREEN)
     with fields.naming(f"add_green_rule({name!r})"):
-        read = Fields(n, given, _LIMITS)
+        read = Fields(n, given, _OPTIONS)
         if name in rules:
             raise InputError("name: the network already has a green rule of this name.")
+        limits = {product: key for product, (key, *_) in PRODUCTS.items() if key in read.given}
+        for key, value in (("averaging", averaging), ("synthesis", synthesis)):
+            if value is not None and not limits:
+                raise InputError(f"{key}: needs a `max_emissions` or a `max_ammonia_emissions`.")
         if not read.given:
             raise InputError(f"give at least one of {', '.join(_LIMITS)}.")
         rule: dict[str, Any] = {}
         shares = [key for key in _SHARES if key in read.given]
-        if matching is not None or max_emissions is not None:
-            rule["electrolysers"] = _electrolysers(n, electrolysers)
+        if matching is not None or max_emissions is not None or (limits and electrolysers is not None):
+            rule["electrolysers"] = _makers(n, "hydrogen", electrolysers)
+        if max_ammonia_emissions is not None or synthesis is not None:
+            rule["synthesis"] = _makers(n, "ammonia", synthesis)
         if matching is not None or shares:
             rule["renewables"] = choose_renewables(n, renewables)
         if matching is not None:
-            rule["matching"] = read.choice("matching", ("hourly", "monthly", "yearly"))
-            if matching == "monthly":
-                tariffs.months(n, "matching")
+            rule["matching"] = green_windows.read_windows(read, "matching")
             known = tables.asset_of(n, "StorageUnit")
             rule["batteries"] = selection.chosen(
                 "batteries", batteries, known, selection.with_role(n, "battery")
             )
             _refuse_double_counting(rule, rules)
-        if max_emissions is not None:
-            rule |= _emission_limit(read, emitters)
+        if limits:
+            rule |= _emission_limits(read, limits, emitters)
         if shares:
             connections = meta.read(n, GRIDS)
             rule["grids"] = selection.chosen("grids", grids, connections, connections)
@@ -95,22 +110,28 @@ def add_green_rule(
     draft.commit()
 
 
-def _electrolysers(n: Network, given: Names) -> list[str]:
-    ours = selection.with_role(n, "electrolyser")
-    if not (names := selection.chosen("electrolysers", given, tables.asset_of(n, "Link"), ours)):
-        raise InputError("electrolysers: there are none. Call add_hydrogen first, or name the links.")
+def _makers(n: Network, product: str, given: Names) -> list[str]:
+    _, field, role = PRODUCTS[product]
+    if not (
+        names := selection.chosen(field, given, tables.asset_of(n, "Link"), selection.with_role(n, role))
+    ):
+        raise InputError(f"{field}: there are none. Call add_{product} first, or name the links.")
     return names
 
 
-def _emission_limit(read: Fields, given: Names) -> dict[str, Any]:
-    n = read.n
+def _intensity(product: str, value: Any) -> float:
+    if (found := units.split(value))[0] and not found[1]:
+        raise InputError(f"{value!r} needs a unit, as in '3.38 kg/kg' or '28.2 g/MJ'.")
+    return units.emission_rate(value, product)
 
-    def parse(value: Any) -> float:
-        if (found := units.split(value))[0] and not found[1]:
-            raise InputError(f"{value!r} needs a unit, as in '3.38 kg/kg'.")
-        return units.emission_rate(value, "hydrogen")
 
-    rule: dict[str, Any] = {"max_emissions": read.horizon.pack(read.staged("max_emissions", parse))}
+def _emission_limits(read: Fields, limits: Mapping[str, str], given: Names) -> dict[str, Any]:
+    n, pack = read.n, read.horizon.pack
+    rule: dict[str, Any] = {
+        key: pack(read.staged(key, partial(_intensity, own))) for own, key in limits.items()
+    }
+    if "averaging" in read.given:
+        rule["averaging"] = green_windows.read_windows(read, "averaging")
     emitting = {
         tables.asset_of(n, e.component)[e.name]
         for scenario in tables.scenarios(n)
@@ -119,7 +140,8 @@ def _emission_limit(read: Fields, given: Names) -> dict[str, Any]:
     }
     if not emitting:
         raise InputError(
-            "max_emissions: nothing emits. Give the grid connection `emissions`, or a carrier co2_emissions."
+            f"{next(iter(rule))}: nothing emits. "
+            "Give the grid connection `emissions`, or a carrier co2_emissions."
         )
     if given is not None:
         imports = {name: entry["import"] for name, entry in meta.read(n, GRIDS).items()}
@@ -143,8 +165,7 @@ def define_green_rules(rows: Rows) -> None:
     for name, rule in meta.read(rows.n, GREEN).items():
         if "matching" in rule:
             _define_matching(rows, name, rule)
-        if "max_emissions" in rule:
-            _define_emissions(rows, name, rule)
+        green_emissions.define_emissions(rows, name, rule)
         if "grids" in rule:
             _define_shares(rows, name, rule)
 
@@ -166,40 +187,8 @@ def _define_matching(rows: Rows, name: str, rule: Mapping[str, Any]) -> None:
         *sums.flow(rows, "Generator", "p", plants, -1.0),
         *sums.discharge(rows, batteries, -1.0),
     ]
-    label = f"matching of {name!r}"
-    if rule["matching"] == "hourly":
-        rows.add(label, flows, "<=", dims=sums.HOURLY, summed=True, meaning=POLICY)
-    elif rule["matching"] == "monthly":
-        rows.axes["month"] = 12
-        terms = sums.totals(rows, flows, tariffs.months(rows.n, repr(name))[rows.horizon.rows])
-        rows.add(label, terms, "<=", dims=(*sums.YEARLY, "month"), summed=True, meaning=POLICY)
-    else:
-        _yearly(rows, label, flows)
-
-
-def _define_emissions(rows: Rows, name: str, rule: Mapping[str, Any]) -> None:
-    """Σ hours[t] · emissions[t] ≤ max_emissions · Σ hours[t] · hydrogen made[t], in tonnes a year.
-
-    What a tank loses on the way in and out is taken off, or a plan would vent hydrogen to dilute the figure.
-    """
-    links = selection.rows_of(rows.n, "Link", rule["electrolysers"], name)
-    limit = _by_snapshot(rows, rule, "max_emissions")
-    _yearly(
-        rows, f"emissions of {name!r}", [*made(rows, links, -limit), *_emitted(rows, rule.get("emitters"))]
-    )
-
-
-def _emitted(rows: Rows, assets: list[str] | None) -> list[Flow]:
-    n, rates = rows.n, {}
-    asset_of = {component: tables.asset_of(n, component) for component in tables.PLANTS}
-    for s, scenario in enumerate(tables.scenarios(n)):
-        for e in emissions.emitters(n, scenario):
-            if e.component in asset_of and (assets is None or asset_of[e.component][e.name] in assets):
-                key = (e.component, e.attr, e.name)
-                if key not in rates:
-                    rates[key] = np.zeros((len(tables.scenarios(n)), len(rows.snapshots), 1))
-                rates[key][s, :, 0] = e.rate[rows.horizon.rows]
-    return [(rate, rows.labels(component, attr, [row])) for (component, attr, row), rate in rates.items()]
+    windows = green_windows.by_stage(rule["matching"], rows.horizon)
+    green_windows.add_limit(rows, f"matching of {name!r}", flows, windows)
 
 
 def _define_shares(rows: Rows, name: str, rule: Mapping[str, Any]) -> None:
@@ -226,18 +215,19 @@ def _by_snapshot(rows: Rows, rule: Mapping[str, Any], key: str) -> Any:
 
 
 def _yearly(rows: Rows, label: str, flows: list[Flow]) -> None:
-    if flows:
-        rows.add(label, sums.totals(rows, flows), "<=", dims=sums.YEARLY, summed=True, meaning=POLICY)
+    green_windows.add_limit(rows, label, flows, green_windows.by_stage("yearly", rows.horizon))
 
 
-def _coarse_steps(n: Network, horizon: Horizon) -> Iterator[str]:
-    longest = horizon.step.max()
+def _doubts(n: Network, horizon: Horizon) -> Iterator[str]:
     for name, rule in meta.read(n, GREEN).items():
-        if longest > {"hourly": 1.0, "monthly": 744.0}.get(rule.get("matching"), np.inf) + 1e-6:
-            yield (
-                f"Green rule {name!r}: matching={rule['matching']!r} holds only over whole snapshots, "
-                f"which last up to {longest:g} h. That is a looser rule, so the plan may break the real one."
-            )
+        found = [
+            doubt
+            for key in ("matching", "averaging")
+            for doubt in green_windows.doubts(n, horizon, rule, key)
+        ]
+        yield from (
+            f"Green rule {name!r}: {doubt}" for doubt in (*found, *green_emissions.doubts(n, name, rule))
+        )
 
 
-FEATURE = Feature(check=_coarse_steps, rules=(define_green_rules,))
+FEATURE = Feature(check=_doubts, rules=(define_green_rules,), sections=(green_emissions.SECTION,))

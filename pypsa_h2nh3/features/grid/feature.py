@@ -135,7 +135,10 @@ def _emitting(draft: Draft, read: Fields, generator: str) -> dict[str, Any]:
     if not (most := float(tariffs.as_array(rate).max())):
         return {}
     draft.add("Carrier", generator, co2_emissions=most, color="#8d99ae")
-    return {"carrier": generator, "efficiency": most / np.clip(rate, 1e-9 * most, math.inf)}
+    efficiency = most / np.clip(rate, 1e-9 * most, math.inf)
+    if np.ndim(efficiency) == 2:  # PyPSA's files lose a scenario's series where it is exactly 1 throughout
+        efficiency = np.nextafter(efficiency, 0.0)
+    return {"carrier": generator, "efficiency": efficiency}
 
 
 def _doubts(n: Network, horizon: Horizon) -> Iterator[str]:
