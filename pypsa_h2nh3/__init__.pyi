@@ -2,6 +2,7 @@
 # ruff: noqa: E501, I001
 # fmt: off
 from .features.ramps import add_ramp_limit as add_ramp_limit
+from .features.availability import add_availability as add_availability
 from .features.ammonia.feature import add_ammonia as add_ammonia
 from .features.hydrogen.feature import add_hydrogen as add_hydrogen
 from .features.battery import add_battery as add_battery
