@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-SHARED = Path(__file__).parents[2] / "shared/data/weather"
+WEATHER = Path(__file__).parents[2] / "shared/data/weather"
 PARAMETERS = {
     "WS10M": "MERRA-2 Wind Speed at 10 Meters (m/s)",
     "WS50M": "MERRA-2 Wind Speed at 50 Meters (m/s)",
@@ -41,11 +41,11 @@ def write_power(path, table, *, latitude=41.0, longitude=111.5, elevation=None, 
 
 def inner_mongolia(folder):
     """Write 2023 to 2025 at 41.0 N, 111.5 E as `power_2023.csv` and so on, or skip the test without them."""
-    if not SHARED.is_dir():
+    if not WEATHER.is_dir():
         pytest.skip("needs the real weather in ../shared/data/weather")
     names, paths = {"wind_speed_ms": "WS50M", "ghi_wm2": "ALLSKY_SFC_SW_DWN"}, []
     for year in (2023, 2024, 2025):
-        table = pd.read_csv(SHARED / f"nasa_power_{year}_inner_mongolia.csv", index_col=0, parse_dates=True)
+        table = pd.read_csv(WEATHER / f"nasa_power_{year}_inner_mongolia.csv", index_col=0, parse_dates=True)
         paths.append(
             write_power(Path(folder) / f"power_{year}.csv", table[list(names)].rename(columns=names))
         )

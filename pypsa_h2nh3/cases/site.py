@@ -18,7 +18,7 @@ from pypsa_h2nh3.inputs.weather.read import read_output
 from pypsa_h2nh3.series import read_profiles, step_hours, synthetic_weather
 from pypsa_h2nh3.series.notes import note
 from pypsa_h2nh3.series.options import Source
-from pypsa_h2nh3.series.read import read_times
+from pypsa_h2nh3.series.read import read_index
 from pypsa_h2nh3.series.years import unbroken
 
 BUS = "site"
@@ -41,7 +41,7 @@ def read_years(
         source.check_names()
     table = read_output(source, plants, turbine, panels)
     if not plants:
-        times = read_times(source)
+        times = read_index(source)
         table, table.attrs = times, table.attrs | times.attrs
     years = split_years(table, source)
     for year in years.values():

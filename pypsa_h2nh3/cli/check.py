@@ -11,7 +11,7 @@ from pypsa_h2nh3.cli.terminal import BAD_INPUT, complain, say
 from pypsa_h2nh3.errors import InputError
 
 HELP = "check a case, a network or a series file without solving"
-_SERIES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".gz", ".zip")
+_SERIES = (".csv", ".tsv", ".txt", ".dat", ".epw", ".xlsx", ".xlsm", ".xls", ".gz", ".zip")
 _NETWORKS = (".nc", ".h5")
 _MOST_COLUMNS = 30
 
@@ -60,9 +60,14 @@ def _network(args: argparse.Namespace) -> tuple[Any, list[str]]:
 
 
 def _series(args: argparse.Namespace) -> tuple[None, list[str]]:
+    from pypsa_h2nh3.inputs.weather.read import tell_of_output
+    from pypsa_h2nh3.series.options import Source
     from pypsa_h2nh3.series.read import read_each
 
-    return None, read_each({"file": args.case, **(arguments.profiles(args) or {})}, _MOST_COLUMNS)
+    source = Source.of({"file": args.case, **(arguments.profiles(args) or {})})
+    if not (faults := read_each(source, _MOST_COLUMNS)) and not source.reading.column:
+        tell_of_output(source)
+    return None, faults
 
 
 def _say_size(n: Any) -> None:

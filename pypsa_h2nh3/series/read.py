@@ -98,7 +98,7 @@ def read_profiles(
     return table
 
 
-def read_times(source: Source) -> pd.DataFrame:
+def read_index(source: Source) -> pd.DataFrame:
     """A table without columns, on the times of the files. Of several files of one year, the first counts."""
     tables = [own for own in Cache().open(source.files, source.reading) if own.numeric]
     if not tables:

@@ -114,14 +114,19 @@ class WeatherFile:
     def heading(self, column: Column) -> str:
         return self.profiles.names[column.at]
 
+    def is_share(self, column: Column) -> bool:
+        """Whether a column without a unit stays within 0 to 1, and so is output despite its name."""
+        values, _ = self.layout.table.numbers(column.at, self.profiles.reading.decimal)
+        return not column.unit and bool(np.nanmax(values) <= 1.01)
+
     def of_kind(self, *kinds: str) -> list[Column]:
         return [column for column in self.columns if column.kind in kinds]
 
     def keep(self, heading: str, kinds: tuple[str, ...]) -> None:
         """Let the column of this heading be the only one of its kind, which must be one of `kinds`."""
-        at = self.layout.table.find(heading)
+        at, what = self.layout.table.find(heading), "irradiance" if kinds == LIGHT else "a wind speed"
         if (kept := next((own for own in self.of_kind(*kinds) if own.at == at), None)) is None:
-            raise InputError(f"{self.profiles.place_of(at)}: is not named as {kinds[0]} is, so rename it")
+            raise InputError(f"{self.profiles.place_of(at)}: is no known name of {what}; rename it")
         self.columns = [own for own in self.columns if own is kept or own.kind != kept.kind]
 
     def only(self, kind: str) -> Column | None:

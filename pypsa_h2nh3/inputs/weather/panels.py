@@ -15,7 +15,7 @@ from pypsa_h2nh3.inputs.weather.options import Options, Parser, between, degrees
 from pypsa_h2nh3.series.gaps import HOUR
 from pypsa_h2nh3.series.notes import note
 from pypsa_h2nh3.series.table import listing
-from pypsa_h2nh3.series.weather import Column, WeatherFile
+from pypsa_h2nh3.series.weather import LIGHT, Column, WeatherFile
 from pypsa_h2nh3.series.years import Coordinates, Piece, same_site, site_name
 
 # All of these are assumed.
@@ -66,9 +66,9 @@ def site_of(file: WeatherFile, options: Options) -> Coordinates | None:
     return file.coordinates
 
 
-def solar_output(file: WeatherFile, options: Options, site: Coordinates | None) -> Piece:
+def solar_output(file: WeatherFile, options: Options) -> Piece:
     """dc = ratio · light / 1000 · (1 - 0.0035 · (cell - 25)) · (1 - losses), which the inverter caps at 1."""
-    pvlib, site = library("pvlib"), _checked_site(file, options, site)
+    pvlib, site = library("pvlib"), _checked_site(file, options)
     light = _light_columns(file)
     air = file.only("temperature")
     weather, piece = file.read(light | ({"temperature": air} if air else {}))
@@ -105,8 +105,8 @@ def solar_output(file: WeatherFile, options: Options, site: Coordinates | None) 
     return replace(piece, values=output)
 
 
-def _checked_site(file: WeatherFile, options: Options, site: Coordinates | None) -> Coordinates:
-    if site is None:
+def _checked_site(file: WeatherFile, options: Options) -> Coordinates:
+    if (site := site_of(file, options)) is None:
         lacking = [key for key in ("latitude", "longitude") if key not in options.given]
         cause = f"is needed, since {file.place} states no coordinates."
         raise InputError("\n".join(f"panels.{key}: {cause}" for key in lacking))
@@ -123,6 +123,9 @@ def _light_columns(file: WeatherFile) -> dict[str, Column]:
     for kinds in _LIGHT:
         found = {kind: column for kind in kinds if (column := file.only(kind))}
         if len(found) == len(kinds) and len(set(map(file.is_mean_before, found.values()))) == 1:
+            if others := [file.heading(own) for own in file.of_kind(*LIGHT) if own not in found.values()]:
+                used = listing(map(file.heading, found.values()))
+                note(file.place, f"the light is found from {used}, without {listing(others)}")
             return found
     raise InputError(
         f"{file.layout.table.head}: solar needs global horizontal irradiance (GHI), or both its direct and "

@@ -17,7 +17,7 @@ from pypsa_h2nh3.series import years
 from pypsa_h2nh3.series.notes import note, recording
 from pypsa_h2nh3.series.options import Source
 from pypsa_h2nh3.series.read import Cache, Files, choose, joined, matches, taken
-from pypsa_h2nh3.series.table import key, listing
+from pypsa_h2nh3.series.table import listing
 from pypsa_h2nh3.series.weather import LIGHT, WeatherFile
 
 KINDS = {"wind": ("speed",), "solar": LIGHT}
@@ -111,18 +111,28 @@ def read_output(
     return table
 
 
+def tell_of_output(source: Source) -> None:
+    """Note what the default turbine and panels would make of any weather in the files, or why nothing."""
+    files = list(map(WeatherFile, Cache().open(source.files, source.reading)))
+    for plant, kinds in KINDS.items():
+        if any(file.of_kind(*kinds) for file in files):
+            try:
+                read_output(source, [plant], {}, {})
+            except InputError as error:
+                note(str(source), f"cannot give {plant} as it is: {' '.join(str(error).splitlines())}")
+
+
 def _needs_weather(cache: Cache, source: Source, plant: str, files: list[WeatherFile]) -> bool:
     """Whether the files hold weather, and no column of the plant's output."""
     paths, reading = source.of_profile(plant)
-    weather = {(file.place, column.at) for file in files for column in file.columns}
-    if reading.divide_by is not None or not (weather or any(file.publisher for file in files)):
+    if reading.divide_by is not None or not any(file.columns or file.publisher for file in files):
         return False
-    found = matches(cache.open(paths, reading), reading.column or plant, share=True)
-    if found or reading.column:
-        return bool(found) and all(
-            (own.place, at) in weather and key(own.names[at]) != plant for own, at in found
-        )
-    return True
+    try:
+        choices = choose(cache, source, plant, share=True, needed=True)
+    except InputError:  # the column is missing, or several match
+        return not (reading.column or matches(cache.open(paths, reading), plant, share=True))
+    weather = {(file.place, own.at) for file in files for own in file.columns if not file.is_share(own)}
+    return all((own.place, at) in weather for own, at in choices)
 
 
 def _weather_files(source: Source, plant: str, files: list[WeatherFile]) -> list[WeatherFile]:
@@ -148,10 +158,10 @@ def _weather_files(source: Source, plant: str, files: list[WeatherFile]) -> list
 
 
 def _converted(file: WeatherFile, plant: str, turbine: Options, panels: Options) -> years.Piece:
-    site = solar.site_of(file, panels)
-    piece = (
-        wind.wind_output(file, turbine, site) if plant == "wind" else solar.solar_output(file, panels, site)
-    )
+    if plant == "wind":
+        piece = wind.wind_output(file, turbine, lambda: solar.site_of(file, panels))
+    else:
+        piece = solar.solar_output(file, panels)
     hours = f"{HOURS_A_YEAR * piece.values.mean():,.0f} full-load hours a year"
     note(file.place, f"{plant} has {hours}, from {piece.span}")
     return piece

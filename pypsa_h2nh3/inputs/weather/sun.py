@@ -28,7 +28,7 @@ def positions(starts: pd.DatetimeIndex, step: pd.Timedelta, site: Coordinates) -
     middle = np.average(np.broadcast_to(parts, height.shape), axis=1, weights=(height > 0) + 1e-9)
     times = starts + pd.to_timedelta(np.round(middle * step.total_seconds()), "s")
     sky = pvlib.solarposition.ephemeris(times, *site)[["zenith", "azimuth"]]
-    normal = pvlib.irradiance.get_extra_radiation(times.dayofyear.to_numpy())
+    normal = pvlib.irradiance.get_extra_radiation(times.day_of_year.to_numpy())
     return sky.assign(normal=normal, level=normal * height.mean(axis=1))
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -22,6 +22,7 @@ from pypsa_h2nh3.series.weather import Column, WeatherFile
 from pypsa_h2nh3.series.years import Coordinates, Piece
 
 Floats = NDArray[np.float64]
+Locate = Callable[[], Coordinates | None]  # called only if the site's elevation is needed
 
 TYPE, HUB_HEIGHT, SHEAR, LOSSES = "V126/3450", 120.0, 1 / 7, 0.15  # all assumed
 _CUSTOMARY_HEIGHTS = {"NSRDB": 2.0, "EPW": 10.0}
@@ -74,7 +75,7 @@ PARSERS: dict[str, Parser] = {
 }
 
 
-def wind_output(file: WeatherFile, options: Options, site: Coordinates | None) -> Piece:
+def wind_output(file: WeatherFile, options: Options, locate: Locate) -> Piece:
     """output = curve(speed at the hub, air density) · (1 - losses)."""
     hub = options.use("hub_height", HUB_HEIGHT)
     curve, name = _curve(options, hub)
@@ -82,7 +83,7 @@ def wind_output(file: WeatherFile, options: Options, site: Coordinates | None) -
     air = {kind: column for kind in ("temperature", "pressure") if (column := file.only(kind))}
     weather, piece = file.read({str(height): column for height, column in speeds.items()} | air)
     speed = _at_hub({height: weather[str(height)] for height in speeds}, hub, options, file.place)
-    density = _density(weather, file, options, site, hub)
+    density = _density(weather, file, options, locate, hub)
     # The correction for density moves the curve's speeds, but the turbine stops at the same wind.
     shares = library("windpowerlib.power_output").power_curve_density_correction(
         speed, np.r_[curve.speeds, 200], np.r_[curve.shares, curve.shares[-1]], density
@@ -173,16 +174,21 @@ def _at_hub(speeds: Mapping[float, pd.Series], hub: float, options: Options, pla
 
 
 def _density(
-    weather: pd.DataFrame, file: WeatherFile, options: Options, site: Coordinates | None, hub: float
+    weather: pd.DataFrame, file: WeatherFile, options: Options, locate: Locate, hub: float
 ) -> Floats:
     """ρ = p / (R · T) at the hub, in kg/m³. The standard atmosphere stands in for what the file lacks."""
     atmosphere, source = library("pvlib.atmosphere"), "the file's pressure"
     if "pressure" in weather:
         pressure = weather["pressure"].to_numpy()
-        elevation = atmosphere.pres2alt(pressure.mean())
+        elevation, ground = atmosphere.pres2alt(pressure.mean()), file.elevation
+        if ground is None and (site := locate()):
+            ground = library("pvlib.location").lookup_altitude(*site)
+        if ground is not None and ground - elevation > 600:
+            cause = f"its pressure suits an elevation of {elevation:.0f} m, but the site is at {ground:.0f} m"
+            note(file.place, f"{cause}; if that is sea-level pressure, remove the column", warn=True)
     else:
         elevation, whose = options.use("elevation", file.elevation), ""
-        if elevation is None and site is not None:
+        if elevation is None and (site := locate()):
             elevation, whose = library("pvlib.location").lookup_altitude(*site), ", by pvlib's map,"
         if elevation is None:
             cause = f"states no pressure or elevation, so air of {_STANDARD_DENSITY} kg/m³ is assumed"
