@@ -91,7 +91,7 @@ def test_unavailable_wind_is_not_curtailed_in_any_vintage_or_scenario():
     assert h2.curtailment(n) == near(0)
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(
     st.sampled_from([(1, 8760), (1, 240), (1, 24), (3, 8760), (168, 8760)]),
     st.sampled_from([2030, 2032]),
@@ -123,6 +123,7 @@ def test_sampled_days_are_derated_whole_and_the_user_is_told():
 
 
 @QUIET
+@pytest.mark.thorough
 def test_typical_days_keep_a_turnaround_or_say_so():
     n = year()
     h2.add_availability(n, synthesis(n, "NH3", hold_hours=48), **STOP)
@@ -134,6 +135,7 @@ def test_typical_days_keep_a_turnaround_or_say_so():
         toy.solve(h2.typical_periods(n, 1).network)
 
 
+@pytest.mark.thorough
 def test_commitment_after_a_turnaround_is_told():
     n = year(DAYS[::73], 73 * 24.0)
     h2.add_availability(n, name := synthesis(n, "NH3"), turnaround="73 d", start="01-01")

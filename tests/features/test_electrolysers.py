@@ -66,8 +66,8 @@ def test_a_stack_may_cost_a_share_of_the_electrolyser(aged):
     assert h2.costs(aged).at[("Link", "stacks electrolyser"), "stack replacement"] == near(55 * 150 / 20)
 
 
-@pytest.mark.parametrize("carrier", ["AC", "mains"])
-def test_desalination_is_paid_by_the_hydrogen(carrier, tmp_path):
+@pytest.mark.parametrize("carrier", ["AC", pytest.param("mains", marks=pytest.mark.thorough)])
+def test_desalination_is_paid_by_the_hydrogen(carrier):
     n = powered()
     n.add("Carrier", "mains")
     n.buses["carrier"] = carrier

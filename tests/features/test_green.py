@@ -5,8 +5,6 @@ import pandas as pd
 import pypsa
 import pytest
 import toy
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from toy import FREE, YEARLY, near
 
 import pypsa_h2nh3 as h2
@@ -100,6 +98,22 @@ def test_venting_ammonia_does_not_dilute_its_emissions(way):
     assert h2.emissions(n).iloc[0] == near(0.6 * 16)
 
 
+@pytest.mark.parametrize("serves", ["tank", "electrolyser"])
+@pytest.mark.thorough
+def test_venting_hydrogen_beside_a_compressor_does_not_dilute_its_emissions(serves):
+    n = empty()
+    toy.supply(n, "clean", 50)
+    toy.supply(n, "gusts", p_max_pu=[1.0, 0, 0, 0])
+    parts = {"tank": LOSSY | {"capacity": 0}, "compressor": FREE | {"serves": serves}, "fuel_cell": False}
+    h2.add_hydrogen(n, "H2", "grid", electrolyser=FREE, **parts)
+    n.add("Load", "H2", bus="H2", p_set=5)
+    h2.add_grid_connection(n, "grid", "grid", price=1, emissions=0.4)
+    h2.add_green_rule(n, "green", max_emissions="0.1 t/MWh")
+    toy.solve(n, solver="highs")
+    assert h2.emissions(n).iloc[0] == near(0.1 * 20)
+
+
+@pytest.mark.thorough
 def test_bought_hydrogen_that_has_emissions_counts_in_full():
     n = empty()
     site(n, "site", max_ammonia_emissions="0.2 t/MWh", emitters=None)
@@ -124,6 +138,7 @@ def test_a_period_is_held_to_the_strictest_rule_of_any_of_its_years():
     assert intensities(ReportData(n))["averaging"].tolist()[:4] == ["yearly", "yearly", "hourly", "hourly"]
 
 
+@pytest.mark.thorough
 def test_without_periods_the_strictest_rule_holds():
     site(n := empty(), "site", [1, 0.5, 0.4, 0.1], matching={2028: "monthly", 2030: "hourly"})
     with pytest.warns(h2.ModelWarning, match="so it is hourly throughout"):
@@ -131,8 +146,10 @@ def test_without_periods_the_strictest_rule_holds():
     assert toy.sizes(n, "site wind") == near([100])
 
 
-@settings(max_examples=3)
-@given(st.integers(0, 99), st.sampled_from(["yearly", "monthly", "hourly"]))
+@pytest.mark.parametrize(
+    ("seed", "window"),
+    [(1, "monthly"), *(pytest.param(2, own, marks=pytest.mark.thorough) for own in ("yearly", "hourly"))],
+)
 def test_the_worst_scenario_meets_the_limit_exactly(seed, window):
     n, rates = empty(), np.random.default_rng(seed).uniform(100, 900, (4, 2))
     n.set_scenarios({"a": 0.5, "b": 0.5})
@@ -162,10 +179,11 @@ def test_a_grid_takes_each_scenarios_prices_and_emissions(tmp_path):
         max_export=0,
     )
     h2.add_carbon_cap(n, 4)
+    h2.add_carbon_price(n, 1)
     n.export_to_netcdf(tmp_path / "n.nc", export_standard_types=True)
     total = toy.solve(n := pypsa.Network(tmp_path / "n.nc"), solver="highs")
     # 4 t allow 10 + 10 + 10 + 2.5 MWh in 2023, and 10 in 2024.
-    assert total == near((-200 + 22.5 * 10 + 7.5 * 50 + 10 * 30 + 30 * 50) / 2)
+    assert total == near((-200 + 22.5 * 10 + 7.5 * 50 + 10 * 30 + 30 * 50) / 2 + 4)
     assert h2.emissions(n).tolist() == near([4, 4])
 
 
