@@ -31,6 +31,7 @@ nav:
       - pypsa-solves.md
       - clusters.md
       - checking.md
+      - sensitivity.md
       - results.md
       - report.md
   - The model:
@@ -41,6 +42,7 @@ nav:
       - carbon.md
       - green.md
       - projects.md
+      - finance.md
       - curves.md
       - commitment.md
       - siting.md

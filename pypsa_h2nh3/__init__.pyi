@@ -27,6 +27,9 @@ from .features.green import add_green_rule as add_green_rule
 from .features.siting.feature import add_siting as add_siting, sites as sites
 from .features.angles import add_angle_limit as add_angle_limit
 from .features.cash_flows.feature import cash_flows as cash_flows
+from .features.finance.terms import set_finance as set_finance
+from .features.finance.credits import add_production_credit as add_production_credit
+from .features.finance.feature import appraise as appraise
 from .features.owners.feature import accounts as accounts, set_owners as set_owners
 from .features.cofiring import add_cofiring as add_cofiring
 from .features.carbon.feature import add_carbon_budget as add_carbon_budget, add_carbon_cap as add_carbon_cap, add_carbon_path as add_carbon_path, add_carbon_price as add_carbon_price, carbon_prices as carbon_prices, emissions as emissions
@@ -39,8 +42,11 @@ from .analysis.information import value_of_information as value_of_information
 from .analysis.near_optimal import size_ranges as size_ranges
 from .analysis.search import search as search
 from .analysis.verify import verify as verify
+from .analysis.weather_years import weather_years as weather_years
 from .cases.case_file import build_case as build_case
 from .cases.sweep import sweep as sweep
+from .cases.ranking import rank_sites as rank_sites
+from .cases.tornado import tornado as tornado
 from .dropin.accessor import attach as attach
 from .dropin.models import solve as solve, solve_model as solve_model
 from .errors import InputError as InputError, ModelWarning as ModelWarning

@@ -14,11 +14,11 @@ import pypsa_h2nh3 as h2
 # By a pattern of the name, so that the page does not depend on where the code lies. The first match wins.
 SECTIONS = {
     "Rules and uncertainty": r"add_(angle|carbon|curtailment|green|\w*reserve)\w*|\w+_tree|set_(owners|risk)",
-    "Plants and investment": r"add_\w+|set_(economics|stages)|convert|defaults",
-    "Series": r"\w+_(profile|periods)|synthetic_\w+",
+    "Plants and investment": r"add_\w+|set_(economics|finance|stages)|convert|defaults",
+    "Series": r"\w+_(profile|periods)|read_weather|synthetic_\w+",
     "Solving": r"optimize|solve\w*|attach|extra_functionality|Result",
-    "Analysis": r"compare|evaluate|search|size_ranges|value_of_information|verify",
-    "Cases": r"build_case|sweep",
+    "Analysis": r"compare|evaluate|search|size_ranges|value_of_information|verify|weather_years",
+    "Cases": r"build_case|rank_sites|sweep|tornado",
     "Errors": r"\w+(Error|Warning)",
     "Results": r"\w+",
 }

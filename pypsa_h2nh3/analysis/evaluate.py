@@ -12,13 +12,17 @@ from pypsa import Network
 from pypsa_h2nh3.analysis.pinning import pinned
 from pypsa_h2nh3.analysis.tree_plan import fixed_tree
 from pypsa_h2nh3.errors import InputError
-from pypsa_h2nh3.features.shedding import add_load_shedding
+from pypsa_h2nh3.features import shortfall
+from pypsa_h2nh3.features.made import made_in_plan
+from pypsa_h2nh3.features.shedding import add_load_shedding, is_of_load
 from pypsa_h2nh3.inputs import fields
+from pypsa_h2nh3.inputs.units import MWH_PER_TONNE
 from pypsa_h2nh3.network import meta, plan, tables
 from pypsa_h2nh3.network.horizon import Horizon
 from pypsa_h2nh3.network.plan import horizon_of
 from pypsa_h2nh3.planning.optimize import optimize
 from pypsa_h2nh3.planning.result import Result
+from pypsa_h2nh3.reports.cost import costs
 
 _ROUNDING = 1e-6  # the share by which a solver's sizes may miss the rules that they were solved under
 
@@ -39,9 +43,19 @@ class Evaluation:
     result: Result = field(repr=False)
     network: Network = field(repr=False)
     """The solved copy of `n`, which can be passed to any report function."""
+    output: pd.DataFrame | None = field(default=None, repr=False)
+    """The tonnes a year that are `made` and `delivered`, and the `shortfall`, of each product that has an
+    offtake, by period (and scenario). `hours_below_min_load` counts those in which a plant would stop."""
 
 
-def evaluate(plan: Network, n: Network, *, value_of_lost_load: Any = 10_000, **options: Any) -> Evaluation:
+def evaluate(
+    plan: Network,
+    n: Network,
+    *,
+    value_of_lost_load: Any = 10_000,
+    shortfall_price: Any = 10_000,
+    **options: Any,
+) -> Evaluation:
     """Fix a plan's sizes, sites and retirements on a copy of `n`, and optimise its operation.
 
     Rows are matched by name, and costed as `n` says. Neither network is changed.
@@ -54,7 +68,10 @@ def evaluate(plan: Network, n: Network, *, value_of_lost_load: Any = 10_000, **o
         A network with the same assets and investment periods.
     value_of_lost_load
         For each MWh that is not served, at each bus that has a load and no load shedding yet. With `None`,
-        a plan that cannot serve the load is infeasible.
+        a plan that cannot serve the load, or the offtake, is infeasible.
+    shortfall_price
+        For each MWh by which an offtake falls short, or as in `"5000 EUR/t"`. Where there is an offtake, an
+        electrolyser or synthesis that cannot keep its minimum load runs below it, at ten times this.
     options
         As for `optimize`.
     """
@@ -67,12 +84,12 @@ def evaluate(plan: Network, n: Network, *, value_of_lost_load: Any = 10_000, **o
     if "snapshots" in options:
         raise InputError("snapshots: a plan is evaluated on all the snapshots of n.")
 
-    fixed = _prepared(plan, n, value_of_lost_load, 0.0)
+    fixed = _prepared(plan, n, value_of_lost_load, shortfall_price, 0.0)
     result = optimize(fixed, **options)
     if result.status == "infeasible" and not meta.read(n, "tree"):
         if options.get("time_limit") is not None:
             options["time_limit"] = max(options["time_limit"] - result.seconds, 0.0)
-        fixed = _prepared(plan, n, value_of_lost_load, _ROUNDING)
+        fixed = _prepared(plan, n, value_of_lost_load, shortfall_price, _ROUNDING)
         options.update(checkpoint=None, resume=False)  # a checkpoint belongs to one model
         result = optimize(fixed, **options)
     planned = float(plan.objective + (plan.objective_constant or 0.0))
@@ -82,20 +99,40 @@ def evaluate(plan: Network, n: Network, *, value_of_lost_load: Any = 10_000, **o
     )
 
 
-def _prepared(plan: Network, n: Network, value_of_lost_load: Any, slack: float) -> Network:
+def _prepared(
+    plan: Network, n: Network, value_of_lost_load: Any, shortfall_price: Any, slack: float
+) -> Network:
     fixed = fixed_tree(plan, n) if meta.read(n, "tree") else pinned(plan, n, slack=slack)
-    covered = set(_shedding(fixed))
+    covered = {bus for name, bus in _shedding(fixed).items() if is_of_load(fixed, name)}
     buses = [bus for bus in tables.static(fixed, "Load")["bus"].unique() if bus not in covered]
     if buses and value_of_lost_load is not None:
         with fields.naming("value_of_lost_load"):
             add_load_shedding(fixed, value_of_lost_load, buses=buses)
+    if value_of_lost_load is not None and shortfall_price is not None:
+        with fields.naming("shortfall_price"):
+            shortfall.allow_shortfall(fixed, shortfall_price)
     return fixed
 
 
 def _shedding(n: Network) -> pd.Series:
-    """The bus of each generator that stands for unserved load."""
+    """The bus of each generator that stands for unserved load or offtake."""
     buses = tables.static(n, "Generator")["bus"]
     return buses[[plan.role(n, "Generator", name) == "shedding" for name in buses.index]]
+
+
+def _output(n: Network, horizon: Horizon) -> pd.DataFrame | None:
+    products, found = shortfall.offtakes(n), {}
+    for product in dict.fromkeys(products.values()):
+        takers = [name for name in products if products[name] == product]
+        lacking = [name for _, name, own in meta.assets(n) if own.get(shortfall.OFFTAKE) in takers]
+        taken, short = (
+            np.nansum(tables.series(n, "Generator", "p", own), axis=2) for own in (takers, lacking)
+        )
+        power = np.stack([made_in_plan(n, shortfall.makers(n, product)), -taken - short, short], axis=2)
+        hourly = np.dstack([power / MWH_PER_TONNE[product], shortfall.below_min_load(n)])
+        columns = ["made", "delivered", "shortfall", "hours_below_min_load"]
+        found[product] = plan.by_period(n, horizon, horizon.yearly(hourly), columns)
+    return pd.concat(found, names=["product"]) if found else None
 
 
 def _unserved(n: Network) -> dict[str, Any]:
@@ -106,8 +143,10 @@ def _unserved(n: Network) -> dict[str, Any]:
     yearly, chance = horizon.yearly(lost), tables.probabilities(n)
     years = horizon.years * horizon.probability
     weight = n.snapshot_weightings["objective"].to_numpy() * horizon.weight[horizon.stage]
+    underload = costs(n)[shortfall.UNDERLOAD].sum() if shortfall.below_min_load(n).any() else 0.0
     return {
+        "output": _output(n, horizon),
         "unserved": float(chance @ yearly.sum(axis=2) @ years / years.sum()),
-        "unserved_cost": float(chance @ (lost * price).sum(axis=2) @ weight),
+        "unserved_cost": float(chance @ (lost * price).sum(axis=2) @ weight + underload),
         "unserved_by_bus": plan.by_period(n, horizon, yearly, list(buses)),
     }

@@ -14,7 +14,7 @@ from pypsa import Network
 
 from pypsa_h2nh3.cases import case_values
 from pypsa_h2nh3.cases.case_text import parse, read_text
-from pypsa_h2nh3.cases.provenance import record_case
+from pypsa_h2nh3.cases.provenance import record_case, why_unused
 from pypsa_h2nh3.cases.sections import MOST_STAGES
 from pypsa_h2nh3.cases.studies import OWN_NETWORK, STUDIES, shipped
 from pypsa_h2nh3.errors import InputError, ModelWarning
@@ -33,8 +33,9 @@ def study_module(study: str) -> Any:
     `edited` names the keys that differ from the shipped file, and `SHOWN` those that the summary repeats.
     Optional: `solve(n, **options)` replaces `optimize`; `figures(n)` adds to the summary; `FILES` lists the
     keys besides `profiles` that name series files, and `FOLDERS` those with other paths; `unused(content)`
-    maps keys without effect to the reason; `WEATHER_WITH_PROFILES` lists the `weather` keys used with files;
-    `FORMAT_1` holds the values of format 1 that the shipped file has since changed.
+    maps keys without effect to the reason, as may `unused` in the built network's `inputs`;
+    `WEATHER_WITH_PROFILES` lists the `weather` keys used with files; `FORMAT_1` holds the values of format 1
+    that the shipped file has since changed. tornado.py describes its own.
     """
     return import_module(f"{__package__}.{study.replace('-', '_')}")
 
@@ -121,15 +122,23 @@ def build(case: Case) -> Network:
     for key, source in sources.items():
         with naming(key, "."):
             source.check_names()
-    if name != OWN_NETWORK:
-        _tell_of_unused_keys(case, study)
+    unused = {} if name == OWN_NETWORK else _unused_keys(case, study, n)
     shown = {key: content[key] for key in ("study", *study.SHOWN)}
     files = [Path(path).name for path in sources["profiles"].paths] if "profiles" in sources else []
     if name == OWN_NETWORK:
         shown["network"], edited = Path(content["network"]).name, set()
-    shown["profiles"] = ", ".join(files) or ("" if name == OWN_NETWORK else "synthetic")
+    shown["profiles"] = ", ".join(files) or (
+        "synthetic" if name != OWN_NETWORK and not why_unused("weather", unused) else ""
+    )
     meta.write(n, "case", shown | {"edited": sorted(edited - set(shown))})
-    record_case(n, case.content, shipped=shipped(name), own=case.path, earlier=_earlier_defaults(case.base))
+    record_case(
+        n,
+        case.content,
+        shipped=shipped(name),
+        own=case.path,
+        earlier=_earlier_defaults(case.base),
+        unused=unused,
+    )
     if notes:  # keep the user's folder names out of a plan that may be shared
         for path in case_values.files_in(case.content):
             notes = [line.replace(str(path), path.name) for line in notes]
@@ -137,14 +146,18 @@ def build(case: Case) -> Network:
     return n
 
 
-def _tell_of_unused_keys(case: Case, study: Any) -> None:
-    unused: dict[str, str] = study.unused(case.content) if hasattr(study, "unused") else {}
+def _unused_keys(case: Case, study: Any, n: Network) -> dict[str, str]:
+    """Map each key that has no effect to the reason, and warn of those that the user edited."""
+    inputs = dict(meta.read(n, "inputs"))
+    unused = inputs.pop("unused", {}) | (study.unused(case.content) if hasattr(study, "unused") else {})
+    meta.write(n, "inputs", inputs)
     if case.content.get("profiles") is not None:
         kept = getattr(study, "WEATHER_WITH_PROFILES", ())
         unused |= {f"weather.{key}": "profiles are given" for key in case.base["weather"] if key not in kept}
     for key in case_values.edited_keys(case.content, case.base):
-        if reason := next((unused[own] for own in unused if f"{key}.".startswith(f"{own}.")), ""):
+        if (reason := why_unused(key, unused)) and case_values.value_at(case.content, key) is not None:
             warnings.warn(f"{key}: has no effect, since {reason}.", ModelWarning, stacklevel=2)
+    return unused
 
 
 def build_case(

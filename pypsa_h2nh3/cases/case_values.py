@@ -49,6 +49,17 @@ def with_setting(content: Any, keys: list[str], value: Any) -> Any:
     return content | {own: changed}
 
 
+def value_at(content: Any, dotted: str) -> Any:
+    """Return the entry at a dotted key, or `None` if there is none."""
+    for key in dotted.split("."):
+        content = (
+            {str(own): entry for own, entry in content.items()}.get(key)
+            if isinstance(content, dict)
+            else None
+        )
+    return content
+
+
 def edited_keys(value: Any, shipped: Any, path: str = "") -> list[str]:
     """The dotted keys whose values differ from the shipped file's."""
     if not (isinstance(value, dict) and isinstance(shipped, dict)):

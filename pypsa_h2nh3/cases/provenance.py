@@ -15,13 +15,19 @@ from pypsa import Network
 from pypsa_h2nh3.cases.case_text import Loader, parse, read_text
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.network import meta
-from pypsa_h2nh3.network.provenance import record_file
+from pypsa_h2nh3.network.provenance import UNUSED, record_file
 
 _SOURCE = re.compile(r"\b(paper|assumed|synthetic|technology-data)\b", re.IGNORECASE)
 
 
 def record_case(
-    n: Network, content: Mapping[str, Any], *, shipped: Path, own: Path, earlier: Mapping[str, Any]
+    n: Network,
+    content: Mapping[str, Any],
+    *,
+    shipped: Path,
+    own: Path,
+    earlier: Mapping[str, Any],
+    unused: Mapping[str, str],
 ) -> None:
     """Store each value of `content`, the case after all overrides, and its source in the network.
 
@@ -35,7 +41,7 @@ def record_case(
             record_file(n, key, value)
             values.append([key, Path(value).name, "given for this run"])
             continue
-        text, source = _text(value), "given for this run"
+        text, source = as_text(value), "given for this run"
         (usual_text, usual_comment), (own_text, own_comment) = (
             lines.get(key, (None, "")) for lines in (usual, written)
         )
@@ -47,9 +53,16 @@ def record_case(
             source = own.name
         elif key in earlier and value == earlier[key]:
             source = "the default of format 1"
+        if reason := why_unused(key, unused):
+            source = UNUSED + reason
         if value is not None and key != "format":
             values.append([key, text, source])
     meta.write(n, "inputs", meta.read(n, "inputs") | {"values": values})
+
+
+def why_unused(key: str, unused: Mapping[str, str]) -> str:
+    """Return the reason given for a dotted key or a section around it, or ""."""
+    return next((unused[own] for own in unused if f"{key}.".startswith(f"{own}.")), "")
 
 
 def _is_file(value: Any) -> bool:
@@ -71,11 +84,11 @@ def _leaves(content: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str,
             yield f"{prefix}{key}", value
 
 
-def _text(value: Any) -> str:
+def as_text(value: Any) -> str:
     if isinstance(value, Mapping):
-        return "; ".join(f"{key}: {_text(entry)}" for key, entry in value.items())
+        return "; ".join(f"{key}: {as_text(entry)}" for key, entry in value.items())
     if isinstance(value, list | tuple):
-        return ", ".join(f"({_text(v)})" if isinstance(v, Mapping | list) else _text(v) for v in value)
+        return ", ".join(f"({as_text(v)})" if isinstance(v, Mapping | list) else as_text(v) for v in value)
     try:
         return str(value) if isinstance(value, bool) else f"{float(value):.12g}"
     except (TypeError, ValueError, OverflowError):
@@ -100,4 +113,4 @@ def _lines(path: Path) -> dict[str, tuple[str, str]]:
             walk(value, f"{prefix}{key.value}.")
 
     walk(yaml.compose(text, Loader), "")
-    return {key: (_text(value), comments.get(key, "")) for key, value in _leaves(content or {})}
+    return {key: (as_text(value), comments.get(key, "")) for key, value in _leaves(content or {})}

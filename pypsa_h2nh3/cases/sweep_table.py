@@ -27,7 +27,7 @@ def tabulate(
     for point, summary, folder in zip(points, summaries, folders, strict=True):
         summary = summary or {"status": "not run"}
         figures = {
-            name: own for name, own in _figures(summary).items() if own[0] is not None and name not in point
+            name: own for name, own in figures_of(summary).items() if own[0] is not None and name not in point
         }
         units |= {name: unit for name, (_, unit) in figures.items()}
         values = {key: json.dumps(own) if isinstance(own, dict | list) else own for key, own in point.items()}
@@ -43,7 +43,7 @@ def tabulate(
     return table
 
 
-def _figures(summary: dict[str, Any]) -> dict[str, tuple[float | None, str]]:
+def figures_of(summary: dict[str, Any]) -> dict[str, tuple[float | None, str]]:
     """Each figure with its unit. Emissions and capacities are those of the last period."""
     money = summary.get("currency") or "currency"
     found = {"total_cost": (summary.get("total_cost"), money)}
@@ -59,6 +59,17 @@ def _figures(summary: dict[str, Any]) -> dict[str, tuple[float | None, str]]:
             name: (value, f"{money}/t") for name, value in carbon[-1].items() if name.startswith("price: ")
         }
     found["curtailment"] = summary.get("curtailment"), "share"
+    if finance := summary.get("finance"):
+        found["break_even_price"] = finance["break_even_price"], finance["price_unit"]
+        found["project_irr"] = finance["project_irr"], "share"
+        found |= {"equity_irr": (finance["equity_irr"], "share")} if finance["debt_share"] else {}
+        found["npv"] = finance["npv"], money
+    for row in summary.get("weather_years", {}).get("rows", ()):
+        if row["year"] in ("P50", "P90"):
+            found |= {
+                f"{row['year'].lower()}_output": (row["output"], "t/a"),
+                "weather_years": (row["years"], ""),
+            }
     for name, value in summary.get("study", {}).items():
         if isinstance(value, int | float) and not isinstance(value, bool):
             found[name] = value, ""

@@ -9,11 +9,11 @@ import warnings
 from collections.abc import Sequence
 
 import pypsa_h2nh3 as h2
-from pypsa_h2nh3.cli import check, compare, new, report, run, solve, sweep, verify
+from pypsa_h2nh3.cli import check, compare, evaluate, new, rank, report, run, solve, sweep, tornado, verify
 from pypsa_h2nh3.cli.terminal import BAD_INPUT, INTERRUPTED, complain, say
 from pypsa_h2nh3.errors import InputError, ModelWarning
 
-_COMMANDS = (new, check, run, solve, sweep, report, compare, verify)
+_COMMANDS = (new, check, run, solve, sweep, tornado, rank, evaluate, report, compare, verify)
 
 
 def _parser() -> argparse.ArgumentParser:

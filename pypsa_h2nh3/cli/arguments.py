@@ -29,7 +29,7 @@ def add_profiles(command: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="[NAME=]FILE",
-        help="CSV or xlsx files of series, or one for each profile: wind=wind.csv solar=pv.csv",
+        help="files of series or of weather, one for each year, or by profile: wind=wind.csv solar=pv.csv",
     )
     command.add_argument(
         "--read",
@@ -123,8 +123,9 @@ def profiles(args: argparse.Namespace) -> dict[str, Any] | None:
         name, equals, file = text.partition("=")
         if not equals or Path(text).exists():
             files.append(text)
-        elif found.setdefault(name, {"file": file}) != {"file": file}:
-            raise InputError(f"--profiles {name}: is given twice.")
+        elif found.setdefault(name, {"file": file}) != {"file": file}:  # one for each year
+            earlier = found[name]["file"]
+            found[name]["file"] = [*(earlier if isinstance(earlier, list) else [earlier]), file]
     if files:
         found = {"file": files if len(files) > 1 else files[0]} | found
     for text in args.read:

@@ -24,16 +24,22 @@ def made(rows: Rows, links: Sequence[str], rate: Any = 1.0) -> list[Flow]:
     Output is in MW at `bus1` of the rows `links`, with any part-load curve. `rate` broadcasts to
     `[scenario, snapshot, 1]`. Without the tanks' losses a plan could vent through them to make more.
     """
-    if not links:
-        return []
+    return [*output(rows, links, rate), *tank_losses(rows, links, -rate)] if links else []
+
+
+def output(rows: Rows, links: Sequence[str], rate: Any) -> list[Flow]:
     flows = sums.flow(rows, "Link", "p", links, rate * rows.series("Link", "efficiency", links))
     extra, weights = extra_output(rows, links)
     if weights.size:
         shape = (*weights.shape[:2], -1)
         flows.append((rate * extra.reshape(shape), weights.reshape(shape)))
-    if pipes := _tank_links(rows.n, links):
-        flows += sums.flow(rows, "Link", "p", pipes, -rate * (1 - rows.series("Link", "efficiency", pipes)))
     return flows
+
+
+def tank_losses(rows: Rows, links: Sequence[str], rate: Any) -> list[Flow]:
+    if not (pipes := _tank_links(rows.n, links)):
+        return []
+    return sums.flow(rows, "Link", "p", pipes, rate * (1 - rows.series("Link", "efficiency", pipes)))
 
 
 def made_in_plan(n: Network, links: Sequence[str]) -> NDArray[np.float64]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -30,12 +31,16 @@ OPTIONS = (
     "fixed_om",
     "lifetime",
     "lead_time",
+    "cost_of_capital",
+    "grant",
     "capacity",
     "min_capacity",
     "max_capacity",
     "retirement_cost",
     "unit",
 )
+_OF_NEW_CAPACITY = ("lifetime", "fixed_om", "lead_time", "cost_of_capital", "grant")
+_A_YEAR = re.compile(r"\s*[/·-]\s*(a|y|yr|year)$")
 
 
 def add_asset(
@@ -75,6 +80,8 @@ def add_pathway(
     lifetime: float | None = None,
     fixed_om: Any = None,
     lead_time: float | None = None,
+    cost_of_capital: Any = None,
+    grant: Any = None,
     capacity: Any = None,
     min_capacity: Any = None,
     max_capacity: Any = None,
@@ -97,7 +104,12 @@ def add_pathway(
         In years. The lifetime defaults to the component's own. An asset is ordered and paid `lead_time`
         before it serves, and nothing is ordered before the first period.
     fixed_om
-        Yearly, as a share of the overnight cost. Existing capacity pays it too, unless it has a `fom_cost`.
+        Yearly, as a share of the overnight cost, or as in `"30 EUR/kW/a"`. Existing capacity pays it too,
+        unless it has a `fom_cost`.
+    cost_of_capital
+        The rate of this asset's annuity, in place of the discount rate.
+    grant
+        Paid when it is first built: a share of the overnight cost, or as in `"300 EUR/kW"`.
     capacity, min_capacity, max_capacity
         The exact, least or greatest size in service, over all vintages.
     retirement_cost
@@ -119,9 +131,7 @@ def add_pathway(
             raise InputError(f"name: it cannot be built by stage or retired, since it {reason}.")
         if component == "Line" and retirement_cost is not None:
             raise InputError("retirement_cost: a line cannot retire early.")
-        if cost is None and (
-            key := next((k for k in ("lifetime", "fixed_om", "lead_time") if given[k]), None)
-        ):
+        if cost is None and (key := next((k for k in _OF_NEW_CAPACITY if given[k]), None)):
             raise InputError(f"{key}: applies to new capacity, so it needs a `cost`.")
         if cost is not None:
             given = _inherit(n, component, name, given)
@@ -214,15 +224,19 @@ def _vintages(
     lead = read.one("lead_time", fields.years, 0.0)
     overnight = read.staged("cost", fields.price(n, rating.priced), lead=lead)
     overnight = overnight + (0.0 if "cost" in read.given else companion)
-    upkeep = read.staged("fixed_om", units.yearly_share, 0.0, high=1.0) * overnight + more_upkeep
+    upkeep = _fixed_om(read, rating, overnight) + more_upkeep
     overnight = overnight + stock
     lifetime = read.staged("lifetime", fields.years, above=True, high=math.inf)
-    interest = (1 + fields.recalled(economics.discount_rate, n)) ** lead
+    rate = fields.recalled(economics.discount_rate, n)
+    own_rate = read.staged("cost_of_capital", units.share, rate, lead=lead, high=1.0)
+    grant = _grant(read, rating, overnight, lead)
     rows = {}
     for stage, period in enumerate(horizon.periods):
         if horizon.staged and period < horizon.periods[0] + lead:
             continue
         charge = fields.recalled(economics.charge, n, stage, float(lifetime[stage]))
+        financing = economics.financing(own_rate[stage], rate, lifetime[stage], lead)
+        financed = overnight[stage] * (1 - grant[stage]) * financing * (1 + rate) ** lead
         rows[f"{name} {period}" if horizon.staged else f"{name} new" if existing else name] = {
             nominal: 0.0,
             f"{nominal}_extendable": True,
@@ -231,17 +245,52 @@ def _vintages(
             "build_year": int(period),
             # Without periods the life is in the annuity alone, and periods set later must not end it.
             "lifetime": float(lifetime[stage]) if horizon.staged else math.inf,
-            "capital_cost": overnight[stage] * interest * charge.yearly,
+            "capital_cost": financed * charge.yearly,
             "overnight_cost": math.nan,
             "fom_cost": upkeep[stage],
             tables.SALVAGE: charge.salvage,
             tables.OVERRUN: charge.overrun,
             **({} if horizon.staged else {tables.LIFETIME: float(lifetime[stage])}),
             **({LEAD_TIME: lead} if lead else {}),
+            **({tables.FINANCING: financing} if "cost_of_capital" in read.given else {}),
+            **(dict.fromkeys((tables.GRANT, tables.GRANT_COUNTED), grant[stage]) if grant.any() else {}),
         }
     if not rows:
         raise InputError(f"{read.name('lead_time')}: after {lead:g} years no period is left to build in.")
     return rows
+
+
+def _is_price(read: Fields, key: str) -> bool:
+    with fields.naming(read.name(key)):
+        return "/" in (unit := read.unit(key)) and not unit.startswith("%")
+
+
+def _fixed_om(read: Fields, rating: Rating, overnight: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return the yearly O&M of a unit of size, from a share of the overnight cost or from a price."""
+    if not _is_price(read, "fixed_om"):
+        return read.staged("fixed_om", units.yearly_share, 0.0, high=1.0) * overnight
+
+    def size(unit: str) -> float:
+        if (bare := _A_YEAR.sub("", unit)) == unit:
+            raise InputError(f"is yearly, so its unit must say so, as in '/{unit}/a'.")
+        try:
+            return rating.priced(bare)
+        except InputError:  # "/t/a" of a plant: each year, for a size of one tonne a year
+            return rating.priced(f"{bare}/a")
+
+    return read.staged("fixed_om", fields.price(read.n, size))
+
+
+def _grant(read: Fields, rating: Rating, overnight: NDArray[np.float64], lead: float) -> NDArray[np.float64]:
+    """Return the grant by stage, as a share of the overnight cost."""
+    if _is_price(read, "grant"):
+        amount = read.staged("grant", fields.price(read.n, rating.priced), lead=lead)
+        share = np.divide(amount, overnight, out=np.sign(amount), where=overnight > 0)
+    else:
+        share = read.staged("grant", units.share, 0.0, lead=lead, high=1.0)
+    if (share >= 1).any():
+        raise InputError(f"{read.name('grant')}: must be less than the whole cost.")
+    return share
 
 
 def _retirement(read: Fields, rating: Rating) -> float:

@@ -10,6 +10,7 @@ from pypsa import Network
 
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.feature import Feature
+from pypsa_h2nh3.features import shortfall
 from pypsa_h2nh3.inputs import fields
 from pypsa_h2nh3.inputs.draft import Draft
 from pypsa_h2nh3.inputs.places import substance_at
@@ -71,10 +72,16 @@ def _add(n: Network, buses: list[str], price: Any) -> None:
     meta.write(n, "assets", {**known, "Generator": {**known.get("Generator", {}), **added}})
 
 
+def is_of_load(n: Network, name: str) -> bool:
+    """Whether a generator stands for unserved load, rather than for an offtake's shortfall."""
+    entry = meta.asset(n, "Generator", name)
+    return entry.get("role") == "shedding" and shortfall.OFFTAKE not in entry
+
+
 def define_shedding(rows: Rows) -> None:
     """shed[t] ≤ the load at its bus, in MW."""
     generators, loads = tables.static(rows.n, "Generator"), tables.static(rows.n, "Load")
-    shedders = with_role(rows.n, "shedding")
+    shedders = [name for name in with_role(rows.n, "shedding") if is_of_load(rows.n, name)]
     if not (names := list(generators.index[generators.index.isin(shedders) & generators["active"]])):
         return
     loads = loads[loads["active"]]
@@ -93,4 +100,7 @@ def _cautions(report: ReportData) -> Iterator[str]:
         yield f"Not all demand is served: {'up to ' * (len(report.years) > 1)}{most} {report.a_year} is shed."
 
 
-FEATURE = Feature(rules=(define_shedding,), sections=(Section("Load shedding", cautions=_cautions),))
+FEATURE = Feature(
+    rules=(define_shedding, shortfall.define_shortfall, shortfall.define_underload),
+    sections=(Section("Load shedding", cautions=_cautions),),
+)

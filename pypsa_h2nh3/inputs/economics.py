@@ -125,6 +125,16 @@ class Charge:
     overrun: float = 0.0  # likewise: the part that pays for years past the end of life
 
 
+def financing(own_rate: float, rate: float, lifetime: float, lead: float) -> float:
+    """Return the factor on an annuity, with its interest over the lead time, of `own_rate` over `rate`."""
+    if own_rate == rate:
+        return 1.0
+    own, usual = (float(annuity(float(r), float(lifetime))) * (1 + r) ** lead for r in (own_rate, rate))
+    if not (own and usual):
+        raise InputError("cost_of_capital: with a rate of 0, the asset needs a finite lifetime.")
+    return own / usual
+
+
 def charge(n: Network, stage: int, lifetime: float) -> Charge:
     """The charge for an asset that enters service at the start of a stage.
 

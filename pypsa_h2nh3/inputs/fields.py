@@ -36,6 +36,8 @@ _FROM_PYPSA = {
     "capital_cost": "cost",
     "overnight_cost": "cost",
     "fom_cost": "fixed_om",
+    "discount_rate": "cost_of_capital",
+    "wacc": "cost_of_capital",
     "p_nom": "capacity",
     "p_nom_min": "min_capacity",
     "p_nom_max": "max_capacity",

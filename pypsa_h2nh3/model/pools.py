@@ -26,7 +26,7 @@ from pypsa_h2nh3.network.tree import number_lives
 _MAY_DIFFER = (
     *("build_year", "lifetime", "capital_cost", "overnight_cost", "discount_rate", "fom_cost", "control"),
     *(tables.RETIREMENT_COST, tables.SALVAGE, tables.OVERRUN, tables.RETIRED_FROM, tables.RETIRED_IN),
-    *(tables.LIFETIME, LEAD_TIME),
+    *(tables.LIFETIME, LEAD_TIME, tables.FINANCING, tables.GRANT, tables.GRANT_COUNTED),
 )
 _CAPACITY_RULES = (
     "tech_capacity_expansion_limit",

@@ -48,7 +48,7 @@ def has_rules(n: Network) -> bool:
     """Whether the network holds anything of this package that a model must respect."""
     columns = (c.static.filter(regex="^h2nh3_").drop(columns=COPY, errors="ignore") for c in n.components)
     filled = any((own.notna() & (own != "")).any(axis=None) for own in columns)
-    return filled or bool(_entry(n).keys() - _NOTES - {"economics", "numbered"})
+    return filled or bool(_entry(n).keys() - _NOTES - {"economics", "finance", "numbered"})
 
 
 def fingerprint(n: Network) -> int:

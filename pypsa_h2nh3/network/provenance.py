@@ -16,6 +16,7 @@ from pypsa import Network
 
 from pypsa_h2nh3.network import meta
 
+UNUSED = "not used, since "  # opens the source of a case's value that has no effect
 _PACKAGES = ("pypsa-h2nh3", "pypsa", "linopy", "highspy", "piqp", "dask", "numpy", "scipy", "pandas")
 
 

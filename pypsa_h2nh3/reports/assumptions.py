@@ -13,6 +13,7 @@ _TECHNOLOGIES = {
     "electrolyser": ["electrolysis"],
     "hydrogen tank": ["hydrogen storage tank type 1 including compressor"],
     "fuel cell": ["fuel cell"],
+    "desalination": ["seawater desalination"],
     "ammonia synthesis": ["Haber-Bosch", "air separation unit"],
     "ammonia tank": ["NH3 (l) storage tank incl. liquefaction"],
     "ammonia cracker": ["Ammonia cracker"],
@@ -97,6 +98,9 @@ def as_modelled(report: ReportData) -> pd.DataFrame:
         varying = table.index.isin(tables.varying(n, component, "marginal_cost"))
         running[varying] = tables.series(n, component, "marginal_cost", table.index[varying])[0].mean(axis=0)
         yearly = n.c[component].capital_cost.reindex(tables.keys(n, table.index)).to_numpy(float)
+        efficiency = table.reindex(columns=["efficiency"])["efficiency"].mask(
+            table["carrier"] == "desalination"
+        )
         columns = {
             "component": component,
             "name": table.index,
@@ -104,7 +108,7 @@ def as_modelled(report: ReportData) -> pd.DataFrame:
             f"capital, {report.money}/size {report.a_year}": yearly[: len(table)],
             f"fixed O&M, {report.money}/size {report.a_year}": table["fom_cost"].to_numpy(),
             f"running, {report.money}/MWh": running,
-            "efficiency, %": 100 * table["efficiency"].to_numpy() if "efficiency" in table else np.nan,
+            "efficiency, %": 100 * efficiency.to_numpy(),
             "life, years": table["lifetime"].replace(np.inf, np.nan).to_numpy(),
         }
         parts += [pd.DataFrame(columns)] if len(table) else []

@@ -6,7 +6,7 @@ from functools import partial
 
 import pandas as pd
 
-from pypsa_h2nh3.reports import assumptions, listings
+from pypsa_h2nh3.reports import assumptions, listings, tornado
 from pypsa_h2nh3.reports.plots import energy, investment, network_map, time_series
 from pypsa_h2nh3.reports.report_data import ReportData
 from pypsa_h2nh3.reports.section import Draw, Section, Table, of_features
@@ -60,6 +60,12 @@ _SECTIONS = (
         "What each asset adds to the levelised cost. Power counts as the assets that supply it.",
         plot=("cost_breakdown", investment.cost_breakdown),
         tables=(Table("Cost breakdown", listings.cost_breakdown, "cost_breakdown"),),
+    ),
+    Section(
+        "Tornado",
+        "Each input moves down and up by itself, and the plan is sized anew. The line is the case as given.",
+        plot=(tornado.KEY, tornado.plot),
+        tables=(Table("Tornado", tornado.table, tornado.KEY),),
     ),
     Section(
         "Dispatch",

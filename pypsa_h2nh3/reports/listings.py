@@ -15,6 +15,8 @@ from pypsa_h2nh3.reports.flows import DURATIONS
 from pypsa_h2nh3.reports.plots.energy import durations
 from pypsa_h2nh3.reports.report_data import ReportData, once
 
+SUMMARY_ONLY = "summary only"  # among a study's figures: the keys of those that are not shown
+
 
 def capacities(report: ReportData) -> pd.DataFrame:
     return _by_asset(report, report.capacities)
@@ -146,10 +148,16 @@ def cost_breakdown(report: ReportData) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["product", "component", "name", "kind", "cost", "unit"])
 
 
+def shown_figures(figures: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a case study's figures without those that it lists as being for `summary.json` alone."""
+    hidden = (SUMMARY_ONLY, *figures.get(SUMMARY_ONLY, ()))
+    return {key: value for key, value in figures.items() if key not in hidden}
+
+
 def study_tables(figures: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
     """Tabulate a case study's figures: one table of the scalars, and one for each dictionary or list."""
     single, found = {}, {}
-    for key, value in figures.items():
+    for key, value in shown_figures(figures).items():
         if isinstance(value, Mapping):
             found[key] = pd.DataFrame({"name": list(value), key: list(value.values())})
         elif isinstance(value, list) and all(isinstance(row, Mapping) for row in value):

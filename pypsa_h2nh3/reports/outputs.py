@@ -10,7 +10,9 @@ from pypsa import Network
 
 from pypsa_h2nh3.network import meta
 from pypsa_h2nh3.reports import files
+from pypsa_h2nh3.reports.cache import settled
 from pypsa_h2nh3.reports.saving import plain
+from pypsa_h2nh3.reports.summary import summarise
 
 
 def write_run(folder: Path, n: Network, summary: dict[str, Any]) -> list[Path]:
@@ -26,6 +28,12 @@ def write_run(folder: Path, n: Network, summary: dict[str, Any]) -> list[Path]:
             report.write(path)
             written.append(path)
     return written
+
+
+def write_again(folder: Path, n: Network, summary: dict[str, Any]) -> list[Path]:
+    """Write a run's files anew, after an analysis has added to its plan. `summary` is the run's."""
+    with settled(n):
+        return write_run(folder, n, summarise(n, summary))
 
 
 def write_plan(folder: Path, n: Network, summary: dict[str, Any]) -> list[Path]:

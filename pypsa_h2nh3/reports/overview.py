@@ -8,7 +8,8 @@ import numpy as np
 
 from pypsa_h2nh3.model.rows import PREMIUM
 from pypsa_h2nh3.network import meta, tables
-from pypsa_h2nh3.reports import levelised, wording
+from pypsa_h2nh3.network.provenance import UNUSED
+from pypsa_h2nh3.reports import levelised, listings, tornado, wording
 from pypsa_h2nh3.reports.plots import energy
 from pypsa_h2nh3.reports.report_data import ReportData
 from pypsa_h2nh3.reports.section import Headline, of_features
@@ -43,7 +44,7 @@ def curtailment(report: ReportData) -> list[Headline]:
 def of_study(report: ReportData) -> list[Headline]:
     """Return headlines for a case study's scalar figures, whose keys have the form "title, unit"."""
     found = []
-    for key, value in report.result.get("study", {}).items():
+    for key, value in listings.shown_figures(report.result.get("study", {})).items():
         if isinstance(value, int | float) and not isinstance(value, bool):
             title, comma, unit = key.rpartition(", ")
             found.append(Headline(title, value, unit) if comma else Headline(key, value, ""))
@@ -115,6 +116,7 @@ def findings(report: ReportData) -> list[str]:
         "Costs": _spending,
         "Retirements": _retiring,
         **{section.title: section.findings for section in of_features()},
+        "Tornado": tornado.findings,
     }
     return [sentence for title, part in parts.items() for sentence in report.listed(title, part)]
 
@@ -143,9 +145,9 @@ def cautions(report: ReportData) -> Iterator[str]:
     yield from report.listed("Capacities", _rated_on_input)
     if meta.read(n, "case").get("profiles") == "synthetic":
         yield "The weather is synthetic, not measured."
-    sources = [source for _, _, source in meta.read(n, "inputs").get("values", [])]
+    sources = [own for _, _, own in meta.read(n, "inputs").get("values", []) if not own.startswith(UNUSED)]
     if assumed := sum("assumed" in source.lower() for source in sources):
-        yield f"{assumed} of the case’s {len(sources)} values are assumed: see Assumptions."
+        yield f"{assumed} of the case’s {len(sources)} values in use are assumed: see Assumptions."
     if not report.whole_year:
         hours = " or ".join(dict.fromkeys(f"{hours:,g} h" for hours in report.hours))
         yield f"The snapshots stand for {hours}, not for a year."

@@ -54,6 +54,12 @@ def side_by_side(table: pd.DataFrame) -> str:
     return _printable("\n".join(grid(rows)))
 
 
+def plain_table(table: pd.DataFrame) -> str:
+    """Any table as text for a terminal, with the first column to the left."""
+    rows = [list(map(str, table.columns)), *wording.as_text(table, by_row=False)]
+    return _printable("\n".join(grid([[*row, ""] for row in rows])))
+
+
 def _printable(text: str) -> str:
     """Replace control characters, so that a name from a user's file cannot send terminal escape codes."""
     return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)

@@ -21,6 +21,7 @@ LEVELISED = {
     "lcoh": ("LCOH", "Hydrogen", "hydrogen"),
     "lcoa": ("LCOA", "Ammonia", "ammonia"),
 }
+TRADED_IN = {"electricity": "MWh", "hydrogen": "kg", "ammonia": "t"}
 _PREFIXED = {
     "MW": ("MW", "GW", "TW"),
     "MWh": ("MWh", "GWh", "TWh"),
@@ -37,7 +38,7 @@ def levelised(
     per_mwh: Mapping[str, float | None], money: str, electricity: str = "MWh"
 ) -> dict[str, tuple[float, str]]:
     """The levelised costs that exist, each with the unit that its product is traded in."""
-    amounts = {"electricity": electricity, "hydrogen": "kg", "ammonia": "t"}
+    amounts = TRADED_IN | {"electricity": electricity}
     return {
         key: (convert(value, "/MWh", f"/{amounts[product]}", of=product), f"{money}/{amounts[product]}")
         for key, (_, _, product) in LEVELISED.items()

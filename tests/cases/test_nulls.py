@@ -40,7 +40,7 @@ def test_without_an_export_price_nothing_is_exported():
 @pytest.mark.parametrize(
     ("study", "key", "message"),
     [
-        ("ammonia-plant", "wind", "wind: cannot be null. To build none, set wind.max_capacity to 0"),
+        ("ammonia-plant", "hydrogen", "hydrogen: is needed, so it cannot be null"),
         ("longdong", "wind", "wind: is needed, so it cannot be null"),
         ("longdong", "hours", "hours: is needed, so it cannot be null"),
     ],

@@ -121,3 +121,18 @@ def test_the_defaults_of_desalination_are_technology_datas():
 def test_bad_input_is_named(electrolyser, desalination, message):
     with pytest.raises(h2.InputError, match=message):
         plant(toy.network(), "H2", electrolyser, desalination=desalination)
+
+
+def test_units_and_cost_curves_by_output_are_a_new_stacks():
+    plant(n := powered(), "H2", AGEING)
+    h2.add_commitment(n, "H2 electrolyser", unit_size="100 kg/h")
+    h2.add_cost_curve(n, "H2 electrolyser", cost={"100 kg/h": 1, "200 kg/h": 0.9})
+    assert n.links.at["H2 electrolyser", "p_nom_mod"] == near(5)
+    (curve,) = n.meta["h2nh3"]["cost_curves"].values()
+    assert [size for size, _ in curve["cost"]] == near([5, 10])
+
+
+def test_a_plants_owner_has_its_desalination():
+    plant(n := powered(), "H2", THIRSTY, desalination=True)
+    h2.set_owners(n, {"works": "H2", "town": ["power", "demand"]})
+    assert ["Link", "H2 desalination", "works"] in n.meta["h2nh3"]["owners"]["assets"]

@@ -7,7 +7,6 @@ import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import chain
 from numbers import Integral
 from typing import Any
 
@@ -18,8 +17,9 @@ from scipy.optimize import brentq
 
 from pypsa_h2nh3.errors import InputError, ModelWarning
 from pypsa_h2nh3.feature import Feature
-from pypsa_h2nh3.features.cash_flows import payment_schedule
+from pypsa_h2nh3.features.cash_flows import payment_schedule, plant_figures
 from pypsa_h2nh3.features.cash_flows.payment_schedule import Calendar, Floats, Outlay, Purchase
+from pypsa_h2nh3.features.finance import terms
 from pypsa_h2nh3.features.owners import supply
 from pypsa_h2nh3.features.owners.supply import WHOLE, Owners
 from pypsa_h2nh3.inputs import economics, fields, tariffs
@@ -36,7 +36,6 @@ from pypsa_h2nh3.reports.section import Section, Table
 
 _PRICES = tuple(f"{product}_price" for product in ledger.PRODUCTS)
 _RATES = np.expm1(np.linspace(math.log(0.05), math.log(101), 1500))  # the IRR's range: -95 % to 10,000 %
-_USUAL_YEARS, _MOST_YEARS = 25, 200
 
 
 @dataclass(frozen=True)
@@ -67,33 +66,16 @@ def cash_flows(
         What loads and offtake pay, or save, for each product: any price that `add_grid_connection` takes.
         A product without a price earns nothing. Trade and exports have their own prices.
     years
-        Of service, for a network without investment periods. By default, the lifetime of the ammonia
-        synthesis, else that of the electrolyser, else the longest. What wears out earlier is replaced,
-        and what is left at the end has a residual value.
+        Of service, for a network without investment periods. By default, the `life` of `set_finance`,
+        else the lifetime of the ammonia synthesis, else that of the electrolyser, else the longest. What
+        wears out earlier is replaced, and what is left at the end has a residual value.
     """
     given = fields.among(locals(), _PRICES)
     horizon = plan.horizon_of(n)
     with fields.naming("cash_flows"):
-        if meta.read(n, "tree"):
-            raise InputError("a tree has no single row of years. Take one path with tree_path.")
-        bought = payment_schedule.purchases(n, horizon)
-        calendar = _calendar(n, horizon, years, bought)
+        calendar, bought = schedule(n, years)
         revenue = list(_revenue(fields.Fields(n, given, _PRICES), calendar))
         owners = Owners(n, horizon) if meta.read(n, supply.OWNERS) else None
-    hours = np.bincount(horizon.stage, horizon.hours)
-    if (off := np.abs(hours / HOURS_A_YEAR - 1) > 0.01).any():
-        message = (
-            f"The snapshots add up to {hours[off.argmax()]:g} h, not to a year, but cash flows take them for "
-            "one. Scale the 'objective' and 'generators' columns of n.snapshot_weightings to 8760 h."
-        )
-        warnings.warn(message, ModelWarning, stacklevel=2)
-    if len(unpaid := cost.of_fixed_sizes(n)):
-        message = (
-            "As in PyPSA's objective, the capital_cost and fom_cost of a fixed size are in no cash flow: "
-            f"{tables.some(unpaid.index.get_level_values('name'))}. To count them, make such a row "
-            "extendable, with its size as its least and greatest."
-        )
-        warnings.warn(message, ModelWarning, stacklevel=2)
     parties = [supply.WHOLE, *(owners.names if owners else ())]
     columns: dict[str, Floats] = defaultdict(lambda: np.zeros((len(parties), len(calendar.years))))
     for component, asset, kind, paid in (*revenue, *payment_schedule.outlays(n, calendar, bought)):
@@ -111,6 +93,30 @@ def cash_flows(
     base = meta.read(n, "economics").get("base_year", horizon.periods[0]) if horizon.staged else 0
     npv = net @ (1 + calendar.rate) ** (base - dates.astype(float))
     return CashFlows(flows, pd.Series(npv, party, name="npv"), pd.Series(map(irr, net), party, name="irr"))
+
+
+def schedule(n: Network, years: int | None) -> tuple[Calendar, list[Purchase]]:
+    """Return a plan's calendar and purchases, and warn of what would make its cash flows mislead."""
+    horizon = plan.horizon_of(n)
+    if meta.read(n, "tree"):
+        raise InputError("a tree has no single row of years. Take one path with tree_path.")
+    bought = payment_schedule.purchases(n, horizon)
+    calendar = _calendar(n, horizon, years, bought)
+    hours = np.bincount(horizon.stage, horizon.hours)
+    if (off := np.abs(hours / HOURS_A_YEAR - 1) > 0.01).any():
+        message = (
+            f"The snapshots add up to {hours[off.argmax()]:g} h, not to a year, but cash flows take them for "
+            "one. Scale the 'objective' and 'generators' columns of n.snapshot_weightings to 8760 h."
+        )
+        warnings.warn(message, ModelWarning, stacklevel=3)
+    if len(unpaid := cost.of_fixed_sizes(n)):
+        message = (
+            "As in PyPSA's objective, the capital_cost and fom_cost of a fixed size are in no cash flow: "
+            f"{tables.some(unpaid.index.get_level_values('name'))}. To count them, make such a row "
+            "extendable, with its size as its least and greatest."
+        )
+        warnings.warn(message, ModelWarning, stacklevel=3)
+    return calendar, bought
 
 
 def irr(flows: Floats) -> float:
@@ -142,26 +148,11 @@ def _calendar(n: Network, horizon: Horizon, years: int | None, bought: list[Purc
         return Calendar(
             horizon, np.arange(horizon.periods[0] - 1, horizon.periods[-1] + int(horizon.years[-1])), rate
         )
-    years = _usual_life(n) if years is None else years
-    if isinstance(years, bool) or not isinstance(years, Integral) or not 1 <= years <= _MOST_YEARS:
-        raise InputError(f"years: must be a whole number from 1 to {_MOST_YEARS}, not {years!r}.")
+    years = terms.project_life(n) if years is None else years
+    if isinstance(years, bool) or not isinstance(years, Integral) or not 1 <= years <= terms.MOST_YEARS:
+        raise InputError(f"years: must be a whole number from 1 to {terms.MOST_YEARS}, not {years!r}.")
     lead = math.ceil(max((purchase.lead for purchase in bought), default=0.0) - 1e-9)
     return Calendar(horizon, np.arange(-lead, years + 1), rate, lead + 1)
-
-
-def _usual_life(n: Network) -> int:
-    """Return the default project life, from what may be built rather than what is, so that it is stable."""
-    lives: dict[str, list[float]] = defaultdict(list)
-    for component, nominal in tables.NOMINAL.items():
-        table, assets = tables.static(n, component), plan.assets(n, component)
-        life = table.get(tables.LIFETIME, table["lifetime"]).fillna(table["lifetime"])
-        costly = n.c[component].capital_cost.groupby(level=-1).any().reindex(table.index)
-        for name in table.index[
-            table[f"{nominal}_extendable"] & table["active"] & costly & np.isfinite(life)
-        ]:
-            lives[plan.role(n, component, assets[name])].append(life[name])
-    own = lives["ammonia synthesis"] or lives["electrolyser"] or [*chain(*lives.values())]
-    return min(math.ceil(max(own, default=_USUAL_YEARS)), _MOST_YEARS)
 
 
 def _revenue(read: fields.Fields, calendar: Calendar) -> Iterator[Outlay]:
@@ -184,8 +175,8 @@ def _revenue(read: fields.Fields, calendar: Calendar) -> Iterator[Outlay]:
 
 @once
 def _table(report: ReportData) -> pd.DataFrame:
-    """Tabulate the cash flows if there is any income: a study's ammonia price, or owners who trade."""
-    prices = {key: price for key, price in meta.read(report.n, "study").items() if key == "ammonia_price"}
+    """Tabulate the cash flows if there is any income: a study's price, or owners who trade."""
+    prices = {key: price for key, price in meta.read(report.n, "study").items() if key in _PRICES}
     if not (prices or meta.read(report.n, supply.OWNERS)) or not report.whole_year:
         return pd.DataFrame()
     try:
@@ -210,9 +201,17 @@ def _plot(report: ReportData) -> Iterator[View]:
         yield View(figure.figure(data, barmode="relative", **layout), labels)
 
 
+def _findings(report: ReportData) -> Iterator[str]:
+    if "revenue" in (table := _table(report)) and not meta.read(report.n, terms.FINANCE):
+        left = table.loc[table["party"] == WHOLE].get(payment_schedule.RESIDUAL, pd.Series(0.0)).sum()
+        amount = f"a residual value of {' '.join(wording.amount(left, report.money))}"
+        residual = amount if left else "no residual value"
+        yield f"The IRR and NPV are in constant money, before tax and without debt, and count {residual}."
+
+
 _WORDS = (
-    "Payments by year, in constant money, before tax and without debt. Demand brings revenue only where the "
-    "case gives it a price."
+    "Payments by year, in constant money, before tax, debt and any other terms of project finance. Demand "
+    "brings revenue only where the case gives it a price."
 )
 FEATURE = Feature(
     last=(payment_schedule.keep_dates,),
@@ -223,6 +222,8 @@ FEATURE = Feature(
             tables=(Table("Cash flows", _table, "cash_flows"),),
             plot=("cash_flows", _plot),
             before="Dispatch",
+            findings=_findings,
         ),
+        plant_figures.SECTION,
     ),
 )

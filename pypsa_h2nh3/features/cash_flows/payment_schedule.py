@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,7 +16,7 @@ from pypsa import Network
 from pypsa.costs import annuity
 
 from pypsa_h2nh3.errors import ModelWarning
-from pypsa_h2nh3.feature import CostItem
+from pypsa_h2nh3.features.finance import capital, credits
 from pypsa_h2nh3.features.grid import bills
 from pypsa_h2nh3.features.grid.rows import GRIDS
 from pypsa_h2nh3.features.hydrogen import stacks
@@ -29,7 +29,8 @@ from pypsa_h2nh3.reports import cost, ledger
 from pypsa_h2nh3.reports.report_data import recorded_result
 
 INVESTMENT, RESIDUAL = "investment", "residual value"
-_CAPITAL = (INVESTMENT, "salvage")
+_CAPITAL = capital.KINDS
+_NOT_YEARLY = (*_CAPITAL, capital.GRANT, capital.FINANCING)
 Floats = NDArray[np.float64]
 Outlay = tuple[str, str, str, Floats]  # component, asset, kind, and the cost in each year
 
@@ -74,7 +75,7 @@ class Purchase:
     source: pd.Series
     size: float
     annuity: float  # in each year of service
-    scale: float  # the factor on the component's own costs that a cost curve causes
+    scale: float  # the factor on `capital_cost` that adds a cost curve, and undoes a grant and own financing
 
     @property
     def life(self) -> float:
@@ -84,6 +85,10 @@ class Purchase:
     @property
     def lead(self) -> float:
         return float(np.nan_to_num(self.source.get(LEAD_TIME, 0.0)))
+
+    @property
+    def grant(self) -> float:
+        return float(np.nan_to_num(self.source.get(tables.GRANT, 0.0)))
 
     def overnight(self, rate: float) -> float:
         """Return the overnight cost of the whole purchase, including interest over its lead time."""
@@ -95,38 +100,23 @@ class Purchase:
 def purchases(n: Network, horizon: Horizon) -> list[Purchase]:
     paid = ledger.payments(n)[list(_CAPITAL)].sum(axis=1)
     assets, found = {component: plan.assets(n, component) for component in tables.NOMINAL}, []
-    plain, curved = (_capital(n, items) for items in (cost.fixed_items(n, horizon), _booked(n)))
+    added = [*capital.booked(n), *capital.items(n, horizon)]
+    plain, curved = (capital.by_vintage(n, items) for items in (cost.fixed_items(n, horizon), added))
     scales = {row: 1 + curved[row] / value for row, value in plain.items() if value}
     placed: dict[tuple[str, str], float] = defaultdict(float)  # what belongs to no vintage is shared by all
     for (component, name), scale in scales.items():
         placed[component, assets[component][name]] += scale * plain[component, name]
     for component, nominal in tables.NOMINAL.items():
-        table, capital = tables.static(n, component), capital_cost(n, component)
+        table, yearly = tables.static(n, component), capital_cost(n, component)
         sources = tables.text(table, tables.RETIRED_FROM)
         for name, row in table[table[f"{nominal}_opt"] > 0].iterrows():
             key, source = (component, assets[component][name]), table.loc[sources[name] or name]
             if placed[key] and source[f"{nominal}_extendable"] and source["active"]:
                 size = row[f"{nominal}_opt"]
                 scale = scales.get((component, source.name), 1.0) * paid.get(key, 0.0) / placed[key]
-                each = tables.probabilities(n) @ capital.loc[tables.keys(n, [source.name])].to_numpy(float)
+                each = tables.probabilities(n) @ yearly.loc[tables.keys(n, [source.name])].to_numpy(float)
                 found.append(Purchase(*key, row, source, size, each * size * scale, scale))
     return [purchase for purchase in found if purchase.annuity]
-
-
-def _booked(n: Network) -> list[CostItem]:
-    """Return the investment, salvage and fixed O&M that features, such as cost curves, booked."""
-    result = meta.read(n, "result")
-    items = result.get("booked", []) if result.get("objective") == n.objective else []
-    return [item for item in items if item[0] in tables.NOMINAL and item[2] in (*_CAPITAL, "fixed O&M")]
-
-
-def _capital(n: Network, items: Iterable[CostItem]) -> dict[tuple[str, str], float]:
-    """Sum investment less salvage by vintage, including the parts of it that retire early."""
-    sources = {key: tables.text(tables.static(n, key), tables.RETIRED_FROM) for key in tables.NOMINAL}
-    found: dict[tuple[str, str], float] = defaultdict(float)
-    for component, name, part, value in items:
-        found[component, sources[component][name] or name] += value * (part in _CAPITAL)
-    return found
 
 
 def keep_dates(rows: Rows) -> None:
@@ -160,13 +150,20 @@ def keep_dates(rows: Rows) -> None:
 def outlays(n: Network, calendar: Calendar, bought: list[Purchase]) -> Iterator[Outlay]:
     horizon = calendar.horizon
     for (component, asset, kind), by_stage in _recurring(n, horizon, bought).items():
-        yield component, asset, kind, calendar.each_year(by_stage)
+        paid = calendar.each_year(by_stage)
+        if kind in credits.KINDS and not horizon.staged:
+            paid = paid * credits.timing(n, component, asset, calendar.years)
+        yield component, asset, kind, paid
     for purchase in bought:
         earlier = horizon.staged and purchase.source["build_year"] < horizon.periods[0]
         paying = (
             _rented if earlier or math.isinf(purchase.life) else _by_vintage if horizon.staged else _renewed
         )
         for kind, paid in paying(n, calendar, purchase):
+            if paying is _by_vintage and kind == INVESTMENT:
+                yield purchase.component, purchase.asset, capital.GRANT, -purchase.grant * paid
+            elif paying is _by_vintage:
+                paid = paid * (1 - purchase.grant)
             yield purchase.component, purchase.asset, kind, paid
     for component in tables.PLANTS if horizon.staged else ():
         table, assets = tables.static(n, component), plan.assets(n, component)
@@ -182,19 +179,23 @@ def _rented(n: Network, calendar: Calendar, purchase: Purchase) -> Iterator[tupl
         "its capital_cost is paid year by year. That leaves it out of the sum invested."
     )
     warnings.warn(message, ModelWarning, stacklevel=4)
-    yield INVESTMENT, purchase.annuity * calendar.serving(purchase.source)
+    yield INVESTMENT, (paid := purchase.annuity * calendar.serving(purchase.source))
+    yield capital.GRANT, -purchase.grant * paid
 
 
 def _renewed(n: Network, calendar: Calendar, purchase: Purchase) -> Iterator[tuple[str, Floats]]:
     """Yield the investments, stack replacements and residual value of a purchase, without periods.
 
     It is built for year 0 and again after each lifetime. Its remaining annuities are the residual value.
+    Only the first purchase gets a grant, and what is left of that one counts net of it.
     """
     end, life, overnight = int(calendar.years[-1]), purchase.life, purchase.overnight(calendar.rate)
     starts = life * np.arange(math.ceil(end / life - 1e-9))
     for start in starts:
         yield INVESTMENT, calendar.ordered(start, overnight, purchase.lead)
+    yield capital.GRANT, calendar.ordered(0, -purchase.grant * overnight, purchase.lead)
     left = overnight * calendar.worth(starts[-1] + life - end) / calendar.worth(life)
+    left *= 1 - purchase.grant * (len(starts) == 1)
     if stack := meta.asset(n, purchase.component, purchase.asset).get("stack"):
         changes = stack["life"] * np.arange(1, math.ceil(life / stack["life"] - 1e-9))
         times = (starts[:, None] + changes).ravel()
@@ -238,10 +239,11 @@ def _recurring(n: Network, horizon: Horizon, bought: list[Purchase]) -> dict[tup
         for only in np.eye(len(horizon.periods)):
             one = replace(horizon, weight=only)
             fixed = (item for item in cost.fixed_items(n, one) if item[2] == "fixed O&M")
-            running = (*cost.running_items(n, one), *cost.feature_items(n, one))
+            added = (item for item in cost.feature_items(n, one) if item[2] not in _NOT_YEARLY)
+            running = (*cost.running_items(n, one), *added)
             for component, row, kind, value in (*fixed, *running):
                 found[component, assets[component][row] if component in assets else row, kind] += value * only
-        for component, row, kind, value in _booked(n):
+        for component, row, kind, value in capital.booked(n):
             serving = horizon.in_service(tables.static(n, component).loc[[row]])[:, 0]
             if kind not in _CAPITAL and (years := horizon.weight @ serving):
                 found[component, assets[component][row], kind] += value / years * serving
@@ -251,7 +253,7 @@ def _recurring(n: Network, horizon: Horizon, bought: list[Purchase]) -> dict[tup
         for grid, entry in meta.read(n, GRIDS).items():
             charged = bills.demand_charge(n, horizon, grid, bills.net_import(n, grid))
             found["Generator", entry["import"], "demand charge"] += charged
-    dated = {(p.component, p.asset, kind) for p in bought for kind in _CAPITAL}
+    dated = {(p.component, p.asset, kind) for p in bought for kind in _NOT_YEARLY}
     for key, value in ledger.payments(n).stack().items():
         if value and key not in dated and not (horizon.staged and key[2] == "retirement"):
             found[key] += (value - horizon.weight @ found[key]) / horizon.weight.sum()

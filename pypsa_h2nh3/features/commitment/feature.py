@@ -142,7 +142,7 @@ def _rating(n: Network, component: str, row: pd.Series, entry: Mapping[str, Any]
         return Rating.of((substance_at(n, row["bus"]) if component == "Generator" else "") or "electricity")
     taken, given = (substance_at(n, row[port]) or "electricity" for port in ("bus0", "bus1"))
     side = "out" if entry.get("role") in ("fuel cell", "ammonia synthesis", "ammonia cracker") else "in"
-    return Rating(taken, given, side, float(row["efficiency"]))
+    return Rating(taken, given, side, float(row["efficiency"]), ageing=entry.get("ageing", 1.0))
 
 
 def _unit_size(read: Fields, rating: Rating, table: pd.DataFrame, entry: Mapping[str, Any]) -> float:

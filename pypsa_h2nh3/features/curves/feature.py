@@ -100,8 +100,9 @@ def add_part_load_curve(n: Network, name: str, *, efficiency: Mapping[Any, Any])
 
 def _rating(n: Network, component: str, name: str, row: pd.Series) -> units.Rating:
     """Return the asset's rating, such that a plain size is in the MW or MWh that `capacities` reports."""
-    rating = pathway.rating_of(n, component, row)
-    rated_on = meta.asset(n, component, name).get("rated_on")
+    entry = meta.asset(n, component, name)
+    rating = replace(pathway.rating_of(n, component, row), ageing=entry.get("ageing", 1.0))
+    rated_on = entry.get("rated_on")
     return replace(
         rating, side="out" if rated_on == "output" else "in", stored=rating.stored or rated_on == "energy"
     )

@@ -19,7 +19,7 @@ from pypsa_h2nh3.network import meta, selection, tables
 _PRICES = ("electricity_price", "hydrogen_price", "ammonia_price")
 _PARTS = (
     *("electrolyser", "fuel cell", "synthesis", "cracker", "tank", "inlet", "outlet", "converter"),
-    *("co-firing", "purchase", "sale", "import", "export"),
+    *("co-firing", "purchase", "sale", "import", "export", "desalination"),
 )
 Asset = tuple[str, str]  # component type and name
 
