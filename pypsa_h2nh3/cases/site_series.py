@@ -49,27 +49,29 @@ def by_weather_year(
         series = read_series(given, profiles, first.attrs.get("timezone"))
         step, needed = step_hours(series.index[:2]), len(first) * step_hours(first.index[:2])
 
-        def part(year: int) -> pd.Series:
-            start = first.index[0] + pd.DateOffset(years=year - (first.index[0] + pd.Timedelta("1D")).year)
-            return series[(start <= series.index) & (series.index < start + pd.DateOffset(years=1))]
+        opening = (first.index[0] + pd.Timedelta(days=1)).year  # another clock may start it on 31 December
 
-        covered = {
-            str(year): own
-            for year in range(series.index[0].year - 1, series.index[-1].year + 2)
-            if len(own := part(year)) * step >= _NEARLY * needed
-        }
+        def part(year: int) -> pd.Series:
+            start, end = (first.index[0] + pd.DateOffset(years=year - opening + more) for more in (0, 1))
+            return series[(start <= series.index) & (series.index < end)]
+
+        def aligned(year: int) -> pd.Series:
+            times = n.snapshots + pd.DateOffset(years=year - opening)
+            return align_profile(part(year), times).set_axis(n.snapshots)
+
+        spanned = range(series.index[0].year - 1, series.index[-1].year + 2)
+        covered = [year for year in spanned if len(part(year)) * step >= _NEARLY * needed]
         if len(covered) <= 1:
-            chosen = dict.fromkeys(years, series)
+            columns = dict.fromkeys(years, align_profile(series, n))
             if len(years) > 1:
                 note(label, f"one series serves all {len(years)} weather years", warn=True)
         elif not next(iter(years)).isdecimal() and len(covered) == len(years):
-            chosen = dict(zip(years, covered.values(), strict=True))
-        elif years.keys() <= covered.keys():
-            chosen = {year: covered[year] for year in years}
+            columns = dict(zip(years, map(aligned, covered), strict=True))
+        elif years.keys() <= set(map(str, covered)):
+            columns = {year: aligned(int(year)) for year in years}
         else:
             raise InputError(
-                f"covers {', '.join(covered)}, but the weather has {', '.join(years)}. Give a series for "
-                "each of those, or choose one for all with the option year."
+                f"covers {', '.join(map(str, covered))}, but the weather has {', '.join(years)}. "
+                "Give a series for each of those, or choose one for all with the option year."
             )
-        columns = {year: align_profile(own, n) for year, own in chosen.items()}
     return pd.DataFrame(columns) if n.has_scenarios else next(iter(columns.values())), given["unit"]

@@ -14,7 +14,7 @@ from toy import near, network, solve, supply
 
 import pypsa_h2nh3 as h2
 from pypsa_h2nh3.cases import solving, sweep_table
-from pypsa_h2nh3.cases.sweep import _keep
+from pypsa_h2nh3.cases.batch import _keep
 from pypsa_h2nh3.cli import main
 from pypsa_h2nh3.reports import contents, files, overview, report, summary
 from pypsa_h2nh3.reports.report_data import ReportData

@@ -21,7 +21,6 @@ from pypsa_h2nh3.reports.report_data import ReportData, once
 
 Floats = NDArray[np.float64]
 _COLOURS = {"electricity": "#5c677d", "hydrogen": "#bf13a0", "ammonia": "#1596bd"}
-_TRADED_IN = {"electricity": "MWh", "hydrogen": "kg", "ammonia": "t"}
 _PRICES = [[0.0, "#fff3b0"], [0.5, "#f29e4c"], [1.0, "#9e2a2b"]]
 _WIDTHS = 5  # classes of a route's size
 _NOISE = 1e-3  # of the largest: a smaller size or flow is not drawn
@@ -218,9 +217,9 @@ def _discs(report: ReportData, product: str, layer: _Layer, stage: int, where: p
     if not names:
         return []
     making = np.array([layer.making.get(place, np.zeros(len(report.hours))) for place in names])
-    unit, largest = f"{report.money}/{_TRADED_IN[product]}", making.max() or 1.0
+    unit, largest = f"{report.money}/{wording.TRADED_IN[product]}", making.max() or 1.0
     prices = convert(
-        np.array([layer.prices[own] for own in names]), "/MWh", f"/{_TRADED_IN[product]}", of=product
+        np.array([layer.prices[own] for own in names]), "/MWh", f"/{wording.TRADED_IN[product]}", of=product
     )
     used = {
         end for route, size in layer.sizes.items() if size[stage] > _NOISE**2 * largest for end in route[:2]
