@@ -29,6 +29,7 @@ weather:             # synthetic, without a file. One plant must meet the offtak
 
 economics:           # the arguments of set_economics
   currency: EUR
+  exchange_rates: null   # with another currency, what a euro costs, as in {EUR: 1.08}: the defaults are in EUR
   discount_rate: 7 %     # assumed: in constant money
 
 offtake:             # the arguments of add_offtake
@@ -38,6 +39,7 @@ ammonia_price: 1200 EUR/t   # assumed: it changes no size. Or a path: {2030: 120
 hydrogen_price: 6 EUR/kg    # assumed: in its place, where the offtake is of hydrogen
 
 finance:             # the arguments of set_finance; null for none. They change no size.
+                     # All prices are in the money of the year in which construction starts.
   life: 25 years              # assumed
   first_year: null            # of operation, as in 2030; needed for what changes by year
   construction: 3 years       # assumed; or each year's share, as in [20 %, 50 %, 30 %]
@@ -54,7 +56,7 @@ finance:             # the arguments of set_finance; null for none. They change 
   min_cover_ratio: 1.3        # assumed: the debt is cut to keep it; null for none
   cost_of_equity: 11 %        # assumed: nominal, after tax
 credits:             # the arguments of add_production_credit, also for wind and solar. They change sizes.
-  hydrogen: null     # as in {price: 2 EUR/kg, years: 10}
+  hydrogen: null     # as in {price: 2 EUR/kg, years: 10}; add taxable: false for a tax credit
   ammonia: null
 weather_years:       # runs the sizes on each year by itself, for P50 and P90; null for none
   surplus: 100 %     # assumed: the share of the price that output beyond the offtake earns
@@ -121,6 +123,7 @@ trade:               # the arguments of add_trade, at the plant
   hydrogen: null     # as in {buy_price: 7 EUR/kg, contract: hourly}
   ammonia: null
 shipping: null       # to the offtake: the arguments of add_shipping, as in {distance: 9000 km}
+                     # For a freight rate in place of a fleet, add cost: 0 and marginal_cost: 60 EUR/t
 
 grid:                # the arguments of add_grid_connection, unless islanded
   price: 110 EUR/MWh          # assumed; or a tariff, as in [[24 prices from midnight], EUR/MWh],

@@ -425,7 +425,7 @@ def test_each_key_of_a_case_changes_the_network_or_is_told(study):
 
     usual, content = built({}), case_file.load_case(study, SMALL[study], None).content
     lost = [key for key, value in leaves(content) if is_lost(key, value)]
-    assert not lost, lost
+    assert not lost, str(lost)
 
 
 @pytest.mark.parametrize(

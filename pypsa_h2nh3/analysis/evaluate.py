@@ -53,7 +53,7 @@ def evaluate(
     n: Network,
     *,
     value_of_lost_load: Any = 10_000,
-    shortfall_price: Any = 10_000,
+    shortfall_price: Any = None,
     **options: Any,
 ) -> Evaluation:
     """Fix a plan's sizes, sites and retirements on a copy of `n`, and optimise its operation.
@@ -70,8 +70,9 @@ def evaluate(
         For each MWh that is not served, at each bus that has a load and no load shedding yet. With `None`,
         a plan that cannot serve the load, or the offtake, is infeasible.
     shortfall_price
-        For each MWh by which an offtake falls short, or as in `"5000 EUR/t"`. Where there is an offtake, an
-        electrolyser or synthesis that cannot keep its minimum load runs below it, at ten times this.
+        For each MWh by which an offtake falls short, or as in `"5000 EUR/t"`. An electrolyser or synthesis
+        may then run below its minimum load, at ten times this. By default both are allowed only if the plan
+        cannot otherwise run, and the price is 50 times its levelised cost.
     options
         As for `optimize`.
     """
@@ -86,10 +87,12 @@ def evaluate(
 
     fixed = _prepared(plan, n, value_of_lost_load, shortfall_price, 0.0)
     result = optimize(fixed, **options)
-    if result.status == "infeasible" and not meta.read(n, "tree"):
+    may_lack = shortfall_price is None and value_of_lost_load is not None and bool(shortfall.offtakes(n))
+    if result.status == "infeasible" and (may_lack or not meta.read(n, "tree")):
         if options.get("time_limit") is not None:
             options["time_limit"] = max(options["time_limit"] - result.seconds, 0.0)
-        fixed = _prepared(plan, n, value_of_lost_load, shortfall_price, _ROUNDING)
+        price = shortfall.usual_price(plan) if may_lack else shortfall_price
+        fixed = _prepared(plan, n, value_of_lost_load, price, _ROUNDING)
         options.update(checkpoint=None, resume=False)  # a checkpoint belongs to one model
         result = optimize(fixed, **options)
     planned = float(plan.objective + (plan.objective_constant or 0.0))
@@ -108,7 +111,7 @@ def _prepared(
     if buses and value_of_lost_load is not None:
         with fields.naming("value_of_lost_load"):
             add_load_shedding(fixed, value_of_lost_load, buses=buses)
-    if value_of_lost_load is not None and shortfall_price is not None:
+    if shortfall_price is not None:
         with fields.naming("shortfall_price"):
             shortfall.allow_shortfall(fixed, shortfall_price)
     return fixed
@@ -143,10 +146,11 @@ def _unserved(n: Network) -> dict[str, Any]:
     yearly, chance = horizon.yearly(lost), tables.probabilities(n)
     years = horizon.years * horizon.probability
     weight = n.snapshot_weightings["objective"].to_numpy() * horizon.weight[horizon.stage]
+    by_bus = plan.by_period(n, horizon, yearly, list(buses))
     underload = costs(n)[shortfall.UNDERLOAD].sum() if shortfall.below_min_load(n).any() else 0.0
     return {
         "output": _output(n, horizon),
         "unserved": float(chance @ yearly.sum(axis=2) @ years / years.sum()),
         "unserved_cost": float(chance @ (lost * price).sum(axis=2) @ weight + underload),
-        "unserved_by_bus": plan.by_period(n, horizon, yearly, list(buses)),
+        "unserved_by_bus": by_bus if buses.is_unique else by_bus.T.groupby(level=0, sort=False).sum().T,
     }

@@ -57,20 +57,15 @@ def rank_sites(
                     "is no case file. To rank sites by their profiles, give the case that they share."
                 )
             cases.append(load_case(own, settings, None) if case is None else load_case(case, settings, own))
-    if len(money := {str((own.content.get("economics") or {}).get("currency")) for own in cases}) > 1:
-        raise InputError(f"sites: are in {' and '.join(sorted(money))}. Give them one economics.currency.")
+    economics = (own.content.get("economics") or own.content.get("set_economics") for own in cases)
+    if len(money := {str(own.get("currency") or "EUR") for own in economics if isinstance(own, dict)}) > 1:
+        raise InputError(f"sites: are in {' and '.join(sorted(money))}. Give them one currency.")
     batch.add(cases, list(map(str, sites)))
     batch.solve("rank", workers, client, progress)
     table = sweep_table.tabulate([{"site": name} for name in sites], batch.summaries, batch.folders)
-    units, planned = table.attrs["units"], [own for own in batch.summaries if own and own["has_plan"]]
-    figures = list(map(sweep_table.figures_of, planned))
-
-    def is_shared(key: str) -> bool:
-        found = [own.get(key, (None, "")) for own in figures]
-        return len({unit for _, unit in found}) == 1 and all(value is not None for value, _ in found)
-
-    by = next(filter(is_shared, _COSTS), None)
-    if by is None and planned:
+    units, planned = table.attrs["units"], [bool(own and own["has_plan"]) for own in batch.summaries]
+    by = next((key for key in _COSTS if key in table and table.loc[planned, key].notna().all()), None)
+    if by is None and any(planned):
         warnings.warn("The sites have no cost in common, so they are not ranked.", ModelWarning, stacklevel=2)
     first = ["site", "status", *(key for key in SHOWN if key in units)]
     table = table[[*first, *table.columns.drop(first)]]

@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from pypsa import Network
 
 from pypsa_h2nh3.errors import InputError
-from pypsa_h2nh3.inputs import fields, units
+from pypsa_h2nh3.inputs import fields, tariffs, units
+from pypsa_h2nh3.network import tables
 from pypsa_h2nh3.series import read_profile, read_profiles, step_hours
 from pypsa_h2nh3.series.align import align_profile
 from pypsa_h2nh3.series.notes import note
@@ -34,6 +36,24 @@ def read_series(given: Mapping[str, Any], profiles: Any, clock: str | None = Non
     if profiles is None or "file" in options:
         raise InputError(f"profile: {name!r} must be a column of the files in the key profiles.")
     return read_profiles(profiles, [str(name)], shares=(), **options)[str(name)] * factor
+
+
+def below_import(n: Network, grid: Mapping[str, Any]) -> dict[str, Any]:
+    """Cap a grid's export price at its import price, which an hourly market may take below any other."""
+    read, per_mwh = (
+        fields.Fields(n, grid, grid, "grid"),
+        fields.price(n, units.Rating.of("electricity").amount),
+    )
+    shape = len(tables.scenarios(n)), len(n.snapshots)
+    buying, selling = (
+        np.broadcast_to(tariffs.as_array(tariffs.by_snapshot(read, key, per_mwh)), shape)
+        for key in ("price", "export_price")
+    )
+    if not (above := selling > buying).any():
+        return dict(grid)
+    note("grid.export_price", f"is cut to the import price in {above.mean():.1%} of the time", warn=True)
+    capped = pd.DataFrame(np.minimum(buying, selling).T, n.snapshots, tables.scenarios(n))
+    return {**grid, "export_price": (capped if n.has_scenarios else capped.iloc[:, 0], "/MWh")}
 
 
 def by_weather_year(

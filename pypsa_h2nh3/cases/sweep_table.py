@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -24,10 +25,18 @@ def tabulate(
     """Build the table with a row for each point. A point whose summary is `None` is marked "not run"."""
     rows = []
     units: dict[str, str] = {}
-    for point, summary, folder in zip(points, summaries, folders, strict=True):
+    found = [
+        {name: own for name, own in figures_of(each or {}).items() if own[0] is not None}
+        for each in summaries
+    ]
+    kinds = Counter(name for name, _ in {(name, unit) for own in found for name, (_, unit) in own.items()})
+    for point, summary, folder, figures in zip(points, summaries, folders, found, strict=True):
         summary = summary or {"status": "not run"}
+        # A figure that points give in different units gets a column for each.
         figures = {
-            name: own for name, own in figures_of(summary).items() if own[0] is not None and name not in point
+            name + f" in {own[1]}" * (kinds[name] > 1): own
+            for name, own in figures.items()
+            if name not in point
         }
         units |= {name: unit for name, (_, unit) in figures.items()}
         values = {key: json.dumps(own) if isinstance(own, dict | list) else own for key, own in point.items()}
@@ -61,8 +70,7 @@ def figures_of(summary: dict[str, Any]) -> dict[str, tuple[float | None, str]]:
     found["curtailment"] = summary.get("curtailment"), "share"
     if finance := summary.get("finance"):
         found["break_even_price"] = finance["break_even_price"], finance["price_unit"]
-        found["project_irr"] = finance["project_irr"], "share"
-        found |= {"equity_irr": (finance["equity_irr"], "share")} if finance["debt_share"] else {}
+        found |= {key: (finance[key], "share") for key in ("project_irr", "equity_irr")}
         found["npv"] = finance["npv"], money
     for row in summary.get("weather_years", {}).get("rows", ()):
         if row["year"] in ("P50", "P90"):

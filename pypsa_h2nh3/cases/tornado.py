@@ -25,16 +25,15 @@ from pypsa_h2nh3.cases.provenance import as_text
 from pypsa_h2nh3.cases.sweep_table import figures_of
 from pypsa_h2nh3.errors import InputError
 from pypsa_h2nh3.features.finance.feature import summary_of
+from pypsa_h2nh3.features.finance.terms import ANALYSES
 from pypsa_h2nh3.inputs import fields, units
 from pypsa_h2nh3.network import meta, tables, upstream
 from pypsa_h2nh3.network.provenance import UNUSED
 from pypsa_h2nh3.reports import files
 from pypsa_h2nh3.reports.outputs import write_again
 from pypsa_h2nh3.reports.saving import plain
-from pypsa_h2nh3.reports.sheets import write_table
 from pypsa_h2nh3.reports.tornado import FIGURES, KEY, SIDES
 
-TABLE = "tornado.csv"
 _USUAL = ("cost", "price", "discount_rate")  # the last word of a key, where the study lists none
 
 
@@ -63,9 +62,9 @@ def tornado(
         prices and rates that are in use.
     change
         The share by which an input without such values moves. Among the default inputs, an efficiency
-        moves by a quarter of that.
+        moves by less, and losses by more.
     output
-        A folder for the case's plan, its report with the tornado, and `tornado.csv`. It resumes as a sweep's.
+        A folder for the case's plan, and its reports with the tornado. It resumes as a sweep's does.
     case, settings, profiles, workers, client, options
         As for `sweep`.
     """
@@ -81,7 +80,7 @@ def tornado(
                 if not needed:  # a bad value fails now
                     study.set_terms(n, own.content)
             labels = [
-                f"{key}={as_text(value)}" for (key, _, value), own in zip(moves, solved, strict=True) if own
+                f"{key}={_label(value)}" for (key, _, value), own in zip(moves, solved, strict=True) if own
             ]
             quick = [
                 _with(own, getattr(study, "ONLY_SIZES", {}))
@@ -103,9 +102,6 @@ def tornado(
             stored = plain({"rows": table.to_dict("records"), **table.attrs})
             meta.write(plan, "result", meta.read(plan, "result") | {KEY: stored})
             write_again(batch.folder, plan, first)
-            headed = {name: f"{name} ({unit})" for name, unit in table.attrs["units"].items()}
-            with files.optional(batch.folder / TABLE):
-                write_table(table.rename(columns=headed), batch.folder / TABLE)
     return table
 
 
@@ -149,7 +145,9 @@ def _moves(case: Case, study: Any, n: Network, inputs: Any, change: Any) -> list
             if values is None:
                 if now(key) is None:
                     raise InputError(f"has no value in the case to move. {tables.suggest(key, listed)}")
-                values = [_scaled(now(key), 1 + sign * share * parts.get(key, 1.0)) for sign in (-1, 1)]
+                values = [
+                    _scaled(now(key), max(1 + sign * share * parts.get(key, 1.0), 0.0)) for sign in (-1, 1)
+                ]
                 if values[0] == values[1]:
                     raise InputError(
                         f"{now(key)!r} cannot be moved by a share. Give its low and high values."
@@ -163,7 +161,7 @@ def _moves(case: Case, study: Any, n: Network, inputs: Any, change: Any) -> list
 def _scaled(value: Any, factor: float) -> Any:
     """Multiply each number in a value: a quantity, a series from a file, values by year, or a tariff."""
     if site_series.is_series(value):
-        return value | {"times": factor * units.share(value.get("times", 1))}
+        return value | {"times": round(factor * units.share(value.get("times", 1)), 6)}
     if isinstance(value, Mapping):
         return {
             key: _scaled(own, factor) if str(key).isdecimal() or key in ("first", "last") else own
@@ -178,9 +176,14 @@ def _scaled(value: Any, factor: float) -> Any:
     return f"{number * factor:.6g} {unit}" if unit else float(f"{number * factor:.6g}")
 
 
+def _label(value: Any) -> str:
+    return f"{value.get('times', 1)} times the series" if site_series.is_series(value) else as_text(value)
+
+
 def _revalued(plan: Network, study: Any, case: Case) -> dict[str, Any]:
     """Return the parts of a summary that other terms of finance change."""
     n = upstream.copy_without_model(plan)
+    meta.write(n, "result", {key: own for key, own in meta.read(n, "result").items() if key not in ANALYSES})
     study.set_terms(n, case.content)
     return plain({"finance": summary_of(n), "study": study.figures(n)})
 
@@ -191,8 +194,10 @@ def _table(moves: list[tuple[str, str, Any]], summaries: list[dict[str, Any]]) -
         if (plain_irr := summary.get("study", {}).get("IRR, %")) is not None and not summary.get("finance"):
             figures["project_irr"] = plain_irr / 100, "share"
     shown = {name: found[0][name][1] for name in FIGURES if found[0].get(name, (None,))[0] is not None}
+    if not any((summary.get("finance") or {}).get("debt_share") for summary in summaries):
+        shown.pop("equity_irr", None)
     rows = [
-        {"input": key, "side": side, "value": as_text(value), "status": summary["status"]}
+        {"input": key, "side": side, "value": _label(value), "status": summary["status"]}
         | {name: figures.get(name, (None,))[0] for name in shown}
         | {"message": summary["message"]}
         for (key, side, value), summary, figures in zip(moves, summaries, found, strict=True)

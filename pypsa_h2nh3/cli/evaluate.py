@@ -32,8 +32,8 @@ def execute(args: argparse.Namespace) -> int:
     plan, folder = files.read_network(path), args.output or path.parent
     try:
         summary = json.loads(path.with_name(files.SUMMARY).read_text("utf-8"))
-    except ValueError as error:
-        raise InputError(f"{path.with_name(files.SUMMARY)}: is not JSON: {error}") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path.parent}: needs the {files.SUMMARY} of its run: {error}") from None
     files.check_folder(folder)
     n = h2.build_case(args.case, settings, profiles=profiles)
     h2.weather_years(plan, n, surplus=meta.read(n, "study").get("surplus", 1.0))

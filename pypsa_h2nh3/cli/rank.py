@@ -56,7 +56,9 @@ def execute(args: argparse.Namespace) -> int:
     units = {key: table.attrs["units"][key] for key in SHOWN if key in table}
     titles = tornado.FIGURES | {"p50_output": "P50", "p90_output": "P90", "weather_years": "years"}
     say(text.plain_table(tornado.headed(table[["rank", "site", "status", *units]], units, titles)) + "\n")
+    if by := table.attrs["by"]:
+        say(f"The order is by {titles[by]}.")
     for row in table[table["status"] != "optimal"].itertuples():
         say(f"{row.site}: {row.message or row.status}")
     say_written([path for path in [args.output / TABLE] if path.is_file()])
-    return 0 if "total_cost" in table else BAD_INPUT if (table["status"] == "invalid").all() else NO_PLAN
+    return 0 if table.attrs["units"] else BAD_INPUT if (table["status"] == "invalid").all() else NO_PLAN

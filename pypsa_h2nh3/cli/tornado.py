@@ -29,7 +29,6 @@ def execute(args: argparse.Namespace) -> int:
     inputs |= arguments.pairs("--vary", [text for text in args.vary if "=" in text], lists=True)
     settings, profiles = arguments.pairs("--set", args.set), arguments.profiles(args)
     arguments.start_pypsa()
-    from pypsa_h2nh3.cases.tornado import TABLE
     from pypsa_h2nh3.reports import files, text, tornado
 
     with arguments.solve_options(args) as options:
@@ -46,6 +45,6 @@ def execute(args: argparse.Namespace) -> int:
     say(text.plain_table(tornado.headed(table[["input", "value", "status", *units]], units)) + "\n")
     for row in table[table["status"] != "optimal"].itertuples():
         say(f"{row.input}={row.value}: {row.message or row.status}")
-    paths = (args.output / name for name in (files.PLAN, files.SUMMARY, *files.REPORTS, TABLE))
+    paths = (args.output / name for name in (files.PLAN, files.SUMMARY, *files.REPORTS))
     say_written([path for path in paths if path.is_file()])
     return 0

@@ -16,12 +16,14 @@ from pypsa_h2nh3.inputs.units import Rating
 from pypsa_h2nh3.model.rows import ABSENT, Rows, Term
 from pypsa_h2nh3.network import meta, plan, tables
 from pypsa_h2nh3.network.selection import with_role
+from pypsa_h2nh3.reports.levelised import levelised_costs
 
 OFFTAKE, SURPLUS = "offtake", "surplus"  # keys of an asset's entry: the one it makes up; a share of the price
 MAKERS = {"ammonia": "ammonia synthesis", "hydrogen": "electrolyser"}
 UNDERLOAD = "below minimum load"  # the column of `h2.costs`
 _MIN_LOAD, _PRICE = "h2nh3_soft_min_load", "h2nh3_underload_price"  # a series, and a column
-_DEARER = 10.0  # than a shortfall, so that a plant keeps its minimum load wherever it can
+_PROHIBITIVE = 50.0  # times the levelised cost
+DEARER = 10.0  # than a shortfall, so that a plant keeps its minimum load wherever it can
 _NOTICED = 1e-3  # of a plant's size
 
 
@@ -34,6 +36,11 @@ def offtakes(n: Network) -> dict[str, str]:
 
 def makers(n: Network, product: str) -> list[str]:
     return list((assets := plan.assets(n, "Link")).index[assets.isin(with_role(n, MAKERS[product]))])
+
+
+def usual_price(solved: Network) -> float:
+    """Return a price per MWh at which an offtake falls short only where it must, in any currency."""
+    return _PROHIBITIVE * float(np.nanmax([1.0, *levelised_costs(solved)[["lcoh", "lcoa"]].abs()]))
 
 
 def allow_shortfall(n: Network, price: Any) -> None:
@@ -57,7 +64,7 @@ def allow_shortfall(n: Network, price: Any) -> None:
         names = np.array(names)[soft].tolist()
         tables.put_series(n, "Link", _MIN_LOAD, least[..., soft], names)
         tables.put_series(n, "Link", "p_min_pu", 0 * least[..., soft], names)
-        tables.assign(n, "Link", names, {_PRICE: _DEARER * dearest})
+        tables.assign(n, "Link", names, {_PRICE: DEARER * dearest})
 
 
 def define_shortfall(rows: Rows) -> None:

@@ -88,7 +88,7 @@ def among(arguments: Mapping[str, Any], names: Collection[str]) -> dict[str, Any
 def suggest_option(key: Any, known: Collection[str]) -> str:
     """Suggest an option for a wrong key, mapping PyPSA's attribute names to ours before spelling."""
     ours = _FROM_PYPSA.get(str(key).replace("e_nom", "p_nom"))
-    return f"Did you mean {ours!r}?" if ours in known else tables.suggest(key, known)
+    return f"Did you mean {ours!r}?" if ours in known else tables.suggest(key, known, most=40)
 
 
 def _count_of(unit_names: Collection[str]) -> Parser:

@@ -45,6 +45,12 @@ class Unit:
         symbol, _, side = head.partition("_")
         period = {"day": "d", "year": "a", "yr": "a", "y": "a"}.get(period, period)
         known = symbol in _POWER | _ENERGY | _MASS | _VOLUME and side in ("", "in", "out", *_SUBSTANCES)
+        if symbol.removesuffix("p") in _POWER.keys() - {symbol}:
+            raise InputError(
+                f"{symbol!r} is a panel's peak rating. Write {symbol[:-1]} for the capacity that the "
+                "profile is a share of. Output from weather is a share of AC, of which a kW has "
+                "`dc_ac_ratio` kWp."
+            )
         if not known or period not in ("", "h", "d", "a") or (period and symbol in _POWER):
             raise InputError(f"the unit {text!r} is not known. Use {_KNOWN}.")
         return cls(text, symbol, _SUBSTANCES.get(side, side), period)

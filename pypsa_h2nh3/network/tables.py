@@ -187,12 +187,12 @@ def put_series(
     dynamic[attr] = new
 
 
-def suggest(wrong: Any, known: Iterable[Any]) -> str:
+def suggest(wrong: Any, known: Iterable[Any], most: int = 12) -> str:
     """A hint for an error message: the nearest known name, or the first few."""
     names = [str(name) for name in known]
     if close := difflib.get_close_matches(str(wrong), names, n=1):
         return f"Did you mean {close[0]!r}?"
-    listed = ", ".join(map(repr, names[:12])) + (", …" if len(names) > 12 else "")
+    listed = ", ".join(map(repr, names[:most])) + (", …" if len(names) > most else "")
     return f"Known: {listed}." if names else "There are none yet."
 
 

@@ -128,7 +128,8 @@ def sections_of(report: ReportData) -> list[Section]:
     later = {table.title for section in sections() for table in section.tables} | {"Summary"}
     own = listings.study_tables(report.result.get("study", {}))
     tables = tuple(Table(title, partial(_given, table)) for title, table in own.items() if title not in later)
-    return [Section("The study", "The figures that this case adds.", tables=tables), *sections()]
+    shown = [section for section in sections() if section.shown(report)]
+    return [Section("The study", "The figures that this case adds.", tables=tables), *shown]
 
 
 def _given(table: pd.DataFrame, _: ReportData) -> pd.DataFrame:

@@ -153,6 +153,8 @@ def cautions(report: ReportData) -> Iterator[str]:
         yield f"The snapshots stand for {hours}, not for a year."
     elif (passed := np.bincount(horizon.stage, horizon.step).max()) < 0.95 * report.hours.max():
         yield f"{passed:,g} modelled hours are weighted to stand for a year."
+        if "hours" in meta.read(n, "case") and not meta.read(n, "cycles"):
+            yield "That is only a quick look, without seasons or long lulls: any figure can be far off."
     if report.uncertain:
         count = f"{len(horizon.nodes)} nodes of a tree" if horizon.nodes else f"{len(n.scenarios)} scenarios"
         yield f"Figures are expected values over {count}, unless they name one."

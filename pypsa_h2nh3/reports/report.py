@@ -76,7 +76,8 @@ class Report:
         report, cut = self.report, set()
         plots: dict[str, Sequence[View]] = {}
         titles = {section.plot[0]: section.title for section in self.sections if section.plot}
-        for kind, draw in contents.plots().items():
+        drawn = {kind: draw for kind, draw in contents.plots().items() if kind in (*titles, "supply")}
+        for kind, draw in drawn.items():
             title = titles.get(kind, "Electricity supply")
             views, whole = report.attempt(title, lambda own, draw=draw: _fitting(draw(own))) or ([], True)  # type: ignore[misc]
             plots |= {kind: views} if views else {}

@@ -43,6 +43,7 @@ class Section:
     tables: tuple[Table, ...] = ()
     plot: tuple[str, Draw] | None = None  # its `kind` in `h2.plot`, and the function that draws it
     before: str = "Convergence"  # the title of the built-in section (see contents.py) that this precedes
+    shown: Callable[[ReportData], bool] = lambda report: True  # whether the page and workbook have it
     headlines: Callable[[ReportData], list[Headline]] = lambda report: []  # figures on the first page
     findings: Callable[[ReportData], Iterable[str]] = lambda report: ()  # sentences on the first page
     cautions: Callable[[ReportData], Iterable[str]] = lambda report: ()  # caveats on the first page

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
+from pypsa_h2nh3.reports import wording
 from pypsa_h2nh3.reports.colours import INK, PALETTE
 from pypsa_h2nh3.reports.plots import figure
 from pypsa_h2nh3.reports.plots.figure import View, axis, bar, categories
@@ -45,12 +46,23 @@ def table(report: ReportData) -> pd.DataFrame:
 def _effects(rows: pd.DataFrame, heading: str) -> pd.DataFrame:
     """Return each input's change of a figure on each side, the largest first. A failed point is NaN."""
     change = rows[1:].pivot(index="input", columns="side", values=heading)[list(SIDES)] - rows[heading][0]
-    size = (
-        change.abs().sum(axis=1).where(change.notna().all(axis=1), float("inf")).sort_values(ascending=False)
-    )
-    return change.loc[
-        size.index[size > max(1e-6 * abs(rows[heading][0]), 0.002 * change.abs().max(axis=None))]
-    ]
+    size = change.abs().sum(axis=1).sort_values(ascending=False)
+    matters = size > max(1e-6 * abs(rows[heading][0]), 0.002 * size.max())
+    return change.loc[size.index[matters | change.isna().any(axis=1)[size.index]]]
+
+
+def _bars(change: pd.Series, values: pd.Series, base: float, colour: str) -> figure.Spec:
+    """Draw one side. `change` is named after it, and `values` has each input's value on it."""
+    more = {
+        "text": [
+            figure.text(values[key][:24] + " (no figure)" * pd.isna(own)) for key, own in change.items()
+        ],
+        "hovertext": [
+            figure.text(f"{values[key]}: {wording.number(base + own)}") for key, own in change.items()
+        ],
+    }
+    style = {"base": base, "hoverinfo": "text", "textposition": "outside", "cliponaxis": False}
+    return bar(f"{change.name} input", change.index, change.fillna(0.0), colour, lying=True) | more | style
 
 
 def plot(report: ReportData) -> Iterator[View]:
@@ -59,44 +71,14 @@ def plot(report: ReportData) -> Iterator[View]:
             continue
         base, values = rows[heading][0], rows[1:].set_index(["side", "input"])["value"]
         data = [
-            bar(
-                f"{side} input",
-                change.index,
-                change[side].fillna(0.0),
-                colour,
-                lying=True,
-                base=base,
-                hoverinfo="text",
-            )
-            | {
-                "hovertext": [
-                    figure.text(f"{values[side, key]}: {base + own:,.4g}")
-                    for key, own in change[side].items()
-                ]
-            }
-            | {
-                "text": [
-                    figure.text(values[side, key][:24] + " (no figure)" * pd.isna(own))
-                    for key, own in change[side].items()
-                ]
-            }
-            | {"textposition": "outside", "cliponaxis": False}
-            for side, colour in zip(SIDES, PALETTE, strict=False)
+            _bars(change[side], values[side], base, own) for side, own in zip(SIDES, PALETTE, strict=False)
         ]
         reach = 1.5 * change.fillna(0.0).abs().to_numpy().max() or 1.0
-        line = {
-            "type": "line",
-            "x0": base,
-            "x1": base,
-            "yref": "paper",
-            "y0": 0,
-            "y1": 1,
-            "line": {"color": INK, "width": 1},
-        }
+        line = {"type": "line", "x0": base, "x1": base, "yref": "paper", "y0": 0, "y1": 1}
         layout: figure.Spec = {
             "xaxis": axis(heading, range=[base - reach, base + reach], zeroline=False),
             "yaxis": categories(autorange="reversed"),
-            "shapes": [line],
+            "shapes": [line | {"line": {"color": INK, "width": 1}}],
             "barmode": "overlay",
             "showlegend": True,
         }
@@ -107,7 +89,10 @@ def findings(report: ReportData) -> Iterator[str]:
     if (rows := table(report)).empty:
         return
     heading = rows.columns.drop(_TEXT, errors="ignore")[0]
-    if len(largest := _effects(rows, heading).index[:3]):
-        yield f"In the tornado, the {heading.partition(',')[0]} moves most with {', then '.join(largest)}."
+    change, title = _effects(rows, heading), heading.partition(",")[0]
+    if len(largest := change.dropna(how="all").index[:3]):
+        yield f"In the tornado, the {title} moves most with {', then '.join(largest)}."
+    if len(lacking := change.index[change.isna().any(axis=1)]):
+        yield f"It has no {title} for a value of {', '.join(lacking)}, which may matter more."
     if unproved := int((rows["status"] != "optimal").sum()):
         yield f"{unproved} of the tornado’s {len(rows)} points have no plan or are not proved: see its table."

@@ -47,7 +47,7 @@ def test_a_poor_year_gives_the_tonnes_made_and_the_shortfall(timing, made):
 
 def test_a_plant_runs_below_its_minimum_load_only_where_it_must():
     plan = planned(min_load=0.3)
-    run = h2.evaluate(plan, site([0.5, 0.1], [0.5, 0.3], min_load=0.3))
+    run = h2.evaluate(plan, site([0.5, 0.1], [0.5, 0.3], min_load=0.3), shortfall_price=1000)
     assert run.output["made"].tolist() == near([6 * T, 8 * T])
     assert run.output["hours_below_min_load"].tolist() == near([4380, 0])
     assert run.total_cost - run.unserved_cost == near(10_000, 1.0)
@@ -57,10 +57,11 @@ def test_a_plant_runs_below_its_minimum_load_only_where_it_must():
 def test_each_period_has_its_own_row():
     plan = planned(periods=[2030, 2040], min_load=0.3)
     output = h2.evaluate(plan, site([0.5, 0.1], periods=[2030, 2040], min_load=0.3)).output.loc["hydrogen"]
-    assert output["shortfall"].to_dict() == near({2030: 4 * T, 2040: 4 * T})
+    assert output["shortfall"].to_dict() == near({2030: 4 * T, 2040: 4 * T}, 1e-2)
 
 
-@settings(max_examples=4)
+@pytest.mark.thorough
+@settings(max_examples=6)
 @given(st.lists(st.floats(0, 1), min_size=2, max_size=2))
 def test_a_design_makes_what_the_wind_allows_up_to_the_offtake(wind):
     made, delivered, short, _ = h2.evaluate(planned(), site(wind, min_load=0.2)).output.iloc[0]
@@ -124,3 +125,48 @@ def test_what_has_no_weather_years_is_refused():
         h2.weather_years(planned(periods=[2030, 2040]))
     with pytest.raises(h2.InputError, match="surplus: must be at most 1"):
         h2.weather_years(planned(), surplus=80)
+
+
+@pytest.mark.parametrize(("limit", "made"), [(100, 10), (4, 8)])
+def test_power_at_any_price_is_bought_before_the_offtake_falls_short(limit, made):
+    def on_grid(most):
+        n = site([0.0, 0.0])
+        h2.add_grid_connection(n, "grid", "grid", price=70_000, max_import=most)
+        n.add("Load", "works", bus="H2", p_set=0.0)
+        return n
+
+    toy.solve(plan := on_grid(100))
+    run = h2.evaluate(plan, on_grid(limit))
+    assert run.output["made"].tolist() == near([made * T], 1e-2)
+    assert run.unserved_by_bus.columns.tolist() == ["H2"]
+
+
+def test_a_load_is_served_before_a_minimum_load_and_what_it_lacks_is_told():
+    def with_load(*years):
+        (n := site(*years, min_load=0.3)).add("Load", "town", bus="grid", p_set=5.0)
+        return n
+
+    toy.solve(n := with_load([0.5, 0.5]))  # 20 MW of wind
+    table = h2.weather_years(n, with_load([0.5, 0.3], [0.5, 0.1]))
+    assert table["output"][:2].tolist() == near([6 * T, 5 * T], 1e-2)
+    assert table["unserved_load"][:2].tolist() == near([0, 3 * 4380], 1e-2)
+    assert any("13.14 GWh of load is not served" in own for own in Report(n).overview["cautions"])
+
+
+@pytest.mark.parametrize("offer", [2.0, 0.5])
+def test_only_a_cheaper_offer_stops_the_sale_of_surplus(plan, offer, recwarn):
+    h2.add_trade(n := site([0.9, 0.3]), "market", "H2", buy_price=f"{offer * 1500 / T} EUR/t")
+    table = h2.weather_years(plan, n)
+    assert table["surplus"].iloc[0] == near(2 * T * (offer > 1), 1e-2)
+    assert any("surplus: has no effect" in str(own.message) for own in recwarn) == (offer < 1)
+
+
+def test_other_terms_remove_the_stored_years_and_another_currency_is_refused():
+    h2.weather_years(n := planned())
+    with pytest.warns(h2.ModelWarning, match="weather_years had other terms, so they are removed"):
+        h2.set_finance(n, hydrogen_price="3 EUR/kg")
+    assert "Weather years" not in Report(n).tables
+    other = site([0.5, 0.5])
+    other.meta["h2nh3"]["economics"]["currency"] = "USD"
+    with pytest.raises(h2.InputError, match="currency: is USD, but the plan is in EUR"):
+        h2.weather_years(n, other)

@@ -11,7 +11,7 @@ import pytest
 from toy import ROOT, near, needs_shared
 
 import pypsa_h2nh3 as h2
-from pypsa_h2nh3.cases import ammonia_plant
+from pypsa_h2nh3.cases import ammonia_plant, sweep_table
 from pypsa_h2nh3.cli import main
 from pypsa_h2nh3.network import emissions
 from pypsa_h2nh3.reports.report import Report
@@ -105,6 +105,8 @@ def test_every_further_part_joins_the_plant_and_its_cost():
     assert min(costs["ships"], costs["H2 desalination"]) > 0
     report = Report(n)
     assert report.tables["Weather years"].at[0, "delivered, t"] == near(200e3, 1)
+    assert n.c.stores.static.filter(like="ships", axis=0)["fom_cost"].tolist() == near([0.02 * 211.8] * 2)
+    assert "Cash flows" not in report.tables  # the statement takes its place
     assert report.overview and not report.report.left_out
 
 
@@ -136,6 +138,15 @@ def test_each_weather_year_takes_its_own_prices_and_emissions(tmp_path):
     assert rates == near({"2019": 0.119, "2024": 0.124})
     with pytest.raises(h2.InputError, match="grid.price: covers 2019, 2020, but the weather has 2019, 2024"):
         build(settings | {"grid.price.file": files[1:]}, profiles=weather)
+
+
+def test_an_export_price_is_cut_to_an_hourly_price_below_it(tmp_path):
+    price = {"file": write_prices(tmp_path, (2010,)), "column": "price", "unit": "EUR/MWh"}
+    with pytest.warns(h2.ModelWarning, match="grid.export_price: is cut to the import price in 41.7%"):
+        n = build(ON_GRID | {"grid.price": price})
+    assert n.c.generators.dynamic["marginal_cost"]["grid export"][:24].tolist() == near(
+        np.minimum(np.arange(10, 34), 20)
+    )
 
 
 def test_without_wind_and_solar_the_years_are_those_of_the_prices(tmp_path):
@@ -220,7 +231,22 @@ def test_a_tornados_points_are_the_cases_with_one_input_moved(client, tmp_path):
     assert table.index[:2].tolist() == [("as given", ""), ("ammonia_price", "1080 EUR/t")]
     assert table.at[("wind.lifetime", "-1"), "status"] == "invalid"
     assert len(list((tmp_path / "points").iterdir())) == 4  # the case, and the three points that need a solve
-    assert len(h2.plot(pypsa.Network(tmp_path / "plan.nc"), "tornado").data) == 2
+    plan = pypsa.Network(tmp_path / "plan.nc")
+    assert len(h2.plot(plan, "tornado").data) == 2
+    *_, most, lacking, _ = Report(plan).overview["findings"]
+    assert (
+        "moves most with ammonia_price," in most and "no equity IRR for a value of wind.lifetime" in lacking
+    )
+
+
+def test_a_figure_in_different_units_gets_a_column_for_each():
+    finance = {"project_irr": 0.1, "equity_irr": 0.1, "npv": 0.0, "break_even_price": 5.0}
+    summaries = [{"finance": finance | {"price_unit": unit}} for unit in ("EUR/t", "EUR/kg")]
+    table = sweep_table.tabulate([{"site": "a"}, {"site": "b"}], summaries, ["", ""])
+    assert table.filter(like="break_even").count().to_dict() == {
+        "break_even_price in EUR/t": 1,
+        "break_even_price in EUR/kg": 1,
+    }
 
 
 @pytest.mark.parametrize(
@@ -294,4 +320,5 @@ def test_three_downloads_become_a_report_with_p90_an_equity_irr_and_a_tornado(tm
     )
     poorer = json.loads((tmp_path / "out/summary.json").read_text())
     assert all(row["shortfall"] > 1e4 for row in poorer["weather_years"]["rows"][:3])
+    assert "turbine.losses is 60 %, not 15 %" in (tmp_path / "out/report.html").read_text("utf-8")
     assert (poorer["total_cost"], poorer["tornado"]) == (summary["total_cost"], summary["tornado"])

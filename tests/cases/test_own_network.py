@@ -8,7 +8,7 @@ import pytest
 from toy import inputs, near, supply
 
 import pypsa_h2nh3 as h2
-from pypsa_h2nh3.cases import own_network, sweep
+from pypsa_h2nh3.cases import batch, own_network
 from pypsa_h2nh3.cli import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::pypsa_h2nh3.errors.ModelWarning")
@@ -89,7 +89,7 @@ def test_a_sweep_survives_bad_points_and_resumes(folder, tmp_path, monkeypatch, 
             raise KeyboardInterrupt
         return []
 
-    monkeypatch.setattr(sweep, "_solve", interrupted)
+    monkeypatch.setattr(batch, "_solve", interrupted)
     (tmp_path / written["folder"][0] / "summary.json").write_text(json.dumps({"status": "cut short"})[:-3])
     with pytest.raises(KeyboardInterrupt):
         h2.sweep(folder / "case.yaml", {"add_carbon_cap.cap": [20, 15]}, output=tmp_path)

@@ -208,6 +208,9 @@ def test_a_grant_is_paid_once(grant, life, spread):
     for _ in range(1 + (life == 8)):  # solving again must not count it again
         assert toy.solve(n) == near(100 + 1000 / worth(0.1, 4) - 300 / worth(0.1, spread))
     assert h2.costs(n)["grant"].sum() == near(-300 / worth(0.1, spread))
+    with pytest.warns(h2.ModelWarning, match=f"count its grants and credits over {life} years. Solve again"):
+        h2.set_finance(n, life=30)
+    h2.set_finance(n, life=life)
     cash = h2.cash_flows(n, electricity_price=h2.levelised_costs(n)["lcoe"])
     assert cash.flows["grant"].tolist() == near([300] + [0] * life)
     assert cash.npv["project"] == near(0)
@@ -224,7 +227,10 @@ def test_with_periods_a_grant_goes_by_vintage_and_the_flows_match_the_cost(accou
     cost, cash = toy.solve(n), h2.cash_flows(n)
     assert cash.npv["project"] == near(-cost)
     assert cash.flows["grant"][lambda own: own != 0].tolist() == near([500, 200])
-    assert Report(n).tables["Overnight investment"].iloc[:, 3].tolist() == near([1000, 1000])
+    assert Report(n).tables["Overnight investment"].iloc[:, 3].tolist() == near([1000, 1000, 2000])
+    assert h2.appraise(n).flows["investment"][lambda own: own != 0].to_dict() == near(
+        {2029: -1000, 2033: -1000}
+    )
 
 
 def test_a_credit_is_levelled_for_the_sizes_and_paid_in_its_years():
@@ -305,3 +311,15 @@ def test_the_first_page_says_what_the_irr_counts(solved):
     words = " ".join(page["findings"])
     assert "The discount rate is 10 % a year" in words
     assert "nominal, with 2 % inflation, after 25 % tax, and count a residual value of 569.6 EUR" in words
+
+
+def test_the_report_has_the_funds_and_the_years_in_which_the_equity_pays(solved):
+    appraised(solved, life=5, construction=1, debt_share=0.6, interest_rate=0.1, repayment="bullet")
+    report = Report(solved)
+    assert report.tables["Funds before operation"].to_numpy().tolist() == [
+        ["investment", "use", near(1000)],
+        ["interest", "use", near(60)],
+        ["debt drawn", "source", near(600)],
+        ["equity", "source", near(460)],
+    ]
+    assert "During operation the equity must add 660.0 EUR, in year 5." in report.overview["findings"]

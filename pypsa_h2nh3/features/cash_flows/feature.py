@@ -223,6 +223,10 @@ FEATURE = Feature(
             plot=("cash_flows", _plot),
             before="Dispatch",
             findings=_findings,
+            # The statement of project finance takes its place, but has no owners.
+            shown=lambda report: (
+                bool(meta.read(report.n, supply.OWNERS)) or not meta.read(report.n, terms.FINANCE)
+            ),
         ),
         plant_figures.SECTION,
     ),

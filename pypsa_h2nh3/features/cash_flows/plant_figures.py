@@ -62,7 +62,12 @@ def _investment(report: ReportData) -> pd.DataFrame:
     table = pd.DataFrame(rows, columns=keys + columns).dropna()
     table = table.groupby(keys[: 2 + report.horizon.staged], sort=False)[columns].sum()
     table = table[table[columns[0]] > 1e-7 * table[columns[0]].sum()]
-    return table.loc[:, table.any()].reset_index()
+    table = table.loc[:, table.any()]
+    total = [table.sum().to_frame().T.assign(component="", name="total")] * (len(table) > 1)
+    return pd.concat(
+        [table.reset_index().astype({"built in": object} if report.horizon.staged else {}), *total],
+        ignore_index=True,
+    ).fillna({"built in": ""})
 
 
 def _output(report: ReportData) -> pd.DataFrame:

@@ -89,11 +89,20 @@ def books_of(n: Network, terms: Terms) -> Books:
     if terms.construction is not None and any(purchase.lead for purchase in bought):
         message = "construction: sets when the first investment is paid, in place of the assets' lead_time."
         warnings.warn(message, ModelWarning, stacklevel=3)
+    # Salvage accounting pays in the first year of service, but a plant is paid before it serves.
+    salvage = staged and meta.read(n, "economics").get("accounting") == "salvage"
+    late = {
+        (p.component, p.asset)
+        for p in bought
+        if salvage and not p.lead and pd.notna(p.source.get(tables.SALVAGE))
+    }
     payments: dict[str, Floats] = defaultdict(lambda: np.zeros(len(calendar.years)))
     for component, asset, kind, paid in payment_schedule.outlays(n, calendar, bought):
         counts = terms.residual_value or kind != statement.RESIDUAL
         if counts and paid.any() and not shortfall.is_notional(n, component, asset, kind):
-            payments[kind] -= paid
+            payments[kind] -= (
+                np.roll(paid, -1) if kind in statement.CAPITAL and (component, asset) in late else paid
+            )
     sold = {product: calendar.each_year(amounts) for product, amounts in _sold(n, calendar).items()}
     for product in PRODUCTS:
         if terms.price(product) and product not in sold:

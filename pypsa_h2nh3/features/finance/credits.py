@@ -102,15 +102,21 @@ def define_credits(rows: Rows) -> None:
                 flows = sums.flow(rows, component, "p", names, -price)
             for paid, labels in flows:
                 rows.add_operating_cost(paid, labels, (component, names[:1] * labels.shape[-1], kind))
-    if not horizon.staged:
-        rows.readers.append(lambda: {"project_life": spans[0]})
+
+
+def record_life(rows: Rows) -> None:
+    """Have the result record the life over which grants and credits were spread."""
+    marked = (tables.having(rows.n, own, key) for own in tables.NOMINAL for key in (PRICE, tables.GRANT))
+    if not rows.horizon.staged and any(map(len, marked)):
+        life = terms.project_life(rows.n)
+        rows.readers.append(lambda: {terms.SOLVED_LIFE: life})
 
 
 def timing(n: Network, component: str, asset: str, years: NDArray[np.int64]) -> NDArray[np.float64]:
     """Return the factor, in each year of service from 1, that turns a level credit into the one paid."""
     table = tables.static(n, component)
     end = table.loc[tables.vintages(n, component, asset), END].max()
-    life = recorded_result(n).get("project_life") or terms.project_life(n)
+    life = recorded_result(n).get(terms.SOLVED_LIFE) or terms.project_life(n)
     return np.clip(end + 1 - years, 0.0, 1.0) / _paid_share(economics.discount_rate(n), end, life)
 
 
@@ -136,6 +142,6 @@ FEATURE = Feature(
     check=_loops,
     refusal=capital.refusal,
     named_assets=_credited,
-    rules=(define_credits,),
+    rules=(define_credits, record_life),
     costs=capital.items,
 )

@@ -6,15 +6,17 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from pypsa import Network
 
 from pypsa_h2nh3.feature import Feature
 from pypsa_h2nh3.features.finance import capital, credits, statement, years
 from pypsa_h2nh3.features.finance.appraisal import SAVINGS, Appraisal, appraised, books_of
-from pypsa_h2nh3.features.finance.statement import COVER, EQUITY, MEMO
+from pypsa_h2nh3.features.finance.statement import COVER, EQUITY, MEMO, Books
 from pypsa_h2nh3.features.finance.terms import FINANCE, Terms
 from pypsa_h2nh3.inputs import fields
+from pypsa_h2nh3.inputs.units import convert
 from pypsa_h2nh3.network import meta
 from pypsa_h2nh3.reports import text, wording
 from pypsa_h2nh3.reports.colours import INK
@@ -46,8 +48,15 @@ def appraise(n: Network) -> Appraisal:
 
 
 @once
+def _valued(report: ReportData) -> tuple[Books, Appraisal] | None:
+    if not meta.read(report.n, FINANCE):
+        return None
+    books = books_of(report.n, terms := Terms.of(report.n))
+    return books, appraised(books, terms, report.currency or "EUR")
+
+
 def _appraisal(report: ReportData) -> Appraisal | None:
-    return appraise(report.n) if meta.read(report.n, FINANCE) else None
+    return valued[1] if (valued := _valued(report)) else None
 
 
 def _figures(value: Appraisal) -> dict[str, Any]:
@@ -72,6 +81,17 @@ def _returns(figures: dict[str, Any], money: str) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["figure", "value", "unit"])
 
 
+def _funding(report: ReportData) -> pd.DataFrame:
+    """Tabulate the uses and sources of funds before operation."""
+    if not (valued := _valued(report)):
+        return pd.DataFrame()
+    paid = valued[1].flows[~valued[0].serving].drop(columns=list(MEMO), errors="ignore").sum()
+    paid[EQUITY] *= -1
+    paid = paid[paid != 0].sort_values(key=np.sign, kind="stable")
+    sides = np.where(paid < 0, "use", "source")
+    return pd.DataFrame({"item": paid.index, "side": sides, f"amount, {report.money}": paid.abs().to_numpy()})
+
+
 def _returns_table(report: ReportData) -> pd.DataFrame:
     return _returns(_summary(report).get(FINANCE, {}), report.money)
 
@@ -90,34 +110,50 @@ def _text(summary: dict[str, Any]) -> list[str]:
 
 
 def _headlines(report: ReportData) -> list[Headline]:
-    if not (value := _appraisal(report)):
+    if not (valued := _valued(report)):
         return []
-    terms = Terms.of(report.n)
-    tax = "after tax" if terms.tax_rate else "before tax"
+    (books, value), terms = valued, Terms.of(report.n)
+    tax, rate = "after tax" if terms.tax_rate else "before tax", statement.nominal_rate(books, terms)
     basis = (
         "the discount rate" if terms.cost_of_equity is None else f"{100 * terms.cost_of_equity:g} % on equity"
     )
     found = [
+        Headline("Investment", value.investment, report.money, "before operation", True),
+        Headline("Project NPV", value.npv, report.money, f"{tax}, at {100 * rate:.4g} %", True),
         Headline("Break-even price", value.break_even_price, value.price_unit, f"for {basis}"),
         Headline("Project IRR", 100 * value.project_irr, "%", tax),
         Headline(
             "Equity IRR", 100 * value.equity_irr, "%", f"{tax}, with {100 * value.debt_share:.0f} % debt"
         ),
     ]
-    return [own for own in found[: 2 + bool(terms.debt_share)] if not math.isnan(own.value)]
+    return [own for own in found[: None if terms.debt_share else -1] if not math.isnan(own.value)]
 
 
 def _findings(report: ReportData) -> Iterator[str]:
-    if not (value := _appraisal(report)):
+    if not (valued := _valued(report)):
         return
-    terms, flows = Terms.of(report.n), value.flows
+    (books, value), terms = valued, Terms.of(report.n)
+    flows, left = value.flows, value.flows.get(statement.RESIDUAL, pd.Series(0.0)).sum()
     money = f"nominal, with {100 * terms.inflation:g} % inflation" if terms.inflation else "in constant money"
     tax = f"after {100 * terms.tax_rate:g} % tax" if terms.tax_rate else "before tax"
-    left = flows.get(statement.RESIDUAL, pd.Series(0.0)).sum()
     residual = (
         f"a residual value of {' '.join(wording.amount(left, report.money))}" if left else "no residual value"
     )
     yield f"The IRRs are {money}, {tax}, and count {residual}."
+    if terms.inflation:
+        base, first = books.years[0] - int(books.age[0]), books.years[books.serving][0]
+        yield f"All prices and costs are in the money of year {base}. Operation begins in year {first}."
+    for product, path in books.prices(terms).items():
+        if np.ptp(path := path[books.serving]):
+            unit = f"/{wording.TRADED_IN[product]}"
+            ends = (wording.number(convert(end, "/MWh", unit, of=product)) for end in path[[0, -1]])
+            yield f"The price of {product} goes from {' to '.join(ends)} {report.money}{unit}."
+    if len(calls := flows.loc[books.serving & (flows[EQUITY] < 0), EQUITY]):
+        when = (
+            f"year {calls.index[0]}" if len(calls) == 1 else f"{len(calls)} years from year {calls.index[0]}"
+        )
+        added = " ".join(wording.amount(-calls.sum(), report.money))
+        yield f"During operation the equity must add {added}, in {when}."
     if not math.isnan(value.min_cover_ratio):
         when = flows[COVER].idxmin()
         yield f"The least debt service cover ratio is {value.min_cover_ratio:.2f}, in year {when}."
@@ -137,6 +173,10 @@ def _cautions(report: ReportData) -> Iterator[str]:
     if not (value := _appraisal(report)):
         return
     yield "Sizes and levelised costs leave out tax, debt, owner’s costs and the other terms of finance."
+    if credits.KINDS[1] in value.flows and Terms.of(report.n).tax_rate:
+        yield "The production credit is taxed as income. For a tax credit, set its taxable to false."
+    if capital.FINANCING in report.costs:
+        yield "An asset’s own cost of capital is in sizes and levelised costs, not in the break-even price."
     if "revenue" not in value.flows:
         yield "No product has a price, so the returns count no revenue."
     elif math.isnan(value.project_irr) or math.isnan(value.equity_irr):
@@ -160,10 +200,14 @@ def _plot(report: ReportData) -> Iterator[View]:
 
 _SECTION = Section(
     "Project finance",
-    "The expected payments of each year, in money of the day. The cover ratio is the cash after tax and "
-    "saving for replacements, over interest and instalments. The break-even price is level, in constant "
-    "money.",
-    tables=(Table("Returns", _returns_table), Table("Financial statement", _statement)),
+    "The expected payments of each year, in money of the day. The cover ratio is the cash after tax, less "
+    "the yearly mean of replacements, over interest and instalments. No reserve is funded for them. The "
+    "break-even price is level, in constant money.",
+    tables=(
+        Table("Returns", _returns_table),
+        Table("Funds before operation", _funding),
+        Table("Financial statement", _statement),
+    ),
     plot=(FINANCE, _plot),
     before="Tornado",
     headlines=_headlines,

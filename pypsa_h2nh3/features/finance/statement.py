@@ -90,7 +90,7 @@ def statement(books: Books, terms: Terms, prices: Mapping[str, Floats], debt: fl
         BEFORE_TAX: cash + working_capital(none),
         AFTER_TAX: cash - project_tax + working_capital(project_tax),
         "depreciation": written_off,
-        "debt outstanding": np.cumsum(drawn - repaid),
+        "debt outstanding": np.cumsum(drawn - repaid).round(2),
         COVER: np.divide(available, service, out=none + np.nan, where=service > 0),
     }
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,7 +13,7 @@ from typing import Any, Literal
 import numpy as np
 from pypsa import Network
 
-from pypsa_h2nh3.errors import InputError
+from pypsa_h2nh3.errors import InputError, ModelWarning
 from pypsa_h2nh3.inputs import fields, units
 from pypsa_h2nh3.inputs.fields import Fields, Quantity
 from pypsa_h2nh3.inputs.units import Rating
@@ -20,6 +21,8 @@ from pypsa_h2nh3.network import meta, plan, tables
 
 FINANCE = "finance"  # the section of `n.meta`
 PRODUCTS = ("ammonia", "hydrogen", "electricity")  # the break-even price is that of the first which is sold
+SOLVED_LIFE = "project_life"  # in the result, if grants or credits were spread over it
+ANALYSES = ("weather_years", "tornado")  # in the result, and resting on the terms
 MOST_YEARS, _USUAL_YEARS = 200, 25
 ESCALATING = (
     *("revenue", "sales", "purchases", "demand charge", "fixed O&M", "operation", "water", "degradation"),
@@ -145,7 +148,18 @@ def set_finance(
         read = Fields(n, given, given)
         stored = {**meta.read(n, FINANCE), **{key: _read(read, key) for key in read.given}}
         _check(n, stored)
+    changes = stored != meta.read(n, FINANCE)
     meta.write(n, FINANCE, stored)
+    result = meta.read(n, "result")
+    if changes and (stale := [key for key in ANALYSES if key in result]):
+        meta.write(n, "result", {key: own for key, own in result.items() if key not in stale})
+        message = f"The plan's {' and '.join(stale)} had other terms, so they are removed. Run them again."
+        warnings.warn(message, ModelWarning, stacklevel=2)
+    if life is not None and (solved := result.get(SOLVED_LIFE)) not in (None, stored["life"]):
+        message = (
+            f"life: the plan's sizes and costs count its grants and credits over {solved} years. Solve again."
+        )
+        warnings.warn(message, ModelWarning, stacklevel=2)
 
 
 def _read(read: Fields, key: str) -> Any:

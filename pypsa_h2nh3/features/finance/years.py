@@ -21,6 +21,7 @@ FIGURES = {
     "shortfall": ("shortfall", "t"),
     "surplus": ("surplus", "t"),
     "hours_below_min_load": ("below minimum load", "h"),
+    "unserved_load": ("unserved load", "MWh"),
     "cost": ("cost", "{money}"),
     "levelised_cost": ("levelised cost", "{money}/{amount}"),
     "project_irr": ("project IRR", "share"),
@@ -43,7 +44,7 @@ def _table(report: ReportData) -> pd.DataFrame:
     columns = {}
     for key, unit in report.result[KEY]["units"].items():
         values = figures[key]
-        if unit == "t":  # without the solver's rounding
+        if unit in ("t", "MWh"):  # without the solver's rounding
             values = values.mask(values.abs() < 1e-6 * figures["output"].max(), 0.0)
         heading = ", ".join(filter(None, [FIGURES[key][0], unit.replace("share", "%")]))
         columns[heading] = values * (100 if unit == "share" else 1)
@@ -62,15 +63,19 @@ def _findings(report: ReportData) -> Iterator[str]:
         return
     stored, years = report.result[KEY], figures.drop(_LEVELS, errors="ignore")
     ends = dict.fromkeys(" ".join(wording.amount(years["output"].agg(end), "t")) for end in ("min", "max"))
-    sold = f", with any surplus sold at {100 * stored['surplus']:g} % of the price" * bool(stored["surplus"])
+    sold = f", with any surplus sold at the plant for {100 * stored['surplus']:g} % of the price" * bool(
+        stored["surplus"]
+    )
     source = f" ({stored['source']})" * bool(stored["source"] and not stored["own"])
     made = f"{' to '.join(ends)} of {stored['product']}"
-    yield f"On each weather year by itself{source}, this design makes {made}{sold}."
+    yield f"On each weather year by itself{source}, this design yields {made}{sold}."
     key = "equity_irr" if "equity_irr" in figures else "project_irr"
     if key in figures and len(levels := figures[key].filter(_LEVELS).dropna()) == 2:
         usual, poor = map(wording.percent, levels)
         yield f"Its {FIGURES[key][0]} is then {usual} at P50, and {poor} if every year is a P90 year."
         yield from ["The other IRRs count the offtake alone."] * bool(stored["surplus"])
+    if "min_cover_ratio" in figures and "P90" in figures.index:
+        yield f"In P90 years, the least cover ratio is {figures.at['P90', 'min_cover_ratio']:.2f}."
     if (short := years["shortfall"] > 1e-5 * (years["delivered"] + years["shortfall"])).any():
         most = " ".join(wording.amount(years["shortfall"].max(), "t"))
         yield f"The offtake falls short in {short.sum()} of {len(years)} years, by up to {most}."
@@ -81,6 +86,12 @@ def _cautions(report: ReportData) -> Iterator[str]:
         return
     if 1 < (count := int(figures["years"].max())) < _FEW:
         yield f"P50 and P90 rest on only {count} weather years, and allow for no other uncertainty."
+    if count > 1 and figures["output"].std() < 1e-5 * figures["output"].max():
+        yield "Every year has the same output, since a size or the offtake limits it, and not the weather."
+    if changed := report.result[KEY]["changed"]:
+        yield f"The weather years have other inputs than the rest of this report: {'; '.join(changed)}."
+    if "unserved_load" in figures and (lost := figures["unserved_load"].max()) > 1e-3:
+        yield f"In the weather years, up to {' '.join(wording.amount(lost, 'MWh'))} of load is not served."
     if report.result[KEY]["own"]:
         yield "The plant was sized on these same years, so they cannot show a shortfall. Other years may."
     if hours := figures["hours_below_min_load"].max():

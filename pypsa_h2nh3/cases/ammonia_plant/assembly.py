@@ -1,19 +1,17 @@
-"""A green ammonia plant. It holds data and calls the public functions; see docs/ammonia-plant.md."""
+"""Build the ammonia plant from its case file, by public calls."""
 
 from __future__ import annotations
 
-import math
-import time
 import warnings
 from collections.abc import Collection, Mapping
 from typing import Any
 
 import pandas as pd
-from pydantic import Field
 from pypsa import Network
 
-from pypsa_h2nh3.analysis.weather_years import weather_years
-from pypsa_h2nh3.cases import green_years, sections, site, site_series
+from pypsa_h2nh3.cases import sections, site, site_series
+from pypsa_h2nh3.cases.ammonia_plant import green_years
+from pypsa_h2nh3.cases.ammonia_plant.schema import Case, has
 from pypsa_h2nh3.cases.case_text import parse, read_text
 from pypsa_h2nh3.cases.case_values import value_at
 from pypsa_h2nh3.cases.sections import Options, Section, call
@@ -22,8 +20,6 @@ from pypsa_h2nh3.errors import InputError, ModelWarning
 from pypsa_h2nh3.features.ammonia.feature import add_ammonia
 from pypsa_h2nh3.features.availability import add_availability
 from pypsa_h2nh3.features.battery import add_battery
-from pypsa_h2nh3.features.cash_flows.feature import cash_flows
-from pypsa_h2nh3.features.cash_flows.plant_figures import overnight_cost
 from pypsa_h2nh3.features.cavern import add_cavern
 from pypsa_h2nh3.features.finance.credits import add_production_credit
 from pypsa_h2nh3.features.finance.terms import FINANCE, set_finance
@@ -36,93 +32,20 @@ from pypsa_h2nh3.features.trade import add_offtake, add_trade
 from pypsa_h2nh3.features.transport.shipping import add_shipping
 from pypsa_h2nh3.inputs import fields, units
 from pypsa_h2nh3.inputs.economics import set_economics
-from pypsa_h2nh3.inputs.units import Rating, convert
+from pypsa_h2nh3.inputs.units import Rating
 from pypsa_h2nh3.network import meta, tables
-from pypsa_h2nh3.planning.optimize import optimize
-from pypsa_h2nh3.planning.result import Result
-from pypsa_h2nh3.reports.levelised import cost_breakdown
-from pypsa_h2nh3.reports.listings import SUMMARY_ONLY
 from pypsa_h2nh3.reports.wording import TRADED_IN
 from pypsa_h2nh3.series import synthetic_weather
 
-SHOWN = ("islanded", "hours")
-FORMAT_1 = {"finance": None, "weather_years": None}
-FOLDERS = ("power_curve",)
-_ASSETS = {"wind": "wind", "solar": "solar", "electrolyser": "H2 electrolyser", "synthesis": "NH3 synthesis"}
+ASSETS = {"wind": "wind", "solar": "solar", "electrolyser": "H2 electrolyser", "synthesis": "NH3 synthesis"}
 _CREDITED = {"wind": "wind", "solar": "solar", "hydrogen": "electrolyser", "ammonia": "synthesis"}
 _BUSES = {"hydrogen": "H2", "ammonia": "NH3"}
+_OF_A_TANK = ("cost", "fixed_om", "lifetime", "unit")
 _CONVERTS = {"wind": "turbine", "solar": "panels"}
 _NEEDS = {
     "finance.tax_rate": ("depreciation", "tax_losses"),
     "finance.debt_share": ("interest_rate", "debt_years", "repayment", "min_cover_ratio"),
 }
-
-
-class Weather(Section):
-    years: int = Field(ge=1, le=100)
-    seed: int = Field(ge=0)
-    wind_hours: float = Field(gt=0)
-    solar_hours: float = Field(gt=0)
-    latitude: float
-
-
-class WeatherYears(Section):
-    surplus: Any = 1.0
-
-
-class Trade(Section):
-    hydrogen: Options | None = None
-    ammonia: Options | None = None
-
-
-class Credits(Trade):
-    wind: Options | None = None
-    solar: Options | None = None
-
-
-class Availability(Section):
-    wind: Any = None
-    solar: Any = None
-    electrolyser: Any = None
-    synthesis: Any = None
-
-
-class Case(Section):
-    format: int
-    study: str
-    hours: int = Field(ge=24, le=8760, multiple_of=24)
-    islanded: bool
-    profiles: Any
-    turbine: Options | None
-    panels: Options | None
-    weather: Weather
-    economics: Options
-    offtake: Options
-    ammonia_price: Any
-    hydrogen_price: Any
-    finance: Options | None
-    credits: Credits | None
-    weather_years: WeatherYears | None
-    wind: Options | None
-    solar: Options | None
-    battery: Options | None
-    hydrogen: Options
-    cavern: Options | bool | None
-    ammonia: Options | None
-    availability: Availability | None
-    trade: Trade | None
-    shipping: Options | None
-    grid: Options
-    green: Options | None
-
-    @property
-    def plants(self) -> list[str]:
-        return [name for name in site.RENEWABLES if getattr(self, name) is not None]
-
-    @property
-    def product(self) -> str:
-        """What the offtake takes."""
-        return "hydrogen" if self.ammonia is None or _has(self.shipping, "cracker") else "ammonia"
 
 
 def build(content: Mapping[str, Any], edited: Collection[str]) -> Network:
@@ -156,7 +79,9 @@ def build(content: Mapping[str, Any], edited: Collection[str]) -> Network:
     if not case.islanded:
         exports = case.grid.get("export_price") is not None and bool(case.plants)
         grid = case.grid if exports else case.grid | {"export_price": None, "max_export": None}
-        call(add_grid_connection, "grid", with_series("grid", grid), n, "grid", site.BUS)
+        hourly, grid = site_series.is_series(grid.get("price")), with_series("grid", grid)
+        grid = site_series.below_import(n, grid) if hourly and exports else grid
+        call(add_grid_connection, "grid", grid, n, "grid", site.BUS)
         if case.green and not case.plants and "green" not in edited:
             raise InputError(
                 "green: the shipped rules need wind or solar. Set this to null, or give your own."
@@ -169,10 +94,6 @@ def build(content: Mapping[str, Any], edited: Collection[str]) -> Network:
         meta.write(n, "study", meta.read(n, "study") | {"surplus": surplus})
     meta.write(n, "inputs", {"unused": _unused(case, next(iter(years.values())).attrs)})
     return n
-
-
-def _has(options: Options | None, part: str) -> bool:
-    return (options or {}).get(part) not in (None, False)
 
 
 def _warn_if_shipped(case: Case, key: str, cause: str) -> None:
@@ -190,10 +111,10 @@ def _add_plants(n: Network, case: Case) -> None:
     if case.battery is not None:
         call(add_battery, "battery", case.battery, n, "battery", site.BUS)
     hydrogen = case.hydrogen
-    if _has(hydrogen, "desalination") and isinstance(hydrogen.get("electrolyser"), dict):
+    if has(hydrogen, "desalination") and isinstance(hydrogen.get("electrolyser"), dict):
         hydrogen = hydrogen | {"electrolyser": hydrogen["electrolyser"] | {"water_price": None}}
     call(add_hydrogen, "hydrogen", hydrogen, n, "H2", site.BUS)
-    if _has(hydrogen, "compressor"):
+    if has(hydrogen, "compressor"):
         _warn_if_shipped(case, "hydrogen.tank.cost", "includes a compressor, which is now paid twice")
     if case.cavern not in (None, False):
         call(add_cavern, "cavern", case.cavern if isinstance(case.cavern, dict) else {}, n, "cavern", "H2")
@@ -207,9 +128,9 @@ def _add_plants(n: Network, case: Case) -> None:
         (add_production_credit, f"credits.{key}", _CREDITED[key], own) for key, own in _given(case.credits)
     ]
     for function, label, part, options in steps:
-        if _ASSETS[part] not in known:
+        if ASSETS[part] not in known:
             raise InputError(f"{label}: the plant has no {part}.")
-        call(function, label, options if isinstance(options, dict) else {"share": options}, n, _ASSETS[part])
+        call(function, label, options if isinstance(options, dict) else {"share": options}, n, ASSETS[part])
 
 
 def _add_shipping(n: Network, case: Case) -> str:
@@ -219,7 +140,12 @@ def _add_shipping(n: Network, case: Case) -> str:
     if case.ammonia is None:
         raise InputError("shipping: ships carry ammonia, and the plant has none.")
     n.add("Bus", "destination", carrier=_BUSES[case.product], unit="MWh_LHV")
-    call(add_shipping, "shipping", case.shipping, n, "ships", "NH3", "destination")
+    options, tank = dict(case.shipping), case.ammonia.get("tank")
+    quoted = {key: tank[key] for key in _OF_A_TANK if key in tank} if isinstance(tank, dict) else {}
+    for port in ("export_tank", "import_tank"):  # they cost what the plant's own does
+        if isinstance(own := {} if options.get(port) in (None, True) else options[port], dict):
+            options[port] = quoted | own
+    call(add_shipping, "shipping", options, n, "ships", "NH3", "destination")
     return "destination"
 
 
@@ -262,7 +188,7 @@ def _unused(case: Case, read: Mapping[str, Any]) -> dict[str, str]:
         found |= dict.fromkeys(
             ("weather", "grid.export_price", "grid.max_export"), "there is no wind or solar"
         )
-    if _has(case.hydrogen, "desalination"):
+    if has(case.hydrogen, "desalination"):
         found["hydrogen.electrolyser.water_price"] = "desalination supplies the water"
     if case.islanded:
         found |= dict.fromkeys(("grid", "green"), "the plant is islanded")
@@ -289,81 +215,3 @@ def _years(case: Case) -> dict[str, pd.DataFrame]:
     with fields.naming("weather"):
         table = synthetic_weather(**case.weather.model_dump())[case.plants]
     return {f"year {y + 1}": table.loc[y].set_axis(site.SYNTHETIC_YEAR) for y in range(case.weather.years)}
-
-
-def solve(n: Network, **options: Any) -> Result:
-    """Size the plant. Then run those sizes under any looser green rules, and on each weather year."""
-    start, result = time.monotonic(), optimize(n, **options)
-
-    def shared() -> dict[str, Any]:
-        limit = options.get("time_limit")
-        left = {} if limit is None else {"time_limit": max(limit - time.monotonic() + start, 1e-3)}
-        return {key: options[key] for key in ("gap", "workers") if key in options} | {
-            "progress": False,
-            **left,
-        }
-
-    if result.has_plan and result.status != "interrupted":
-        try:
-            green_years.add_savings(n, **shared())
-            if "surplus" in (study := meta.read(n, "study")):
-                weather_years(n, surplus=study["surplus"], **shared())
-        except (InputError, KeyboardInterrupt) as error:  # the plan is still worth writing
-            message = f"The further runs of the plan's sizes are left out: {str(error) or 'interrupted'}"
-            warnings.warn(message, ModelWarning, stacklevel=2)
-    return result
-
-
-def figures(n: Network) -> dict[str, Any]:
-    """The cost of the product by asset and by kind, and the plain return at the case's price."""
-    money, product = meta.read(n, "economics").get("currency", "EUR"), offtakes(n)["offtake"]
-    key, unit = {"ammonia": "lcoa", "hydrogen": "lcoh"}[product], f"/{TRADED_IN[product]}"
-    parts = cost_breakdown(n, hydrogen="kg", ammonia="t")[key]
-    found: dict[str, Any] = {
-        f"{key.upper()} by {label}, {money}{unit}": parts.groupby(level, sort=False)
-        .sum()
-        .round(2 if product == "ammonia" else 4)
-        .to_dict()
-        for label, level in (("asset", "name"), ("kind", "kind"))
-    }
-    if price := meta.read(n, "study").get(f"{product}_price"):
-        cash = cash_flows(n, **{f"{product}_price": price})
-        serving = cash.flows["revenue"] > 0
-        returns = {
-            f"Investment, million {money}": -float(cash.flows["net"][~serving].sum()) / 1e6,
-            f"NPV, million {money}": float(cash.npv.iloc[0]) / 1e6,
-            "IRR, %": None if math.isnan(cash.irr.iloc[0]) else 100 * float(cash.irr.iloc[0]),
-        }
-        found |= {
-            f"{product.capitalize()} price, {money}{unit}": convert(price, "/MWh", unit, of=product),
-            "Years of service": int(serving.sum()),
-            **returns,
-            **({SUMMARY_ONLY: list(returns)} if meta.read(n, FINANCE) else {}),
-        }
-    return found
-
-
-TORNADO = {
-    **dict.fromkeys(("ammonia_price", "hydrogen_price", "economics.discount_rate", "grid.price"), 1.0),
-    **dict.fromkeys(("finance.interest_rate", "finance.tax_rate", "finance.contingency"), 1.0),
-    **dict.fromkeys(("wind.cost", "solar.cost", "battery.cost", "turbine.losses", "panels.losses"), 1.0),
-    **dict.fromkeys(("hydrogen.electrolyser.cost", "ammonia.synthesis.cost"), 1.0),
-    "hydrogen.electrolyser.efficiency": 0.25,
-}
-ONLY_SIZES = {"weather_years": None}
-
-
-def changes_no_size(key: str) -> bool:
-    """Whether `set_terms` is all that a change of this key needs."""
-    of_finance = key.startswith("finance.") and key not in ("finance.life", "finance.first_year")
-    return of_finance or key.partition(".")[0] in ("ammonia_price", "hydrogen_price")
-
-
-def implied(n: Network) -> dict[str, str]:
-    """Return the values in use of keys that the shipped file leaves to the defaults."""
-    if not (entry := meta.asset(n, "Link", name := _ASSETS["synthesis"])):
-        return {}
-    row = tables.static(n, "Link").loc[name]
-    cost = overnight_cost(n, row) / row["efficiency"] * entry["unit_size"]  # a link's size is its input
-    money = meta.read(n, "economics").get("currency", "EUR")
-    return {"ammonia.synthesis.cost": f"{cost:.8g} {money}/{entry['unit']}"}
