@@ -420,8 +420,8 @@ def test_each_key_of_a_case_changes_the_network_or_is_told(study):
 
     def is_lost(key, value):
         found = []
-        told(lambda: found.append(built({key: another(value)})))
-        return found == [usual]
+        words = told(lambda: found.append(built({key: another(value)})))
+        return found == [usual] and f"{key}: has no effect" not in words
 
     usual, content = built({}), case_file.load_case(study, SMALL[study], None).content
     lost = [key for key, value in leaves(content) if is_lost(key, value)]
