@@ -94,7 +94,8 @@ def ammonia(data: Path, folder: Path) -> bool:
         write_years(data, path := folder / "years.csv")
         options["1 real year, islanded"] = ["--profiles", str(data / "longdong-2020.csv")]
         options["3 real years, islanded"] = ["--profiles", str(path)]
-    runs = [measure(name, [*H2NH3, "run", "ammonia-plant", *own]) for name, own in options.items()]
+    sizing = [*H2NH3, "run", "ammonia-plant", "--set", "weather_years=null"]
+    runs = [measure(name, [*sizing, *own]) for name, own in options.items()]
     report("Ammonia plant", runs)
     return all(proved(run, 1e-4) for run in runs)
 

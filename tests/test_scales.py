@@ -6,6 +6,8 @@ from toy import near, network, sizes, solve, supply
 
 import pypsa_h2nh3 as h2
 
+pytestmark = pytest.mark.thorough
+
 
 def four_buses(scale):
     rng = np.random.default_rng(0)
@@ -69,7 +71,6 @@ def test_a_size_that_is_rounding_is_zero_and_a_small_real_one_is_not():
     assert 1e-3 < sizes(n, "hut gas")[0] < 2e-3
 
 
-@pytest.mark.thorough
 def test_admms_leftovers_are_not_listed_as_built():
     n = h2.build_case("tieline", {"hours": 336})
     h2.optimize(n, method="admm", gap=1e-3)

@@ -98,5 +98,8 @@ def local_client(threads: int) -> Iterator[Any]:
             memory_limit=0,  # the memory of this process is the user's, and no reason to pause
             silence_logs=logging.CRITICAL,
         )
-    with cluster, Client(cluster, set_as_default=False) as client:
-        yield client
+    with contextlib.ExitStack() as closing, cluster, Client(cluster, set_as_default=False) as client:
+        try:
+            yield client
+        finally:  # a heartbeat that is under way as the cluster closes would be logged as an error
+            closing.enter_context(logs.at_least(logging.CRITICAL, "distributed.worker"))

@@ -10,6 +10,8 @@ from toy import near
 import pypsa_h2nh3 as h2
 from pypsa_h2nh3.reports.report import Report
 
+pytestmark = pytest.mark.thorough
+
 T = 4380 * 0.5 * 0.03  # the tonnes of hydrogen from 1 MW over half a year
 
 
@@ -60,7 +62,6 @@ def test_each_period_has_its_own_row():
     assert output["shortfall"].to_dict() == near({2030: 4 * T, 2040: 4 * T}, 1e-2)
 
 
-@pytest.mark.thorough
 @settings(max_examples=6)
 @given(st.lists(st.floats(0, 1), min_size=2, max_size=2))
 def test_a_design_makes_what_the_wind_allows_up_to_the_offtake(wind):

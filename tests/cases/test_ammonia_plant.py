@@ -16,6 +16,8 @@ from pypsa_h2nh3.cli import main
 from pypsa_h2nh3.network import emissions
 from pypsa_h2nh3.reports.report import Report
 
+pytestmark = pytest.mark.thorough
+
 SMALL = {"hours": 48, "weather.years": 1}
 ON_GRID = SMALL | {"islanded": False}
 NO_PLANTS = ON_GRID | {"wind": None, "solar": None, "green": None, "grid.max_import": None, "battery": None}
@@ -35,7 +37,6 @@ def sources(n):
     return {key: source for key, _, source in n.meta["h2nh3"]["inputs"]["values"]}
 
 
-@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("settings", "cost", "npv", "irr"),
     [({}, 225_503_676.75, 179.885472, 7.863916), ({"islanded": False}, 208_047_506.30, 396.499810, 9.062398)],
@@ -88,7 +89,6 @@ def test_a_grid_plant_of_hydrogen_has_the_cost_worked_out_by_hand():
     assert not any("synthetic" in sentence for sentence in report.overview["cautions"])
 
 
-@pytest.mark.thorough
 def test_every_further_part_joins_the_plant_and_its_cost():
     parts = {"hydrogen.desalination": True, "hydrogen.compressor": True, "hydrogen.tank.cost": "15 EUR/kWh"}
     parts |= {
@@ -154,7 +154,6 @@ def test_without_wind_and_solar_the_years_are_those_of_the_prices(tmp_path):
     assert build(NO_PLANTS | {"grid.price": price}).scenarios.tolist() == ["2022", "2023"]
 
 
-@pytest.mark.thorough
 def test_looser_rules_of_the_first_years_reach_their_cash_flows():
     cheap = ON_GRID | {"grid.price": "90 EUR/MWh", "finance.first_year": 2028, "finance.inflation": 0}
     cheap |= {"grid.export_price": "30 EUR/MWh", "weather_years": None}
@@ -210,7 +209,6 @@ def test_the_tornados_cost_of_synthesis_is_the_one_in_use():
     assert next(rows) == near(next(rows))
 
 
-@pytest.mark.thorough
 def test_a_tornados_points_are_the_cases_with_one_input_moved(client, tmp_path):
     inputs = {
         "wind.cost": None,
@@ -264,7 +262,6 @@ def test_a_tornado_refuses_a_bad_input_before_it_solves(inputs, message):
         h2.tornado("ammonia-plant", inputs, settings=SMALL)
 
 
-@pytest.mark.thorough
 def test_sites_are_ranked_by_their_break_even_price(tmp_path, capsys):
     times = pd.date_range("2023-01-01", periods=48, freq="h", name="time")
     for name, wind in (("poor", 0.2), ("=good", 0.5), ("still", 0.0)):
@@ -285,7 +282,6 @@ def test_sites_are_ranked_by_their_break_even_price(tmp_path, capsys):
 
 
 @needs_shared
-@pytest.mark.thorough
 def test_three_downloads_become_a_report_with_p90_an_equity_irr_and_a_tornado(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     files = [str(path) for path in nasa_power.inner_mongolia(tmp_path)]

@@ -8,6 +8,8 @@ from toy import SHARED, near, needs_shared, solve
 import pypsa_h2nh3 as h2
 from pypsa_h2nh3.series import synthetic_weather
 
+pytestmark = pytest.mark.thorough
+
 SMALL = {"stages": 3, "hours": 144}
 # A fortnight has no seasons, so cheap synthesis stands in for them, and every store gets used.
 BUSY = {**SMALL, "hydrogen.tank.max_capacity": "3 MNm3", "ammonia.synthesis.cost": "500 RMB/t/a"}
@@ -68,7 +70,6 @@ def test_identity_a4_holds(plans):
 
 
 @pytest.mark.parametrize("options", [{"solver": "piqp"}, {"method": "dantzig-wolfe"}], ids=str)
-@pytest.mark.thorough
 def test_each_method_agrees_with_highs(plans, options):
     n = h2.build_case("longdong", {**BUSY, "case": 4})
     result, optimum = h2.optimize(n, **options), plans[3].objective

@@ -12,6 +12,8 @@ from toy import FREE, YEARLY, near
 import pypsa_h2nh3 as h2
 from pypsa_h2nh3.cases.site import spread_days
 
+pytestmark = pytest.mark.thorough
+
 DAYS = pd.date_range("2030-01-01", periods=365)
 HOURS = pd.date_range("2030-01-01", periods=8760, freq="h")
 STOP = {"turnaround": "73 d", "start": "1 Jun"}  # a fifth of the year, to 12 August
@@ -123,7 +125,6 @@ def test_sampled_days_are_derated_whole_and_the_user_is_told():
 
 
 @QUIET
-@pytest.mark.thorough
 def test_typical_days_keep_a_turnaround_or_say_so():
     n = year()
     h2.add_availability(n, synthesis(n, "NH3", hold_hours=48), **STOP)
@@ -135,7 +136,6 @@ def test_typical_days_keep_a_turnaround_or_say_so():
         toy.solve(h2.typical_periods(n, 1).network)
 
 
-@pytest.mark.thorough
 def test_commitment_after_a_turnaround_is_told():
     n = year(DAYS[::73], 73 * 24.0)
     h2.add_availability(n, name := synthesis(n, "NH3"), turnaround="73 d", start="01-01")

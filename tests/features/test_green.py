@@ -11,6 +11,8 @@ import pypsa_h2nh3 as h2
 from pypsa_h2nh3.features.green_emissions import intensities
 from pypsa_h2nh3.reports.report_data import ReportData
 
+pytestmark = pytest.mark.thorough
+
 TIMES = pd.date_range("2030-01-31 22:00", periods=4, freq="h")
 GRAMS = 1e6 / 3600  # g/MJ in a t/MWh
 LOSSY = {**FREE, "round_trip_efficiency": 0.25}
@@ -99,7 +101,6 @@ def test_venting_ammonia_does_not_dilute_its_emissions(way):
 
 
 @pytest.mark.parametrize("serves", ["tank", "electrolyser"])
-@pytest.mark.thorough
 def test_venting_hydrogen_beside_a_compressor_does_not_dilute_its_emissions(serves):
     n = empty()
     toy.supply(n, "clean", 50)
@@ -113,7 +114,6 @@ def test_venting_hydrogen_beside_a_compressor_does_not_dilute_its_emissions(serv
     assert h2.emissions(n).iloc[0] == near(0.1 * 20)
 
 
-@pytest.mark.thorough
 def test_bought_hydrogen_that_has_emissions_counts_in_full():
     n = empty()
     site(n, "site", max_ammonia_emissions="0.2 t/MWh", emitters=None)
@@ -138,7 +138,6 @@ def test_a_period_is_held_to_the_strictest_rule_of_any_of_its_years():
     assert intensities(ReportData(n))["averaging"].tolist()[:4] == ["yearly", "yearly", "hourly", "hourly"]
 
 
-@pytest.mark.thorough
 def test_without_periods_the_strictest_rule_holds():
     site(n := empty(), "site", [1, 0.5, 0.4, 0.1], matching={2028: "monthly", 2030: "hourly"})
     with pytest.warns(h2.ModelWarning, match="so it is hourly throughout"):

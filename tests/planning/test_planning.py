@@ -1,5 +1,6 @@
 """`optimize` as a user meets it."""
 
+import logging
 import subprocess
 import sys
 
@@ -190,3 +191,21 @@ def test_a_gap_may_be_a_percentage_and_a_bare_one_that_looks_like_it_gets_a_warn
         h2.optimize(n, gap=0.5)
     with pytest.raises(h2.InputError, match="gap: must not be negative"):
         h2.optimize(n, gap="-1 %")
+
+
+@pytest.mark.thorough
+def test_a_local_cluster_logs_no_error_as_it_closes(monkeypatch):
+    from distributed import Worker
+
+    from pypsa_h2nh3.executor.cluster import local_client
+
+    logger, heard, close = logging.getLogger("distributed.worker"), [], Worker.close
+
+    def closing(self, *arguments, **options):
+        heard.append(logger.isEnabledFor(logging.ERROR))
+        return close(self, *arguments, **options)
+
+    monkeypatch.setattr(Worker, "close", closing)
+    with local_client(1):
+        assert logger.isEnabledFor(logging.ERROR)
+    assert heard and not any(heard)
