@@ -2,6 +2,7 @@ import gc
 import logging
 import os
 import signal
+from pathlib import Path
 
 import pytest
 from hypothesis import Phase, settings
@@ -34,3 +35,12 @@ def client():
         Client(cluster, set_as_default=False) as client,
     ):
         yield client
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Whole cases, reports and trees are slow to build, so all their tests are thorough ones."""
+    slow = [Path(__file__).parent / folder for folder in ("cases", "reports", "features/tree")]
+    for item in items:
+        if any(map(item.path.is_relative_to, slow)):
+            item.add_marker("thorough")
