@@ -39,8 +39,8 @@ def client():
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Whole cases, reports and trees are slow to build, so all their tests are thorough ones."""
-    slow = [Path(__file__).parent / folder for folder in ("cases", "reports", "features/tree")]
+    """Whole cases, reports, decompositions and trees are slow, so all their tests are thorough ones."""
+    slow = [Path(__file__).parent / folder for folder in ("cases", "reports", "methods", "features/tree")]
     for item in items:
         if any(map(item.path.is_relative_to, slow)):
             item.add_marker("thorough")
