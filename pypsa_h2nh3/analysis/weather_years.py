@@ -24,6 +24,7 @@ from pypsa_h2nh3.features.finance.years import FIGURES, KEY
 from pypsa_h2nh3.features.shedding import is_of_load
 from pypsa_h2nh3.inputs import fields, units
 from pypsa_h2nh3.inputs.draft import Draft
+from pypsa_h2nh3.inputs.economics import currency_of
 from pypsa_h2nh3.inputs.places import substance_at
 from pypsa_h2nh3.network import meta, results, tables, upstream
 from pypsa_h2nh3.network.plan import horizon_of
@@ -77,14 +78,15 @@ def weather_years(
         # Loads come first, then minimum loads, then the offtake, then the surplus.
         lacking, rows = max(shortfall.usual_price(plan), 2 * price), {}
         usual = {"shortfall_price": lacking, "value_of_lost_load": shortfall.DEARER**2 * lacking}
+        finance = {**meta.read(plan, FINANCE), "life": project_life(plan)}
+        savings = {appraisal.SAVINGS: recorded_result(plan).get(appraisal.SAVINGS, [])}
         for scenario in tables.scenarios(other):
             year = _alone(other, scenario)
-            meta.write(year, FINANCE, {**meta.read(plan, FINANCE), "life": project_life(plan)})
+            meta.write(year, FINANCE, finance)
             _sell_surplus(year, product, share, price)
             run = evaluate(plan, year, **(usual | {"progress": False} | time_left(options, start)))
             if run.result.status != "optimal":
                 raise InputError(f"{scenario or 'n'}: ended as {run.result.status}. {run.result.message}")
-            savings = {appraisal.SAVINGS: recorded_result(plan).get(appraisal.SAVINGS, [])}
             meta.write(run.network, "result", meta.read(run.network, "result") | savings)
             with settled(run.network):
                 rows[str(scenario or "the year")] = _figures(run, product, terms, debt)
@@ -117,7 +119,7 @@ def _checked(plan: Network, n: Network) -> tuple[str, str]:
         raise InputError("plan: has investment periods. Use h2.evaluate.")
     if not (taken := set(shortfall.offtakes(n).values())):
         raise InputError("n: has no offtake.")
-    ours, theirs = (meta.read(own, "economics").get("currency", "EUR") for own in (plan, n))
+    ours, theirs = (currency_of(own) for own in (plan, n))
     if ours != theirs:
         raise InputError(f"economics.currency: is {theirs}, but the plan is in {ours}.")
     return min(taken, key=PRODUCTS.index), ours

@@ -14,8 +14,6 @@ from pypsa_h2nh3.cases.batch import Batch
 from pypsa_h2nh3.cases.case_file import load_case
 from pypsa_h2nh3.errors import InputError, ModelWarning
 from pypsa_h2nh3.inputs.fields import naming
-from pypsa_h2nh3.reports import files
-from pypsa_h2nh3.reports.sheets import write_table
 
 TABLE = "ranking.csv"
 _COSTS = ("break_even_price", "lcoa_per_t", "lcoh_per_kg", "lcoe")  # the first that all sites have ranks them
@@ -77,7 +75,5 @@ def rank_sites(
     table = table.sort_values("rank", kind="stable", ignore_index=True)
     table.attrs = {"units": units, "by": by}
     if batch.folder is not None:
-        with files.optional(batch.folder / TABLE):
-            headed = {name: f"{name} ({unit})" for name, unit in units.items() if unit}
-            write_table(table.rename(columns=headed), batch.folder / TABLE)
+        sweep_table.write_csv(table, batch.folder / TABLE)
     return table

@@ -87,14 +87,19 @@ def figures_of(summary: dict[str, Any]) -> dict[str, tuple[float | None, str]]:
     return found
 
 
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Write a table of points with each unit in its heading. A failure only gives a warning."""
+    with optional(path):
+        from pypsa_h2nh3.reports.sheets import write_table
+
+        headed = {name: f"{name} ({unit})" for name, unit in table.attrs["units"].items() if unit}
+        write_table(table.rename(columns=headed), path)
+
+
 def write(table: pd.DataFrame, keys: list[str], folder: Path) -> None:
     """Write the sweep's table and plot. A failure only gives a warning, since the points are solved."""
     units = table.attrs["units"]
-    with optional(folder / TABLE):
-        from pypsa_h2nh3.reports.sheets import write_table
-
-        headed = {name: f"{name} ({unit})" for name, unit in units.items() if unit}
-        write_table(table.rename(columns=headed), folder / TABLE)
+    write_csv(table, folder / TABLE)
     sizes = [name for name in units if name.startswith("capacity: ")]
     shown = [name for name in (*HEADLINE, *sizes) if name in units and table[name].abs().max() > 0]
     with optional(folder / PLOT):

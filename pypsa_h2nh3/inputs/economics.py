@@ -26,6 +26,10 @@ def discount_rate(n: Network) -> float:
     )
 
 
+def currency_of(n: Network) -> str:
+    return meta.read(n, "economics").get("currency", "EUR")
+
+
 def set_economics(
     n: Network,
     *,

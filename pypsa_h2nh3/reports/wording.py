@@ -86,6 +86,10 @@ def as_text(table: pd.DataFrame, *, by_row: bool) -> list[list[str]]:
     return rows
 
 
+def residual(value: float, money: str) -> str:
+    return f"a residual value of {' '.join(amount(value, money))}" if value else "no residual value"
+
+
 def percent(share: float) -> str:
     return f"{100 * share:.1f} %"
 

@@ -18,6 +18,7 @@ from pypsa_h2nh3.features.cash_flows.feature import cash_flows
 from pypsa_h2nh3.features.cash_flows.plant_figures import overnight_cost
 from pypsa_h2nh3.features.finance.terms import FINANCE
 from pypsa_h2nh3.features.shortfall import offtakes
+from pypsa_h2nh3.inputs.economics import currency_of
 from pypsa_h2nh3.inputs.units import convert
 from pypsa_h2nh3.network import meta, tables
 from pypsa_h2nh3.planning.optimize import optimize
@@ -67,7 +68,7 @@ def solve(n: Network, **options: Any) -> Result:
 
 def figures(n: Network) -> dict[str, Any]:
     """The cost of the product by asset and by kind, and the plain return at the case's price."""
-    money, product = meta.read(n, "economics").get("currency", "EUR"), offtakes(n)["offtake"]
+    money, product = currency_of(n), offtakes(n)["offtake"]
     key, unit = {"ammonia": "lcoa", "hydrogen": "lcoh"}[product], f"/{TRADED_IN[product]}"
     parts = cost_breakdown(n, hydrogen="kg", ammonia="t")[key]
     found: dict[str, Any] = {
@@ -106,5 +107,5 @@ def implied(n: Network) -> dict[str, str]:
         return {}
     row = tables.static(n, "Link").loc[name]
     cost = overnight_cost(n, row) / row["efficiency"] * entry["unit_size"]  # a link's size is its input
-    money = meta.read(n, "economics").get("currency", "EUR")
+    money = currency_of(n)
     return {"ammonia.synthesis.cost": f"{cost:.8g} {money}/{entry['unit']}"}

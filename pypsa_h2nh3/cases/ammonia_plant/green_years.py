@@ -46,12 +46,13 @@ def strictest(n: Network, rules: Mapping[str, Any]) -> dict[str, Any]:
     for key, value in dated.items():
         with fields.naming(f"green.{key}"):
             steps = fields.year_items(value)
-            ranks = [_looseness(key, own) for _, own in steps]  # checks them all
+            for _, own in steps:
+                _looseness(key, own)  # refuses a bad value, also outside the life
             before = None if key in _WINDOWED else steps[0][1]
             yearly[key] = [
                 next((own for since, own in steps[::-1] if since <= year), before) for year in life
             ]
-            if ranks and steps[-1][0] > life[-1]:
+            if steps[-1][0] > life[-1]:
                 note(f"green.{key}", f"the rule of {steps[-1][0]} begins after the plant's life", warn=True)
     sized = {key: min(own, key=lambda value: _looseness(key, value)) for key, own in yearly.items()}
     looser = []

@@ -204,8 +204,7 @@ def _plot(report: ReportData) -> Iterator[View]:
 def _findings(report: ReportData) -> Iterator[str]:
     if "revenue" in (table := _table(report)) and not meta.read(report.n, terms.FINANCE):
         left = table.loc[table["party"] == WHOLE].get(payment_schedule.RESIDUAL, pd.Series(0.0)).sum()
-        amount = f"a residual value of {' '.join(wording.amount(left, report.money))}"
-        residual = amount if left else "no residual value"
+        residual = wording.residual(left, report.money)
         yield f"The IRR and NPV are in constant money, before tax and without debt, and count {residual}."
 
 

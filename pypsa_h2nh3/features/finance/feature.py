@@ -16,6 +16,7 @@ from pypsa_h2nh3.features.finance.appraisal import SAVINGS, Appraisal, appraised
 from pypsa_h2nh3.features.finance.statement import COVER, EQUITY, MEMO, Books
 from pypsa_h2nh3.features.finance.terms import FINANCE, Terms
 from pypsa_h2nh3.inputs import fields
+from pypsa_h2nh3.inputs.economics import currency_of
 from pypsa_h2nh3.inputs.units import convert
 from pypsa_h2nh3.network import meta
 from pypsa_h2nh3.reports import text, wording
@@ -44,7 +45,7 @@ def appraise(n: Network) -> Appraisal:
     terms = Terms.of(n)
     with fields.naming("appraise"):
         books = books_of(n, terms)
-    return appraised(books, terms, meta.read(n, "economics").get("currency", "EUR"))
+    return appraised(books, terms, currency_of(n))
 
 
 @once
@@ -136,10 +137,7 @@ def _findings(report: ReportData) -> Iterator[str]:
     flows, left = value.flows, value.flows.get(statement.RESIDUAL, pd.Series(0.0)).sum()
     money = f"nominal, with {100 * terms.inflation:g} % inflation" if terms.inflation else "in constant money"
     tax = f"after {100 * terms.tax_rate:g} % tax" if terms.tax_rate else "before tax"
-    residual = (
-        f"a residual value of {' '.join(wording.amount(left, report.money))}" if left else "no residual value"
-    )
-    yield f"The IRRs are {money}, {tax}, and count {residual}."
+    yield f"The IRRs are {money}, {tax}, and count {wording.residual(left, report.money)}."
     if terms.inflation:
         base, first = books.years[0] - int(books.age[0]), books.years[books.serving][0]
         yield f"All prices and costs are in the money of year {base}. Operation begins in year {first}."
